@@ -1,0 +1,64 @@
+"""vsense: the applied load and the full displacement field from a few accelerometers.
+
+The names in `__all__` are the public API. They are imported on first use, so that JAX is loaded only by
+programs that solve.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from vsense.errors import InputError, VsenseError
+    from vsense.messages.estimates import decode_estimate
+    from vsense.messages.field import FieldDecoder
+    from vsense.messages.mesh import Mesh, MeshDecoder
+    from vsense.model import Model, load_model
+    from vsense.pipeline import Pipeline, Result
+    from vsense.results import Estimate, Field
+    from vsense.signals.block import Block
+    from vsense.solve.estimator import Estimator
+    from vsense.solve.solution import Solution
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Block",
+    "Estimate",
+    "Estimator",
+    "Field",
+    "FieldDecoder",
+    "InputError",
+    "Mesh",
+    "MeshDecoder",
+    "Model",
+    "Pipeline",
+    "Result",
+    "Solution",
+    "VsenseError",
+    "decode_estimate",
+    "load_model",
+]
+
+_HOMES = {
+    "errors": ("InputError", "VsenseError"),
+    "messages.estimates": ("decode_estimate",),
+    "messages.field": ("FieldDecoder",),
+    "messages.mesh": ("Mesh", "MeshDecoder"),
+    "model": ("Model", "load_model"),
+    "pipeline": ("Pipeline", "Result"),
+    "results": ("Estimate", "Field"),
+    "signals.block": ("Block",),
+    "solve.estimator": ("Estimator",),
+    "solve.solution": ("Solution",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"vsense.{module}"), name)
+    raise AttributeError(f"module 'vsense' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,55 @@
+"""The `estimate` and `status` messages, as JSON."""
+
+from typing import Any, Literal
+
+import msgspec
+
+from vsense.errors import InputError
+from vsense.results import SCHEMA, Estimate
+
+
+class StatusMessage(msgspec.Struct, frozen=True):
+    """Whether a daemon serves the structure. `instance` names the daemon's run, and `reason` why it ended."""
+
+    schema: int
+    state: Literal["online", "offline"]
+    instance: str = ""
+    version: str = ""
+    device: str = ""
+    reason: str = ""
+
+
+def _pair(value: Any) -> tuple[float, float]:
+    return float(value.real), float(value.imag)
+
+
+def _complex(_: type, pair: Any) -> complex:
+    return complex(*msgspec.convert(pair, tuple[float, float]))
+
+
+encode_json = msgspec.json.Encoder(enc_hook=_pair).encode
+"""JSON bytes, with each complex number as `[re, im]`."""
+
+_ESTIMATE = msgspec.json.Decoder(Estimate, dec_hook=_complex)
+
+
+def check_schema(schema: int, what: str) -> None:
+    if schema != SCHEMA:
+        raise InputError(f"the {what} has schema {schema}, and this vsense reads {SCHEMA}. Upgrade vsense.")
+
+
+def decode_estimate(payload: bytes | str) -> Estimate:
+    """An `estimate` message, or a line of `vsense estimate`. Raises `InputError` if it is neither."""
+    try:
+        estimate = _ESTIMATE.decode(payload)
+    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        raise InputError(f"not an estimate: {error}") from error
+    check_schema(estimate.schema, "estimate")
+    return estimate
+
+
+def decode_status(payload: bytes) -> StatusMessage:
+    try:
+        return msgspec.json.decode(payload, type=StatusMessage)
+    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        raise InputError(f"not a status: {error}") from error

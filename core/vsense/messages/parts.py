@@ -1,0 +1,65 @@
+"""Large messages travel as MessagePack parts of under 1 MB, which any broker accepts."""
+
+from collections.abc import Hashable
+from typing import Generic, TypeVar
+
+import msgspec
+
+from vsense.errors import InputError
+from vsense.messages.estimates import check_schema
+
+PART_BYTES = 900_000
+"""The most array data in one part."""
+
+_MAX_PARTS = 1000
+_MAX_UNFINISHED = 8
+
+
+class Part(msgspec.Struct):
+    """Part number `part`, from 0, of `parts`. Join each array's bytes in that order."""
+
+    schema: int
+    structure: str
+    part: int
+    parts: int
+
+
+P = TypeVar("P", bound=Part)
+
+
+def cut(*arrays: bytes, item_bytes: int, budget: int = PART_BYTES) -> list[list[bytes]]:
+    """The arrays in as few parts as fit: each part has a piece of every array, of whole items."""
+    parts = max(-(-sum(map(len, arrays)) // budget), 1)
+    steps = [-(-len(array) // (parts * item_bytes)) * item_bytes for array in arrays]
+    return [
+        [a[k * step : (k + 1) * step] for a, step in zip(arrays, steps, strict=True)] for k in range(parts)
+    ]
+
+
+class Joiner(Generic[P]):
+    """Collects parts, in any order, until a message is whole."""
+
+    def __init__(self, kind: type[P], what: str) -> None:
+        self._decoder, self._what = msgspec.msgpack.Decoder(kind), what
+        self._unfinished: dict[Hashable, dict[int, P]] = {}
+
+    def decode(self, payload: bytes) -> P:
+        try:
+            part = self._decoder.decode(payload)
+        except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+            raise InputError(f"not a {self._what} message: {error}") from error
+        check_schema(part.schema, self._what)
+        if not 0 <= part.part < part.parts <= _MAX_PARTS:
+            raise InputError(f"not a {self._what} message: it is part {part.part} of {part.parts}")
+        return part
+
+    def add(self, message: Hashable, part: P) -> list[P] | None:
+        """All the parts in order, if this was the last that `message` lacked."""
+        key = (part.structure, part.parts, message)
+        found = self._unfinished.pop(key, {}) | {part.part: part}
+        if len(found) == part.parts:
+            return [found[index] for index in range(part.parts)]
+        self._unfinished[key] = found
+        if len(self._unfinished) > _MAX_UNFINISHED:
+            del self._unfinished[next(iter(self._unfinished))]
+        return None

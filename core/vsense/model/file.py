@@ -1,0 +1,121 @@
+"""The model file: one `.npz` of plain arrays, with a JSON manifest. Nothing in it is pickled."""
+
+import zipfile
+import zlib
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal
+
+import msgspec
+import numpy as np
+from scipy import sparse
+
+from vsense.errors import InputError
+from vsense.files import atomic_write, reading
+from vsense.model.types import Channel, Damping, Gauge, LoadRegion, Model
+
+FORMAT = "vsense-model"
+FORMAT_VERSION = 1
+
+_PLAIN = ("name", "assembler", "cell_type", "damping", "channels", "gauges", "mass_kg", "rigid_modes")
+_DENSE = ("nodes", "cells", "triangles", "supported", "free", "natural_frequencies_hz")
+_SPARSE = ("stiffness", "mass", "force_map", "sensor_rows", "gauge_rows")
+_SPARSE_PARTS = ("data", "indices", "indptr", "shape")
+_REGION_PARTS = ("points", "scales", "directions")
+
+
+class _Header(msgspec.Struct):
+    format: str
+    format_version: int
+
+
+class _Manifest(_Header):
+    name: str
+    assembler: str
+    cell_type: str
+    damping: Damping
+    channels: tuple[Channel, ...]
+    gauges: tuple[Gauge, ...]
+    mass_kg: float
+    rigid_modes: int
+    regions: dict[str, Literal["traction", "nodal"]]
+
+
+def save_model(model: Model, path: Path) -> None:
+    manifest = _Manifest(
+        FORMAT,
+        FORMAT_VERSION,
+        regions={region.name: region.basis for region in model.regions},
+        **{key: getattr(model, key) for key in _PLAIN},
+    )
+    arrays: dict[str, Any] = {"manifest": np.frombuffer(msgspec.json.encode(manifest), np.uint8)}
+    arrays |= {key: getattr(model, key) for key in _DENSE}
+    for key in _SPARSE:
+        arrays |= {f"{key}.{part}": getattr(getattr(model, key), part) for part in _SPARSE_PARTS}
+    for index, region in enumerate(model.regions):
+        arrays |= {f"region{index}.{part}": getattr(region, part) for part in _REGION_PARTS}
+    with atomic_write(path) as file:
+        np.savez(file, **arrays)
+
+
+def load_model(path: str | PathLike[str]) -> Model:
+    """Read a model file that `vsense build` wrote. Raises `InputError` if it is anything else."""
+    path = Path(path)
+    foreign = InputError(f"{path}: is not a vsense model file. Make one with `vsense build STRUCTURE.yaml`.")
+    with reading(path), path.open("rb") as file:
+        if file.read(2) != b"PK":
+            raise foreign
+        file.seek(0)
+        try:
+            with np.load(file, allow_pickle=False) as arrays:
+                if "manifest" not in arrays:
+                    raise foreign
+                header = msgspec.json.decode(arrays["manifest"].tobytes(), type=_Header)
+                if header.format != FORMAT:
+                    raise foreign
+                if header.format_version > FORMAT_VERSION:
+                    raise InputError(
+                        f"{path}: has format version {header.format_version}, and this vsense reads up to "
+                        f"{FORMAT_VERSION}. Upgrade vsense, or build the model again."
+                    )
+                return _checked(_read(arrays))
+        except InputError:
+            raise
+        except (
+            *(zipfile.BadZipFile, zlib.error, msgspec.DecodeError),
+            *(EOFError, LookupError, OSError, RuntimeError, TypeError, ValueError),
+        ) as error:
+            raise InputError(
+                f"{path}: is truncated or damaged ({error}). Copy or build the model again."
+            ) from error
+
+
+def _read(arrays: Mapping[str, Any]) -> Model:
+    manifest = msgspec.json.decode(arrays["manifest"].tobytes(), type=_Manifest)
+    fields = {key: getattr(manifest, key) for key in _PLAIN} | {key: arrays[key] for key in _DENSE}
+    for key in _SPARSE:
+        *parts, shape = (arrays[f"{key}.{part}"] for part in _SPARSE_PARTS)
+        fields[key] = sparse.csr_array(tuple(parts), shape=tuple(shape))
+        fields[key].check_format(full_check=True)
+    regions = tuple(
+        LoadRegion(name, basis, *(arrays[f"region{index}.{part}"] for part in _REGION_PARTS))
+        for index, (name, basis) in enumerate(manifest.regions.items())
+    )
+    return Model(regions=regions, **fields)
+
+
+def _checked(model: Model) -> Model:
+    free = len(model.free)
+    shapes = {
+        "stiffness": (free, free),
+        "mass": (free, free),
+        "force_map": (model.nodes.size, sum(region.size for region in model.regions)),
+        "sensor_rows": (len(model.channels), free),
+        "gauge_rows": (sum(gauge.size for gauge in model.gauges), free),
+    }
+    for key, shape in shapes.items():
+        matrix = getattr(model, key)
+        if matrix.shape != shape or not np.isfinite(matrix.data).all():
+            raise ValueError(f"{key} does not fit the rest")
+    return model

@@ -1,0 +1,118 @@
+"""From sample blocks to estimates, with no network, thread or clock of its own."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from vsense.model import Model
+from vsense.results import SCHEMA, Estimate, Field, Status
+from vsense.settings.estimation import PipelineSettings
+from vsense.settings.schema import validate
+from vsense.signals.block import Block, Rejected
+from vsense.signals.observation import observe
+from vsense.signals.windows import Window, Windower
+from vsense.solve.estimator import Estimator
+from vsense.solve.solution import Solution
+from vsense.timestamps import format_time
+
+_USABLE_BAND = 0.45  # of the sample rate; just under Nyquist a tone's phase is lost
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """One window's estimate, and the solution behind each of its tones."""
+
+    estimate: Estimate
+    solutions: tuple[Solution, ...]
+
+    def fields(self) -> list[Field]:
+        structure, start = self.estimate.structure, self.estimate.start
+        return [Field(structure, start, s.tone.frequency_hz, s.displacement, s.force) for s in self.solutions]
+
+
+class Intake:
+    """The pipeline's first half, which is quick: blocks in, windows out."""
+
+    def __init__(self, model: Model, settings: PipelineSettings) -> None:
+        self._highest_hz = max(settings.frequencies_hz)
+        self._windower = Windower(model.channels, settings.window)
+        self.serial = 0  # of the latest block
+
+    def push(self, block: Block) -> list[Window]:
+        """Raises `Rejected` if the block cannot be used."""
+        self._windower.tracks_of(block)
+        if self._highest_hz > _USABLE_BAND * block.rate_hz:
+            raise Rejected(
+                "rate_too_low",
+                f"{block.sensor} samples at {block.rate_hz:g} Hz, which puts {self._highest_hz:g} Hz above or "
+                f"too near the Nyquist frequency. Sample at {self._highest_hz / _USABLE_BAND:.4g} Hz or "
+                "more, or lower frequencies_hz.",
+            )
+        self.serial += 1
+        return self._windower.add(block, self.serial)
+
+    def flush(self) -> list[Window]:
+        return self._windower.flush()
+
+    def oldest_needed(self) -> int:
+        """No window still to come needs a block with a lower serial."""
+        return self._windower.oldest_serial() or self.serial + 1
+
+
+class Analysis:
+    """The pipeline's second half: a window in, its result out. It keeps nothing between windows."""
+
+    def __init__(self, name: str, model: Model, settings: PipelineSettings, device: str) -> None:
+        self._name, self._model, self._settings = name, model, settings
+        options = settings.estimator.model_dump()
+        self._estimators = [
+            Estimator(model, hertz, device=device, **options) for hertz in settings.frequencies_hz
+        ]
+
+    def analyse(self, window: Window) -> Result:
+        seen = observe(window, self._model.channels, self._settings.frequencies_hz)
+        solutions = [
+            estimator.estimate(seen.amplitudes.values[:, tone], seen.amplitudes.noise[:, tone])
+            for tone, estimator in enumerate(self._estimators)
+            if not np.isnan(seen.amplitudes.values[:, tone]).all()
+        ]
+        flags = [*seen.flags, *(flag for solution in solutions for flag in solution.flags)]
+        return self.report(window, flags, seen.excluded, solutions)
+
+    def report(
+        self, window: Window, flags: Sequence[str], excluded: dict[str, str], solutions: Sequence[Solution]
+    ) -> Result:
+        status: Status = "no_estimate" if not solutions else "degraded" if flags else "ok"
+        estimate = Estimate(
+            schema=SCHEMA,
+            structure=self._name,
+            start=format_time(window.start_ns),
+            seconds=window.seconds,
+            status=status,
+            flags=tuple(sorted(set(flags))),
+            excluded=excluded,
+            tones=tuple(solution.tone for solution in solutions),
+        )
+        return Result(estimate, tuple(solutions))
+
+
+class Pipeline:
+    """Turns sample blocks into estimates, exactly as the daemon does.
+
+    `settings` are the keys of a structure in the config, such as `frequencies_hz`, `window` and `estimator`.
+    """
+
+    def __init__(self, model: Model, *, device: str = "auto", **settings: Any) -> None:
+        checked = validate(PipelineSettings, settings)
+        self._intake = Intake(model, checked)
+        self._analysis = Analysis(model.name, model, checked, device)
+
+    def push(self, block: Block) -> list[Result]:
+        """The results of the windows that this block completes. Raises `InputError` if it is unusable."""
+        return [self._analysis.analyse(window) for window in self._intake.push(block)]
+
+    def flush(self) -> list[Result]:
+        """At the end of the data: the results of the windows that were waiting for a late channel."""
+        return [self._analysis.analyse(window) for window in self._intake.flush()]

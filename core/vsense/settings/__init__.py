@@ -1,0 +1,1 @@
+"""Files that people type: YAML, its units, and the config."""

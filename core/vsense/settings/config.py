@@ -1,0 +1,64 @@
+"""The config file, which `run`, `simulate`, `estimate` and `view` share."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from vsense.errors import InputError
+from vsense.settings.broker import BrokerSettings
+from vsense.settings.estimation import PipelineSettings
+from vsense.settings.schema import FilePath, Name, Settings, validate
+from vsense.settings.simulation import SimulationSettings
+from vsense.settings.units import Seconds
+from vsense.settings.yamlfile import read_yaml
+
+DeviceChoice = Literal["auto", "cpu", "gpu"]
+
+
+def split_listen(listen: str) -> tuple[str, int]:
+    """The host and port of an address to listen on. A bare port means loopback."""
+    host, _, port = listen.rpartition(":")
+    if not port.isdecimal() or int(port) > 65535 or "/" in host:
+        raise ValueError(f"should look like 127.0.0.1:9863, not {listen!r}.")
+    return host.strip("[]") or "127.0.0.1", int(port)
+
+
+def _check_listen(listen: str) -> str:
+    split_listen(listen)
+    return listen
+
+
+class MetricsSettings(Settings):
+    """The HTTP endpoint for Prometheus."""
+
+    listen: Annotated[str, AfterValidator(_check_listen)] = "127.0.0.1:9863"
+    """`host:port`. Port 0 takes a free one, which is logged."""
+
+
+class StructureSettings(PipelineSettings):
+    """One monitored structure."""
+
+    model: FilePath
+    """The file that `vsense build` wrote."""
+    field_interval_seconds: Annotated[Seconds, Field(ge=0)] = 1.0
+    """The least time between two `field` messages."""
+    simulation: SimulationSettings = SimulationSettings()
+
+
+class Config(Settings):
+    """A vsense config file."""
+
+    broker: BrokerSettings = BrokerSettings()
+    metrics: MetricsSettings = MetricsSettings()
+    device: DeviceChoice = "auto"
+    """Where to solve. `gpu` refuses to start without a working one."""
+    structures: Annotated[dict[Name, StructureSettings], Field(min_length=1)]
+    """By the name that topics and metrics use."""
+
+
+def load_config(path: Path) -> Config:
+    document = read_yaml(path)
+    if "mesh" in document.data and "structures" not in document.data:
+        raise InputError(f"{path}: is a structure file. This command takes a config, which has `structures`.")
+    return validate(Config, document.data, document)

@@ -1,0 +1,92 @@
+"""Complex amplitudes at given frequencies, and their noise.
+
+Reading the nearest FFT bin would under-read a tone between bins. Instead all tones are fitted together, at
+exactly their frequencies, beside a parabola for gravity and drift. Hann weights keep other tones from
+leaking in. The FFT of what is left gives the noise near each tone.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.fft import rfft
+
+from vsense.arrays import Complexes, Indices, Reals
+from vsense.signals.series import Series
+
+_DRIFT_TERMS = 3
+_NOISE_BINS = 32
+_LOBE = 2.5  # the half-width, in bins, of a slowly modulated tone under Hann weights
+
+
+@dataclass(frozen=True, eq=False)
+class Amplitudes:
+    """Each array is (channels, tones), in m/s²."""
+
+    values: Complexes  # peak, with the phase at the window's start
+    noise: Reals  # the standard deviation of each value
+    unsteadiness: Reals  # the RMS change of each value during the window, with its noise
+
+
+@dataclass(frozen=True, eq=False)
+class _Plan:
+    """All that depends only on the sample times."""
+
+    projector: Reals  # (samples, terms): from samples to coefficients
+    variances: Reals  # (tones,): of an amplitude, for white noise of unit variance
+    energy: float  # of the weights
+    bins: Indices  # (3, wanted): each wanted bin with its two neighbours
+    basis_spectrum: Complexes  # (terms, wanted): under Hann weights
+    noise_bins: list[Indices]  # for each tone, among the wanted
+    tone_bins: list[Indices]
+
+
+@lru_cache(maxsize=8)
+def _plan(size: int, rate_hz: float, frequencies_hz: tuple[float, ...], present: bytes | None) -> _Plan:
+    index = np.arange(size)
+    phases = np.outer(frequencies_hz, 2 * np.pi / rate_hz * index)
+    drift = np.polynomial.legendre.legvander(2 * index / size - 1, _DRIFT_TERMS - 1).T
+    basis = np.concatenate([np.cos(phases), -np.sin(phases), drift])
+    weights = np.sin(np.pi / size * index) ** 2
+    if present is not None:
+        weights *= np.frombuffer(present, bool)
+    weighted = basis * weights
+    projector = np.linalg.pinv(weighted @ basis.T, hermitian=True) @ weighted
+    variances = (projector[: 2 * len(phases)] ** 2).sum(1).reshape(2, -1).sum(0)
+
+    candidates = np.arange(1, size // 2)
+    distances = np.abs(candidates - np.array(frequencies_hz)[:, None] * size / rate_hz)
+    quiet = (distances.min(0) > _LOBE) & (candidates >= _DRIFT_TERMS)
+    if not quiet.any():
+        quiet[:] = True
+    noise_bins = [candidates[quiet][np.argsort(row[quiet], kind="stable")[:_NOISE_BINS]] for row in distances]
+    tone_bins = [candidates[row <= _LOBE] for row in distances]
+    wanted = np.unique(np.concatenate(noise_bins + tone_bins))
+    return _Plan(
+        projector=np.ascontiguousarray(projector.T),
+        variances=variances,
+        energy=float(weights @ weights),
+        bins=wanted + np.array([[-1], [0], [1]]),
+        basis_spectrum=rfft(weighted)[:, wanted],
+        noise_bins=[np.searchsorted(wanted, bins) for bins in noise_bins],
+        tone_bins=[np.searchsorted(wanted, bins) for bins in tone_bins],
+    )
+
+
+def extract(series: Series, frequencies_hz: tuple[float, ...]) -> Amplitudes:
+    size, tones = series.samples.shape[1], len(frequencies_hz)
+    plan = _plan(size, series.rate_hz, frequencies_hz, series.present)
+    samples = series.samples.astype(np.float64)
+    coefficients = samples @ plan.projector
+    # Hann weights in time are three taps in frequency, and the fit's own spectrum is known.
+    below, here, above = rfft(samples)[:, plan.bins].transpose(1, 0, 2)
+    power = np.abs(here / 2 - (below + above) / 4 - coefficients @ plan.basis_spectrum) ** 2 / plan.energy
+    # The median ignores other tones. For exponentially distributed power it is ln 2 of the mean.
+    floor = np.stack([np.median(power[:, bins], axis=1) / np.log(2) for bins in plan.noise_bins], axis=1)
+    sidebands = np.stack([power[:, bins].sum(axis=1) for bins in plan.tone_bins], axis=1)
+    values = coefficients[:, :tones] + 1j * coefficients[:, tones : 2 * tones]
+    return Amplitudes(
+        values=values * np.exp(-2j * np.pi * np.array(frequencies_hz) * series.offset),
+        noise=np.sqrt(floor * plan.variances),
+        unsteadiness=np.sqrt(4 * sidebands / size),
+    )

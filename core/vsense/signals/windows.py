@@ -1,0 +1,122 @@
+"""Cutting blocks into windows, by the data's own time.
+
+A window holds the same blocks in whatever order they arrived, and nothing after this stage remembers
+earlier windows. That is why a restart or a replay gives the same estimates.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from vsense.errors import suggest
+from vsense.model import Channel
+from vsense.settings.estimation import WindowSettings
+from vsense.signals.block import Block, Rejected
+from vsense.signals.track import Track
+from vsense.timestamps import to_ns
+
+_LATE_START = 0.02  # the share of the first window that may be missing, as timestamps jitter
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    start_ns: int
+    seconds: float
+    blocks: tuple[list[Block], ...]  # for each channel, in order of time
+
+
+class Windower:
+    """Collects blocks, and gives out each window once it is complete or has waited long enough."""
+
+    def __init__(self, channels: Sequence[Channel], settings: WindowSettings) -> None:
+        self._channels, self._seconds = channels, settings.seconds
+        self._length, self._hop = to_ns(settings.seconds), to_ns(settings.hop)
+        self._max_wait = to_ns(settings.max_wait_seconds)
+        self.dropped: Counter[str] = Counter()
+        self.restart()
+
+    def restart(self, next_start_ns: int | None = None) -> None:
+        """Forget all blocks. The first window starts at `next_start_ns`, or else with the data."""
+        self._tracks = [Track() for _ in self._channels]
+        self._by_sensor: dict[str, dict[str, Track]] = {}
+        for channel, track in zip(self._channels, self._tracks, strict=True):
+            self._by_sensor.setdefault(channel.sensor, {})[channel.axis] = track
+        self.next_start_ns = None if next_start_ns is None else self._round_up(next_start_ns)
+        self.settled = next_start_ns is not None  # whether it is too late for an earlier first window
+        self._latest_start = self._latest_end = 0
+        self._waiting = set(self._tracks)
+
+    def tracks_of(self, block: Block) -> list[Track]:
+        """Raises `Rejected` if the model has none of the block's channels."""
+        axes = self._by_sensor.get(block.sensor)
+        if axes is None:
+            advice = suggest(block.sensor[:64], self._by_sensor)
+            raise Rejected("unknown_sensor", f"the model has no sensor {block.sensor[:64]!r}. {advice}")
+        if tracks := [axes[axis] for axis in block.channels if axis in axes]:
+            return tracks
+        raise Rejected(
+            "unknown_channel", f"the block has none of {block.sensor}'s channels: {', '.join(axes)}"
+        )
+
+    def add(self, block: Block, serial: int) -> list[Window]:
+        """Take a block, the `serial`-th to arrive, and return the windows that it closes."""
+        if not self.settled or self.next_start_ns is None:
+            first = self._round_up(block.start_ns - int(min(_LATE_START * self._length, self._hop / 2)))
+            if self.next_start_ns is None or first < self.next_start_ns:
+                self.next_start_ns, self._waiting = first, set(self._tracks)
+        start, overlaps = self.next_start_ns, False
+        for track in self.tracks_of(block):
+            track.block_ns = block.duration_ns
+            overlaps |= not track.add(block, serial)
+            track.live = True
+            if track.complete(start, start + self._length):
+                self._waiting.discard(track)
+            else:
+                self._waiting.add(track)
+        if overlaps:
+            self.dropped["overlap"] += 1
+        self._latest_start = max(self._latest_start, block.start_ns)
+        self._latest_end = max(self._latest_end, block.end_ns)
+        return self._close(force=False)
+
+    def flush(self) -> list[Window]:
+        """Stop waiting: close every window whose end some channel has passed."""
+        return self._close(force=True)
+
+    def oldest_serial(self) -> int | None:
+        """The earliest arrival among the blocks that are still needed."""
+        return min((serial for track in self._tracks for serial in track.serials.values()), default=None)
+
+    def _close(self, force: bool) -> list[Window]:
+        windows = []
+        while (start := self.next_start_ns) is not None and self._latest_end >= start + self._length:
+            end = start + self._length
+            if self._waiting and not force and not self._timed_out(end):
+                break
+            for track in self._waiting:
+                track.live = force or track.passed(end)
+            blocks = tuple(track.select(start, end) for track in self._tracks)
+            if any(blocks):
+                windows.append(Window(start, self._seconds, blocks))
+            self._advance(start + self._hop)
+        return windows
+
+    def _timed_out(self, end_ns: int) -> bool:
+        # Measured to the newest block's start: a long block says nothing about how late the others are.
+        waited = self._latest_start - end_ns
+        return waited >= self._max_wait and all(waited >= 1.5 * track.block_ns for track in self._waiting)
+
+    def _advance(self, start_ns: int) -> None:
+        resumes = [time for track in self._tracks if (time := track.first_after(start_ns)) is not None]
+        if resumes and min(resumes) - self._length - self._max_wait > start_ns:  # skip a stretch without data
+            start_ns = self._round_up(min(resumes) - self._length - self._max_wait)
+        self.next_start_ns, self.settled = start_ns, True
+        for track in self._tracks:
+            track.discard_before(start_ns)
+        end_ns = start_ns + self._length
+        self._waiting = {
+            track for track in self._tracks if track.live and not track.complete(start_ns, end_ns)
+        }
+
+    def _round_up(self, time_ns: int) -> int:
+        return -(-time_ns // self._hop) * self._hop

@@ -1,0 +1,53 @@
+"""What every inverse method takes and gives. A method is prepared once, then solves many windows."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from vsense.arrays import Complexes, Reals
+from vsense.results import Termination
+from vsense.solve.response import Response
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """One tone's amplitudes, and how far to trust them."""
+
+    frequency_hz: float
+    amplitudes: Complexes  # (channels,), m/s²; 0 where excluded
+    weights: Reals  # (channels,): multiply each channel's misfit; 0 where excluded
+    variance: float  # of each weighted channel's error: δ² over the number of channels in use
+
+    @classmethod
+    def weigh(
+        cls, frequency_hz: float, amplitudes: Complexes, noise: Reals, model_error: float
+    ) -> "Measurement":
+        """From amplitudes that are NaN where excluded, and the standard deviation of each.
+
+        Weights are powers of two, so that healthy windows share one set and its prepared tables.
+        """
+        used = ~np.isnan(amplitudes)
+        values = np.where(used, amplitudes, 0)
+        # Not even exact data is stated to be better than the operator's round-off.
+        variances = noise[used] ** 2 + max(model_error, 1e-9) ** 2 * np.vdot(values, values).real / used.sum()
+        variances = np.maximum(variances, 1e-60)
+        weights = used.astype(float)
+        if variances.max() > 2 * variances.min():
+            weights[used] = 2.0 ** np.round(np.log2(np.median(variances) / variances) / 2)
+        return cls(frequency_hz, values, weights, float(variances @ weights[used] ** 2 / len(variances)))
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A method's answer, with its own status."""
+
+    response: Response
+    alpha: float
+    flags: tuple[str, ...] = ()
+    termination: Termination | None = None
+    iterations: int | None = None
+
+
+class Method(Protocol):
+    def solve(self, measurement: Measurement) -> Fit: ...

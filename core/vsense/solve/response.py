@@ -1,0 +1,42 @@
+"""What a load does to a model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from vsense.arrays import Complexes, Numbers, Reals, cycle_peak
+from vsense.model import LoadRegion, Model
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """A load and all that follows from it. The fields are made only if they are asked for."""
+
+    accelerations: Complexes  # (channels,), m/s²
+    gauge_rows: Complexes  # (rows of all gauges,)
+    resultants: Complexes  # (regions, 6): net force and moment
+    centres: Reals  # (regions, 3), m
+    max_displacement: float
+    displacement: Callable[[], Numbers]  # (3 nodes,), m
+    force: Callable[[], Numbers]  # (3 nodes,), N
+
+
+def respond(model: Model, frequency_hz: float, load: Numbers, displacement: Numbers) -> Response:
+    """The response to load parameters θ, given their displacement on the free DOFs."""
+    field = model.on_all_dofs(displacement)
+    parts = zip(model.regions, model.region_slices, strict=True)
+    return Response(
+        accelerations=-((2 * np.pi * frequency_hz) ** 2) * (model.sensor_rows @ displacement),
+        gauge_rows=model.gauge_rows @ displacement,
+        resultants=(model.resultant_rows @ load).reshape(-1, 6),
+        centres=np.array([_centre(region, load[part]) for region, part in parts]),
+        max_displacement=float(cycle_peak(field.reshape(-1, 3)).max()),
+        displacement=lambda: field,
+        force=lambda: model.force_map @ load,
+    )
+
+
+def _centre(region: LoadRegion, load: Numbers) -> Reals:
+    sizes = region.scales * np.linalg.norm(load.reshape(len(region.points), -1), axis=1)
+    return np.asarray(sizes @ region.points / sizes.sum()) if sizes.any() else region.centroid
