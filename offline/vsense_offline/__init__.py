@@ -1,0 +1,1 @@
+"""The offline stage: from a structure file to a model file."""

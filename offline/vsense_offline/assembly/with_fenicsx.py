@@ -1,0 +1,46 @@
+"""Assembly with FEniCSx."""
+
+import contextlib
+
+with contextlib.suppress(ModuleNotFoundError):
+    import dolfinx_solver  # noqa: F401  (the wheel needs this first; conda's build has no such module)
+
+import basix.ufl
+import numpy as np
+import ufl
+from dolfinx import fem
+from dolfinx.mesh import create_mesh
+from mpi4py import MPI
+from scipy import sparse
+
+from vsense.arrays import Reals, Sparse
+from vsense_offline.materials import CellMaterials
+from vsense_offline.mesh.mesh import Mesh
+
+
+def assemble(mesh: Mesh, materials: CellMaterials) -> tuple[Sparse, Sparse]:
+    shape = "tetrahedron" if mesh.element.simplex else "hexahedron"
+    element = basix.ufl.element("Lagrange", shape, mesh.element.order, shape=(3,))
+    cells = mesh.cells[:, mesh.element.nodes_at(element.basix_element.points)]
+    domain = create_mesh(MPI.COMM_SELF, cells, ufl.Mesh(element), mesh.nodes)
+    original = np.asarray(domain.topology.original_cell_index)
+    space, per_cell = fem.functionspace(domain, element), fem.functionspace(domain, ("DG", 0))
+
+    def coefficient(values: Reals) -> fem.Function:
+        function = fem.Function(per_cell)
+        function.x.array[per_cell.dofmap.list[:, 0]] = values[original]
+        return function
+
+    lame, shear, density = map(coefficient, (materials.lame, materials.shear, materials.density))
+    points, weights = mesh.element.quadrature
+    rule = {"quadrature_rule": "custom", "quadrature_points": points, "quadrature_weights": weights}
+    dx = ufl.Measure("dx", domain=domain, metadata=rule)
+    u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
+    strains = ufl.inner(ufl.sym(ufl.grad(u)), ufl.sym(ufl.grad(v)))
+    forms = (lame * ufl.div(u) * ufl.div(v) + 2 * shear * strains) * dx, density * ufl.inner(u, v) * dx
+
+    theirs = np.empty(len(mesh.nodes), int)
+    theirs[cells[original]] = space.dofmap.list
+    order = (3 * theirs[:, None] + np.arange(3)).ravel()
+    stiffness, mass = (sparse.csr_array(fem.assemble_matrix(fem.form(f)).to_scipy().tocsr()) for f in forms)
+    return stiffness[order][:, order], mass[order][:, order]

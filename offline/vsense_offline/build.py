@@ -1,0 +1,82 @@
+"""The offline stage, start to end."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from vsense.model import Damping, Model
+from vsense.model.modes import lowest_modes
+from vsense_offline.assembly import assemble
+from vsense_offline.loads import build_loads
+from vsense_offline.materials import assign_materials
+from vsense_offline.mesh.mesh import Mesh, box_mesh, with_order
+from vsense_offline.mesh.surface import triangles
+from vsense_offline.probes import Probes
+from vsense_offline.structure import StructureFile
+from vsense_offline.supports import apply_supports
+
+STEPS = ("Meshing", "Placing supports, loads and sensors", "Assembling", "Finding natural frequencies")
+NATURAL_FREQUENCIES = 10
+
+
+def make_mesh(file: StructureFile) -> Mesh:
+    source = file.spec.mesh
+    if source.box is None:
+        raise file.error(("mesh", "file"), "is not supported yet. Use a box.")
+    return with_order(box_mesh(source.box.size, source.box.cells), source.order)
+
+
+def build_model(
+    file: StructureFile, *, assembler: str = "auto", report: Callable[[str], None] = lambda _: None
+) -> Model:
+    """`report` is told each of `STEPS` as it begins."""
+    report(STEPS[0])
+    return model_on(make_mesh(file), file, assembler=assembler, report=report)
+
+
+def model_on(
+    mesh: Mesh,
+    file: StructureFile,
+    *,
+    assembler: str = "auto",
+    report: Callable[[str], None] = lambda _: None,
+) -> Model:
+    # Whatever the user can get wrong comes before whatever takes long.
+    report(STEPS[1])
+    materials = assign_materials(mesh, file)
+    supports = apply_supports(mesh, file)
+    free = supports.free
+    regions, force_map = build_loads(mesh, free, file)
+    probes = Probes(mesh, materials, file)
+    (channels, sensor_rows), (gauges, gauge_rows) = probes.sensors(), probes.gauges()
+    point_masses = probes.point_masses()
+
+    report(STEPS[2])
+    assembler, stiffness, mass = assemble(mesh, materials, assembler)
+    mass_kg = float(mass.sum() + point_masses.sum()) / 3
+    stiffness, mass = (stiffness + supports.springs)[free][:, free], (mass + point_masses)[free][:, free]
+
+    report(STEPS[3])
+    modes = lowest_modes(stiffness, mass, supports.rigid_modes + NATURAL_FREQUENCIES)
+    return Model(
+        name=file.spec.name,
+        assembler=assembler,
+        nodes=mesh.nodes,
+        cells=mesh.cells.astype(np.int32),
+        cell_type=mesh.element.name,
+        triangles=triangles(mesh, mesh.boundary).astype(np.int32),
+        supported=supports.nodes,
+        free=free,
+        stiffness=stiffness,
+        mass=mass,
+        damping=Damping(**file.spec.damping.model_dump()),
+        regions=regions,
+        force_map=force_map,
+        channels=channels,
+        sensor_rows=sensor_rows[:, free],
+        gauges=gauges,
+        gauge_rows=gauge_rows[:, free],
+        mass_kg=mass_kg,
+        natural_frequencies_hz=modes.frequencies_hz[supports.rigid_modes :],
+        rigid_modes=supports.rigid_modes,
+    )

@@ -1,0 +1,43 @@
+"""Each cell's material."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vsense.arrays import Reals
+from vsense_offline.mesh.mesh import Mesh
+from vsense_offline.selection import Selector
+from vsense_offline.structure import StructureFile
+
+
+@dataclass(frozen=True, eq=False)
+class CellMaterials:
+    """Each array is (cells,)."""
+
+    lame: Reals  # λ, Pa
+    shear: Reals  # μ, Pa
+    density: Reals  # ρ, kg/m³
+
+
+def assign_materials(mesh: Mesh, file: StructureFile) -> CellMaterials:
+    materials = file.spec.materials
+    owner = np.full(len(mesh.cells), -1)
+    for index, material in enumerate(materials):
+        owner[Selector(mesh, file).cells_by_centre(material.where, ("materials", index, "where"))] = index
+    if (owner < 0).any():
+        raise file.error(
+            ("materials",),
+            f"leave {(owner < 0).sum()} cells without a material, such as the one at "
+            f"{file.point_text(mesh.centres[owner < 0][0])}. Start the list with an entry that has no `where`.",
+        )
+    if hidden := sorted(set(range(len(materials))) - set(owner)):
+        raise file.error(
+            ("materials", hidden[0]),
+            "is used nowhere, because later entries cover it. Put the general entry first.",
+        )
+    young, poisson, density = np.array([(m.youngs_modulus, m.poisson_ratio, m.density) for m in materials])[
+        owner
+    ].T
+    return CellMaterials(
+        young * poisson / ((1 + poisson) * (1 - 2 * poisson)), young / (2 * (1 + poisson)), density
+    )

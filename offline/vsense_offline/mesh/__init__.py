@@ -1,0 +1,1 @@
+"""Meshes: their elements, their making and their geometry."""

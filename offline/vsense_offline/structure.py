@@ -1,0 +1,265 @@
+"""The structure file. After loading, every value is in SI."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from vsense.errors import InputError
+from vsense.model.types import Quantity
+from vsense.settings import units
+from vsense.settings.schema import FilePath, Name, OneOrMore, Settings, dotted, validate
+from vsense.settings.units import Density, Fraction, Length, Mass, Pressure, Stiffness
+from vsense.settings.yamlfile import Document, Key, read_yaml
+
+AXES = {"x": (1.0, 0.0, 0.0), "y": (0.0, 1.0, 0.0), "z": (0.0, 0.0, 1.0)}
+
+
+def _named_axis(value: Any) -> Any:
+    if isinstance(value, str) and value.lower().lstrip("+-") in AXES:
+        return tuple(-part if value[0] == "-" else part for part in AXES[value.lower().lstrip("+-")])
+    return value
+
+
+def _unit_vector(vector: tuple[float, float, float]) -> tuple[float, ...]:
+    if not (length := math.hypot(*vector)):
+        raise ValueError("has no direction: all three components are 0.")
+    return tuple(part / length + 0.0 for part in vector)
+
+
+def _range(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else (value, value)
+
+
+def _distinct(values: tuple[str, ...]) -> tuple[str, ...]:
+    if len(set(values)) < len(values):
+        raise ValueError("names a direction twice.")
+    if "normal" in values and len(values) > 1:
+        raise ValueError("mixes normal with axes. Use [normal] alone, or [x, y, z] for any direction.")
+    return values
+
+
+def _lower(value: Any) -> Any:
+    return value.lower() if isinstance(value, str) else value
+
+
+def _standard_axes(value: Any) -> Any:
+    return (
+        {axis: axis for axis in value}
+        if isinstance(value, list) and set(map(str, value)) <= set(AXES)
+        else value
+    )
+
+
+Point = tuple[Length, Length, Length]
+Size = Annotated[Length, Field(gt=0)]
+Count = Annotated[int, Field(ge=1)]
+Vector = tuple[float, float, float]
+Direction = Annotated[
+    Vector, BeforeValidator(_named_axis, json_schema_input_type=Vector | str), AfterValidator(_unit_vector)
+]
+Range = Annotated[
+    tuple[Length, Length], BeforeValidator(_range, json_schema_input_type=Length | tuple[Length, Length])
+]
+Axis = Annotated[Literal["x", "y", "z"], BeforeValidator(_lower)]
+LoadAxis = Annotated[Literal["x", "y", "z", "normal"], BeforeValidator(_lower)]
+
+
+class Conditions(Settings):
+    """A part of the mesh: the nodes for which all the given conditions hold."""
+
+    group: str | None = None
+    """A named group, node set or element set of the mesh file."""
+    near: Point | None = None
+    radius: Size | None = None
+    """Around `near`. Without it, the one nearest node is taken."""
+    x: Range | None = None
+    y: Range | None = None
+    z: Range | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.radius and not self.near:
+            raise ValueError("has a radius and no `near` point.")
+        for axis in AXES:
+            if (bounds := getattr(self, axis)) and bounds[0] > bounds[1]:
+                raise ValueError(f"has a range of {axis} that runs backwards. Write [low, high].")
+        return self
+
+
+def _where(value: Any) -> Any:
+    if isinstance(value, str) and value.lower() != "all":
+        raise ValueError(f"should be `all` or conditions, such as {{x: 0}} or {{group: {value}}}.")
+    if isinstance(value, dict) and (not value or any(v is None and k.isalpha() for k, v in value.items())):
+        raise ValueError("has an empty condition. For the whole body, write `all`.")
+    return {} if isinstance(value, str) else value
+
+
+Where = Annotated[Conditions, BeforeValidator(_where, json_schema_input_type=Literal["all"] | Conditions)]
+
+
+class Box(Settings):
+    """A block with one corner at the origin, cut into equal hexahedra."""
+
+    size: tuple[Size, Size, Size]
+    cells: tuple[Count, Count, Count]
+
+
+class MeshSource(Settings):
+    """Either `box` or `file`."""
+
+    box: Box | None = None
+    file: FilePath | None = None
+    size: Size | None = None
+    """The element size, for a CAD or `.geo` file."""
+    order: Annotated[int, Field(ge=1, le=2)] = 2
+    """1 for linear elements, 2 for quadratic."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.box is None) == (self.file is None):
+            raise ValueError("needs either `box` or `file`, and not both.")
+        if self.box and self.size:
+            raise ValueError("has a `size`, which is for CAD files. A box takes `cells`.")
+        return self
+
+
+class Material(Settings):
+    """An isotropic material. Where entries overlap, the later one holds."""
+
+    youngs_modulus: Annotated[Pressure, Field(gt=0)]
+    poisson_ratio: Annotated[float, Field(gt=-1, lt=0.5)]
+    density: Annotated[Density, Field(gt=0)]
+    where: Where = Conditions()
+
+
+class DampingSpec(Settings):
+    """D = K (1 + i loss_factor) + iω (mass M + stiffness K) − ω² M."""
+
+    loss_factor: Annotated[Fraction, Field(ge=0, le=1)] = 0.0
+    """Twice the damping ratio."""
+    mass: Annotated[float, Field(ge=0)] = 0.0
+    """In 1/s."""
+    stiffness: Annotated[float, Field(ge=0)] = 0.0
+    """In s."""
+
+
+class Support(Settings):
+    """Holds a part of the body, rigidly or through springs."""
+
+    where: Where
+    fix: Annotated[tuple[Axis, ...], OneOrMore, Field(min_length=1), AfterValidator(_distinct)] = (
+        "x",
+        "y",
+        "z",
+    )
+    """The directions that are held."""
+    stiffness: Annotated[Stiffness, Field(gt=0)] | None = None
+    """Makes it a spring: the total over the whole part, in each direction that is held."""
+
+
+class PointMass(Settings):
+    at: Point
+    mass: Annotated[Mass, Field(gt=0)]
+
+
+class LoadSpec(Settings):
+    """Where a load may act."""
+
+    where: Where
+    directions: Annotated[tuple[LoadAxis, ...], OneOrMore, Field(min_length=1), AfterValidator(_distinct)] = (
+        "x",
+        "y",
+        "z",
+    )
+    basis: Literal["traction", "nodal"] | None = None
+    """The default is `traction` on faces, and `nodal` on points, lines and volumes."""
+
+
+class Sensor(Settings):
+    """An accelerometer, anywhere in or on the body."""
+
+    at: Point
+    axes: Annotated[
+        dict[Name, Direction],
+        Field(min_length=1),
+        BeforeValidator(_standard_axes, json_schema_input_type=dict[str, Direction] | list[Axis]),
+    ] = Field(default_factory=lambda: dict(AXES))
+    """Each channel's name and direction."""
+
+
+class GaugeSpec(Settings):
+    """A virtual sensor."""
+
+    at: Point
+    quantity: Quantity
+    direction: Direction | None = None
+
+    @model_validator(mode="after")
+    def _direction_fits(self) -> Self:
+        if self.quantity == "von_mises" and self.direction:
+            raise ValueError("has a direction, but von Mises stress has none.")
+        if self.quantity != "von_mises" and not self.direction:
+            raise ValueError(f"needs a direction for its {self.quantity}, such as [0, 0, 1].")
+        return self
+
+
+class Structure(Settings):
+    """A vsense structure file."""
+
+    name: Name
+    length_unit: Literal["m", "mm", "in"] = "m"
+    """Of the mesh, and of every bare length in this file."""
+    mesh: MeshSource
+    materials: Annotated[tuple[Material, ...], OneOrMore, Field(min_length=1)]
+    damping: DampingSpec = DampingSpec()
+    supports: Annotated[tuple[Support, ...], OneOrMore] = ()
+    """None makes a free structure."""
+    masses: Annotated[tuple[PointMass, ...], OneOrMore] = ()
+    loads: Annotated[dict[Name, LoadSpec], Field(min_length=1)]
+    sensors: Annotated[dict[Name, Sensor], Field(min_length=1)]
+    gauges: dict[Name, GaugeSpec] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _distinct_channels(self) -> Self:
+        names = [f"{name}.{axis}" for name, sensor in self.sensors.items() for axis in sensor.axes]
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise ValueError(f"two channels would be named {repeated[0]}. Rename a sensor or an axis.")
+        return self
+
+
+@dataclass(frozen=True)
+class StructureFile:
+    """A structure with the file that it came from, so that later errors can point into it."""
+
+    spec: Structure
+    document: Document
+
+    @property
+    def metres_per_unit(self) -> float:
+        return units.LENGTH[self.spec.length_unit]
+
+    def point_text(self, point: Iterable[float]) -> str:
+        """A point in the file's own unit."""
+        return (
+            f"({', '.join(f'{part / self.metres_per_unit:.4g}' for part in point)}) {self.spec.length_unit}"
+        )
+
+    def about(self, key: Key, problem: str) -> str:
+        return f"{self.document.place(key)}: {dotted(key)} {problem}"
+
+    def error(self, key: Key, problem: str) -> InputError:
+        return InputError(self.about(key, problem))
+
+
+def load_structure(path: Path, **overrides: Any) -> StructureFile:
+    """Read a structure file. `overrides` replace its top-level keys."""
+    document = read_yaml(path)
+    if "structures" in document.data:
+        raise InputError(f"{path}: is a config. This command takes a structure file, which has a `mesh`.")
+    data = {"name": path.stem} | document.data | overrides
+    scale = units.LENGTH.get(str(data.get("length_unit")), 1.0)
+    return StructureFile(validate(Structure, data, document, metres_per_unit=scale), document)

@@ -1,0 +1,57 @@
+"""Supports: fixed degrees of freedom, springs, and the rigid-body motions that they leave."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from vsense.arrays import Indices, Mask, Sparse
+from vsense_offline.mesh.mesh import Mesh
+from vsense_offline.mesh.surface import surface_points
+from vsense_offline.selection import Selection, Selector
+from vsense_offline.structure import StructureFile
+
+
+@dataclass(frozen=True, eq=False)
+class Supports:
+    free: Indices  # degrees of freedom
+    springs: Sparse  # (3 nodes, 3 nodes), N/m
+    nodes: Indices  # held in any way
+    rigid_modes: int
+
+
+def apply_supports(mesh: Mesh, file: StructureFile) -> Supports:
+    fixed, held = np.zeros(mesh.nodes.shape, bool), np.zeros(mesh.nodes.shape, bool)
+    springs = sparse.csr_array((mesh.nodes.size, mesh.nodes.size))
+    for index, support in enumerate(file.spec.supports):
+        selection = Selector(mesh, file).select(support.where, ("supports", index, "where"))
+        axes = np.isin(["x", "y", "z"], support.fix)
+        held[selection.nodes] |= axes
+        if support.stiffness is None:
+            fixed[selection.nodes] |= axes
+        else:
+            springs += sparse.kron(
+                _spread(mesh, selection), sparse.diags_array(support.stiffness * axes), "csr"
+            )
+    if fixed.all():
+        raise file.error(("supports",), "fix every node, so nothing can move. Narrow their `where`.")
+    return Supports(
+        np.flatnonzero(~fixed), springs, np.flatnonzero(held.any(axis=1)), _rigid_modes(mesh, held)
+    )
+
+
+def _spread(mesh: Mesh, selection: Selection) -> Sparse:
+    """(nodes, nodes), summing to 1: an even elastic bed on faces, and otherwise equal shares."""
+    if len(selection.faces):
+        surface = surface_points(mesh, selection.faces)
+        return surface.shapes @ sparse.diags_array(surface.areas / surface.areas.sum()) @ surface.shapes.T
+    return sparse.diags_array(np.bincount(selection.nodes, minlength=len(mesh.nodes)) / len(selection.nodes))
+
+
+def _rigid_modes(mesh: Mesh, held: Mask) -> int:
+    arms = (mesh.nodes - mesh.nodes.mean(axis=0)) / mesh.size
+    motions = [np.broadcast_to(axis, arms.shape) for axis in np.eye(3)] + [
+        np.cross(axis, arms) for axis in np.eye(3)
+    ]
+    restrained = np.stack([motion[held] for motion in motions], axis=1)
+    return 6 - (int(np.linalg.matrix_rank(restrained, rtol=1e-7)) if held.any() else 0)
