@@ -1,0 +1,3 @@
+from vsense_cli.main import main
+
+main()

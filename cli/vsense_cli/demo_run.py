@@ -1,0 +1,105 @@
+"""The demo's parts, wired together. They are threads of one process, so none can be left behind."""
+
+import logging
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
+
+from rich.console import Console
+from rich.live import Live
+
+from vsense.errors import VsenseError
+from vsense.model import save_model
+from vsense.mqtt import Client
+from vsense.settings.broker import BrokerSettings
+from vsense.settings.config import Config, MetricsSettings, load_config
+from vsense.settings.schema import validate
+from vsense.timestamps import SECOND
+from vsense_cli.common import on_termination, progress
+from vsense_daemon.service import Service
+from vsense_offline.build import STEPS, build_model
+from vsense_offline.structure import load_structure
+from vsense_sim.broker import embedded_broker
+from vsense_sim.cases import CONFIG_FILE, write_case
+from vsense_sim.stream import publish, simulated_messages
+from vsense_view.comparison import Comparison
+
+log = logging.getLogger(__name__)
+
+_PRINT_SECONDS = 4  # between tables, when they cannot be redrawn in place
+
+
+def run_demo(case: str, seconds: float, broker_url: str | None) -> None:
+    console, comparison, stop = Console(), Comparison(case), threading.Event()
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="vsense-demo-")))
+        write_case(case, folder)
+        broker = validate(BrokerSettings, {"url": broker_url or stack.enter_context(embedded_broker())})
+        stack.enter_context(Client(broker, "demo", comparison.subscriptions, comparison.receive))
+        config = _build(case, folder, broker)
+        on_termination(stop.set)
+
+        pool = stack.enter_context(ThreadPoolExecutor(2))
+        service = Service(config)
+        stack.callback(service.stop)
+        stack.callback(stop.set)
+        daemon = pool.submit(service.run)
+        _wait(lambda: service.ready or stop.is_set(), daemon)
+        simulator = pool.submit(_simulate, config, seconds, stop)
+        _show(console, comparison, lambda: simulator.done() or daemon.done())
+        last_call = time.monotonic() + 3
+        _wait(lambda: comparison.estimates >= comparison.truths or time.monotonic() > last_call, daemon)
+        if simulator.done():
+            simulator.result()
+    if not comparison.estimates:
+        window = config.structures[case].window.seconds
+        raise VsenseError(f"no estimate arrived. The first needs {window:g} s of data.")
+    console.print(comparison.summary())
+
+
+def _build(case: str, folder: Path, broker: BrokerSettings) -> Config:
+    config = load_config(folder / CONFIG_FILE)
+    with progress(len(STEPS)) as report:
+        model = build_model(load_structure(folder / f"{case}.yaml"), report=report)
+    save_model(model, config.structures[case].model)
+    log.info(
+        "%s: %d free DOFs and %d channels, assembled with %s",
+        case,
+        len(model.free),
+        len(model.channels),
+        model.assembler,
+    )
+    return config.model_copy(update={"broker": broker, "metrics": MetricsSettings(listen="127.0.0.1:0")})
+
+
+def _simulate(config: Config, seconds: float, stop: threading.Event) -> None:
+    messages = simulated_messages(config, round(time.time()) * SECOND, seconds)
+    with Client(config.broker, "simulator") as client:
+        publish(client, messages, 1, stop)
+
+
+def _wait(finished: Callable[[], bool], daemon: Future[None]) -> None:
+    """Until `finished`, unless the daemon fails first."""
+    while not daemon.done() and not finished():
+        time.sleep(0.05)
+    if daemon.done():
+        daemon.result()
+
+
+def _show(console: Console, comparison: Comparison, finished: Callable[[], bool]) -> None:
+    if console.is_terminal:
+        log.info("press Ctrl-C to stop")
+        with Live(comparison, console=console, refresh_per_second=4):
+            while not finished():
+                time.sleep(0.1)
+        return
+    due = 0.0
+    while not finished():
+        time.sleep(0.1)
+        if comparison.estimates and time.monotonic() >= due:
+            console.print(comparison)
+            due = time.monotonic() + _PRINT_SECONDS

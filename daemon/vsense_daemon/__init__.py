@@ -1,0 +1,1 @@
+"""The service: MQTT in and out, acknowledgements, metrics and systemd."""

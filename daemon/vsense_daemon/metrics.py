@@ -1,0 +1,143 @@
+"""The Prometheus metrics. Label values come from the config and the model, never from messages."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import accumulate
+from typing import get_args
+
+from prometheus_client import CollectorRegistry, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from vsense import __version__
+from vsense.results import Status, Tone
+from vsense.signals.block import REASONS
+from vsense.timestamps import SECOND
+from vsense_daemon.stats import BUCKETS, Durations, Stats
+
+Samples = Iterable[tuple[tuple[str, ...], float]]
+"""The values of a metric for one structure, each with its further labels."""
+
+
+def _one(attribute: str) -> Callable[[Stats], Samples]:
+    return lambda stats: [((), float(getattr(stats, attribute)))]
+
+
+def _counted(attribute: str, kinds: Iterable[str]) -> Callable[[Stats], Samples]:
+    return lambda stats: [((kind,), getattr(stats, attribute)[kind]) for kind in kinds]
+
+
+def _per_tone(read: Callable[[Tone], Samples]) -> Callable[[Stats], Samples]:
+    """A window with no estimate has no such series, so that an old number never passes for a new one."""
+
+    def samples(stats: Stats) -> Samples:
+        for tone in stats.latest.tones if stats.latest else ():
+            configured = min(stats.frequencies_hz, key=lambda hertz: abs(math.log(hertz / tone.frequency_hz)))
+            yield from (((f"{configured:.10g}", *labels), value) for labels, value in read(tone))
+
+    return samples
+
+
+def _forces(tone: Tone) -> Samples:
+    for name, load in tone.loads.items():
+        yield from (((name, axis), abs(part)) for axis, part in zip("xyz", load.force, strict=True))
+
+
+def _excluded(stats: Stats) -> Samples:
+    excluded = stats.latest.excluded if stats.latest else {}
+    return [((name,), float(name in excluded)) for name in (stats.model.channel_names if stats.model else ())]
+
+
+def _data_time(stats: Stats) -> Samples:
+    return [((), stats.latest.start_ns / SECOND + stats.latest.seconds)] if stats.latest else []
+
+
+Table = dict[str, tuple[str, tuple[str, ...], Callable[[Stats], Samples]]]
+
+COUNTERS: Table = {
+    "messages": ("Input messages received.", (), _one("messages")),
+    "rejected_messages": ("Input messages that were not used.", ("reason",), _counted("rejected", REASONS)),
+    "windows": ("Windows estimated, by status.", ("status",), _counted("windows", get_args(Status))),
+    "fields": ("Fields sent, or left out under load.", ("outcome",), _counted("fields", ("sent", "thinned"))),
+    "refused_publishes": ("Messages that the broker refused.", (), _one("refused_publishes")),
+}
+
+GAUGES: Table = {
+    "running": ("1 if the structure's model is loaded.", (), lambda stats: [((), stats.model is not None)]),
+    "online": ("1 if the structure is connected and subscribed.", (), _one("online")),
+    "last_estimate_timestamp_seconds": (
+        "When the last window was estimated; 0 if none was.",
+        (),
+        _one("latest_at"),
+    ),
+    "data_timestamp_seconds": ("The end of the last window, by the data's clock.", (), _data_time),
+    "queued_windows": ("Windows waiting for the solver.", (), _one("queued_windows")),
+    "held_messages": ("Input messages not yet acknowledged.", (), _one("held_messages")),
+    "unconfirmed_estimates": (
+        "Estimates that the broker has not confirmed.",
+        (),
+        _one("unconfirmed_estimates"),
+    ),
+    "channel_excluded": ("1 if the last window did without the channel.", ("channel",), _excluded),
+    "misfit_ratio": ("The last estimate's misfit.", ("tone",), _per_tone(lambda tone: [((), tone.misfit)])),
+    "max_displacement_meters": (
+        "The largest displacement amplitude.",
+        ("tone",),
+        _per_tone(lambda tone: [((), tone.max_displacement)]),
+    ),
+    "load_force_newtons": (
+        "The amplitude of a region's net force.",
+        ("tone", "load", "axis"),
+        _per_tone(_forces),
+    ),
+    "gauge_amplitude": (
+        "A gauge's amplitude, in the SI unit that is its label.",
+        ("tone", "gauge", "unit"),
+        _per_tone(
+            lambda tone: [((name, gauge.unit), gauge.amplitude) for name, gauge in tone.gauges.items()]
+        ),
+    ),
+}
+
+HISTOGRAMS: dict[str, tuple[str, Callable[[Stats], Durations]]] = {
+    "latency_seconds": (
+        "From a window's last block to its estimate being sent.",
+        lambda stats: stats.latency,
+    ),
+    "solve_seconds": ("The time spent on one window's samples and solve.", lambda stats: stats.solving),
+}
+
+
+class Metrics(Collector):
+    def __init__(self) -> None:
+        self.structures: Mapping[str, Stats] = {}
+        self.device: dict[str, str] = {}  # `requested` and `platform`
+        self.registry = CollectorRegistry()
+        self.registry.register(self)
+        ProcessCollector(registry=self.registry)
+
+    def collect(self) -> Iterator[Metric]:
+        yield _info("build", "The version of vsense.", {"version": __version__})
+        if self.device:
+            yield _info("device", "The device that the config asks for, and the one in use.", self.device)
+        for kind, table in ((CounterMetricFamily, COUNTERS), (GaugeMetricFamily, GAUGES)):
+            for name, (text, labels, read) in table.items():
+                family = kind(f"vsense_{name}", text, labels=("structure", *labels))
+                for structure, stats in self.structures.items():
+                    for values, value in read(stats):
+                        family.add_metric((structure, *values), value)
+                yield family
+        for name, (text, durations_of) in HISTOGRAMS.items():
+            histogram = HistogramMetricFamily(f"vsense_{name}", text, labels=("structure",))
+            for structure, stats in self.structures.items():
+                durations = durations_of(stats)
+                bounds = [*map(str, map(float, BUCKETS)), "+Inf"]
+                buckets = list(zip(bounds, accumulate(durations.counts), strict=True))
+                histogram.add_metric((structure,), buckets, durations.total)
+            yield histogram
+
+
+def _info(name: str, text: str, labels: dict[str, str]) -> Metric:
+    family = GaugeMetricFamily(f"vsense_{name}_info", text, labels=list(labels))
+    family.add_metric(list(labels.values()), 1)
+    return family

@@ -1,0 +1,117 @@
+"""Sending results, and releasing the input once the broker has every estimate that needed it."""
+
+import logging
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from vsense.messages.topics import topic
+from vsense.mqtt import Connection, Outgoing
+from vsense_daemon.ledger import Ledger
+from vsense_daemon.logs import StructureLog
+from vsense_daemon.stats import Stats
+
+RETRY_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """Once every earlier estimate is confirmed, no block before `serial` is needed."""
+
+    serial: int
+
+
+@dataclass(eq=False)
+class _Pending:
+    payload: bytes
+    confirmed: bool = False
+
+
+class Publisher:
+    """It belongs to the network thread."""
+
+    def __init__(
+        self, name: str, connection: Connection, ledger: Ledger, stats: Stats, log: StructureLog
+    ) -> None:
+        self._name, self._connection, self._ledger, self._stats, self._log = (
+            name,
+            connection,
+            ledger,
+            stats,
+            log,
+        )
+        self._pending: deque[_Pending | Checkpoint] = deque()
+        self._refused: list[_Pending] = []
+        self._retry_at = 0.0
+        self._field_parts = 0
+        stats.unconfirmed_estimates = 0
+
+    def send(
+        self,
+        leaf: str,
+        payload: bytes,
+        *,
+        qos: int = 1,
+        retain: bool = False,
+        done: Callable[[bool], None] | None = None,
+    ) -> None:
+        name = topic(self._name, leaf)
+
+        def finished(refusal: str | None) -> None:
+            if refusal and qos:
+                self._stats.refused_publishes += 1
+                text = f"the broker refused a message to {name}: {refusal}. Check its access rules and limits"
+                self._log.limited(f"refused {leaf}", logging.ERROR, text)
+            if done:
+                done(refusal is None)
+
+        self._connection.publish(Outgoing(name, payload, qos, retain, finished))
+
+    def estimate(self, payload: bytes) -> None:
+        entry = _Pending(payload)
+        self._pending.append(entry)
+        self._stats.unconfirmed_estimates += 1
+        self._send_estimate(entry)
+
+    def checkpoint(self, checkpoint: Checkpoint) -> None:
+        self._pending.append(checkpoint)
+        self._settle()
+
+    @property
+    def ready_for_field(self) -> bool:
+        """Whether the link has room. Safe to read from any thread."""
+        return self._stats.online and not self._field_parts
+
+    def field(self, parts: Sequence[bytes]) -> None:
+        def sent(_: bool) -> None:
+            self._field_parts -= 1
+
+        self._field_parts += len(parts)
+        for part in parts:
+            self.send("field", part, qos=0, done=sent)
+
+    def tick(self) -> None:
+        if self._refused and time.monotonic() >= self._retry_at:
+            refused, self._refused = self._refused, []
+            for entry in refused:
+                self._send_estimate(entry)
+
+    def _send_estimate(self, entry: _Pending) -> None:
+        def done(accepted: bool) -> None:
+            if accepted:
+                entry.confirmed = True
+                self._stats.unconfirmed_estimates -= 1
+                self._settle()
+                return
+            if not self._refused:
+                self._retry_at = time.monotonic() + RETRY_SECONDS
+            self._refused.append(entry)
+
+        self.send("estimate", entry.payload, done=done)
+
+    def _settle(self) -> None:
+        while self._pending and (isinstance(head := self._pending[0], Checkpoint) or head.confirmed):
+            self._pending.popleft()
+            if isinstance(head, Checkpoint):
+                self._ledger.release_before(head.serial)

@@ -1,0 +1,41 @@
+"""What one structure has done so far. Its threads write plain numbers; a scrape reads them."""
+
+from bisect import bisect_left
+from collections import Counter
+from dataclasses import dataclass, field
+
+from vsense.model import Model
+from vsense.results import Estimate
+
+BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 120)
+
+
+class Durations:
+    """A histogram in seconds. The last count is for what lies beyond `BUCKETS`."""
+
+    def __init__(self) -> None:
+        self.counts = [0] * (len(BUCKETS) + 1)
+        self.total = 0.0
+
+    def add(self, seconds: float) -> None:
+        self.counts[bisect_left(BUCKETS, seconds)] += 1
+        self.total += seconds
+
+
+@dataclass(eq=False)
+class Stats:
+    model: Model | None = None  # None while the structure is not running
+    frequencies_hz: tuple[float, ...] = ()
+    online: bool = False
+    messages: int = 0
+    rejected: Counter[str] = field(default_factory=Counter)
+    windows: Counter[str] = field(default_factory=Counter)
+    fields: Counter[str] = field(default_factory=Counter)
+    latency: Durations = field(default_factory=Durations)
+    solving: Durations = field(default_factory=Durations)
+    latest: Estimate | None = None
+    latest_at: float = 0.0  # by the box's clock
+    queued_windows: int = 0
+    held_messages: int = 0
+    unconfirmed_estimates: int = 0
+    refused_publishes: int = 0

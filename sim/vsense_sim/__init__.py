@@ -1,0 +1,1 @@
+"""The simulator, the benchmark cases and the studies."""

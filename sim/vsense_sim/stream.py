@@ -1,0 +1,65 @@
+"""Publishing blocks as sensors would, in real time or faster."""
+
+import heapq
+import math
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from vsense.messages.blocks import encode_block
+from vsense.messages.estimates import encode_json
+from vsense.messages.topics import topic
+from vsense.model import load_model
+from vsense.mqtt import Client
+from vsense.settings.config import Config
+from vsense.signals.block import Block
+from vsense.timestamps import SECOND, to_ns
+from vsense_sim.simulator import Simulator
+
+
+class Due(NamedTuple):
+    """A message, and the data's time at which it is sent."""
+
+    time_ns: int
+    topic: str
+    payload: bytes
+
+
+def block_messages(structure: str, blocks: Iterable[Block], encoding: str) -> Iterator[Due]:
+    for block in blocks:
+        yield Due(block.end_ns, topic(structure, f"accel/{block.sensor}"), encode_block(block, encoding))
+
+
+def _truth_messages(simulator: Simulator, end_ns: float) -> Iterator[Due]:
+    for truth in simulator.truths():
+        if (due_ns := truth.start_ns + to_ns(truth.seconds)) > end_ns:
+            return
+        yield Due(due_ns, topic(simulator.name, "truth"), encode_json(truth))
+
+
+def simulated_messages(
+    config: Config, start_ns: int, seconds: float = math.inf, seed: int = 0
+) -> Iterator[Due]:
+    """Every structure's blocks and truth, in order of time."""
+    streams = []
+    for name, settings in config.structures.items():
+        simulator = Simulator(name, load_model(settings.model), settings, start_ns, seed)
+        end_ns = start_ns + to_ns(seconds) if seconds < math.inf else math.inf
+        streams.append(_truth_messages(simulator, end_ns))
+        streams.append(block_messages(name, simulator.blocks(seconds), settings.simulation.encoding))
+    return heapq.merge(*streams, key=lambda message: message.time_ns)
+
+
+def publish(client: Client, messages: Iterable[Due], speed: float, stop: threading.Event) -> int:
+    """Send each message when it is due, at `speed` times real time; 0 means at once. Returns the count."""
+    sent, began, first_ns = 0, time.monotonic(), None
+    for message in messages:
+        if first_ns is None:
+            first_ns, began = message.time_ns, time.monotonic()
+        due = began + (message.time_ns - first_ns) / SECOND / speed if speed else 0
+        if stop.wait(max(due - time.monotonic(), 0)):
+            break
+        client.publish(message.topic, message.payload)
+        sent += 1
+    return sent

@@ -1,0 +1,1 @@
+"""Showing results. Everything live here is an ordinary MQTT subscriber."""

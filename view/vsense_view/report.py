@@ -1,0 +1,58 @@
+"""A model's description, for a terminal."""
+
+from collections.abc import Iterable, Sequence
+
+from rich import box
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from vsense.solve.inspection import Report
+
+
+def text_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
+    """A table whose cells are never read as markup. Empty headings are not shown."""
+    table = Table(*headings, box=box.SIMPLE_HEAD, show_header=any(headings), show_edge=False)
+    for row in rows:
+        table.add_row(*(Text(str(cell)) for cell in row))
+    return table
+
+
+def _point(point: Iterable[float]) -> str:
+    return f"({', '.join(f'{round(part, 9) + 0:.5g}' for part in point)})"
+
+
+def render_report(report: Report) -> RenderableType:
+    damping = ", ".join(f"{key} {value:g}" for key, value in vars(report.damping).items() if value)
+    facts = {
+        "model": f"{report.name}, assembled with {report.assembler}",
+        "mesh": f"{report.cells:,} cells ({report.cell_type}), {report.nodes:,} nodes, {report.free_dofs:,} free DOFs",
+        "extent": f"{_point(report.bounds[0])} to {_point(report.bounds[1])} m",
+        "mass": f"{report.mass_kg:.6g} kg",
+        "damping": damping or "none",
+        "rigid-body modes": report.rigid_body_modes,
+        "natural frequencies": ", ".join(f"{hertz:.5g}" for hertz in report.natural_frequencies_hz) + " Hz",
+        "channels": len(report.channels),
+    }
+    tables = [
+        text_table(("", ""), facts.items()),
+        text_table(
+            ("sensor", "at (m)", "from the body", "channels"),
+            (
+                (k, _point(s.at), f"{s.distance * 1e3:.2f} mm", ", ".join(s.axes))
+                for k, s in report.sensors.items()
+            ),
+        ),
+        text_table(
+            ("load", "centroid (m)", "basis", "parameters"),
+            (
+                (name, _point(load.centroid), load.basis, f"{load.parameters:,}")
+                for name, load in report.loads.items()
+            ),
+        ),
+        text_table(
+            ("gauge", "at (m)", "quantity", "unit"),
+            ((name, _point(gauge.at), gauge.quantity, gauge.unit) for name, gauge in report.gauges.items()),
+        ),
+    ]
+    return Group(*(part for table in tables if table.rows for part in (table, "")))
