@@ -1,0 +1,78 @@
+import pytest
+from hypothesis import HealthCheck, settings
+
+from support import structures
+from support.mosquitto import Mosquitto
+from support.processes import Daemon
+from vsense.model import save_model
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--external", action="store_true", help="also run the tests that read outside data")
+    parser.addoption("--fail-on-skip", action="store_true", help="count a skipped test as a failure")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--external") and "external" not in config.getoption("markexpr"):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("external")])
+        items[:] = [item for item in items if not item.get_closest_marker("external")]
+
+
+def _fail_if_skipped(config, report):
+    if report.skipped and config.getoption("--fail-on-skip"):
+        report.outcome, report.longrepr = "failed", f"skipped, which is not allowed here: {report.longrepr}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    return _fail_if_skipped(item.config, (yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report(collector):
+    return _fail_if_skipped(collector.config, (yield))
+
+
+@pytest.fixture(scope="session")
+def small_plate():
+    """The plate on a coarse quadratic mesh: 630 free DOFs."""
+    return structures.build(structures.small_plate())
+
+
+@pytest.fixture(scope="session")
+def small_plate_file(small_plate, tmp_path_factory):
+    path = tmp_path_factory.mktemp("model") / "plate.npz"
+    save_model(small_plate, path)
+    return path
+
+
+@pytest.fixture
+def broker():
+    with Mosquitto() as running:
+        yield running
+
+
+@pytest.fixture
+def daemons(tmp_path):
+    """Starts `vsense run` on a config given as a dictionary, and kills whatever is left."""
+    started = []
+
+    def start(config, **options):
+        started.append(Daemon(tmp_path / f"daemon{len(started)}", config, **options))
+        return started[-1]
+
+    yield start
+    for daemon in started:
+        daemon.kill()
+        print(daemon.log)
