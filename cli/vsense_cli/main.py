@@ -1,5 +1,6 @@
 """The entry point: the list of commands, and errors as exit statuses."""
 
+import io
 import logging
 import os
 import sys
@@ -41,6 +42,8 @@ def main() -> None:
     # The sparse solver gains little from BLAS threads, and their busy waiting makes it twenty times slower
     # when anything else wants the cores. This must be set before NumPy is imported.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     status: object = 0
     try:
         app(prog_name="vsense")

@@ -1,7 +1,9 @@
 """Reading text as people save it, and writing files whole or not at all."""
 
 import codecs
+import logging
 import os
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +12,9 @@ from typing import BinaryIO
 
 from vsense.errors import InputError
 
+log = logging.getLogger(__name__)
+
+_ACCENTED_WORD = re.compile(r"\w*[^\x00-\x7f°²³µ\xa0]\w*")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -49,9 +54,13 @@ def read_text(path: Path) -> str:
     with reading(path):
         data = path.read_bytes()
     try:
-        text = data.decode(detect_encoding(data))
+        text = data.decode(encoding := detect_encoding(data))
     except UnicodeDecodeError as error:
         raise InputError(f"{path}: is not text in a known encoding. Save it as UTF-8.") from error
+    if encoding == "cp1252" and (word := _ACCENTED_WORD.search(re.sub("#.*", "", text))):
+        log.warning(
+            "%s: is not UTF-8, and was read as Windows-1252. If %r is wrong, save it as UTF-8.", path, word[0]
+        )
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
