@@ -9,8 +9,10 @@ from vsense.model.modes import lowest_modes
 from vsense_offline.assembly import assemble
 from vsense_offline.loads import build_loads
 from vsense_offline.materials import assign_materials
-from vsense_offline.mesh.mesh import Mesh, box_mesh, with_order
+from vsense_offline.mesh.mesh import Mesh
 from vsense_offline.mesh.surface import triangles
+from vsense_offline.meshing import make_mesh
+from vsense_offline.plausibility import check_materials, check_size
 from vsense_offline.probes import Probes
 from vsense_offline.structure import StructureFile
 from vsense_offline.supports import apply_supports
@@ -19,19 +21,15 @@ STEPS = ("Meshing", "Placing supports, loads and sensors", "Assembling", "Findin
 NATURAL_FREQUENCIES = 10
 
 
-def make_mesh(file: StructureFile) -> Mesh:
-    source = file.spec.mesh
-    if source.box is None:
-        raise file.error(("mesh", "file"), "is not supported yet. Use a box.")
-    return with_order(box_mesh(source.box.size, source.box.cells), source.order)
-
-
 def build_model(
     file: StructureFile, *, assembler: str = "auto", report: Callable[[str], None] = lambda _: None
 ) -> Model:
     """`report` is told each of `STEPS` as it begins."""
+    check_materials(file)
     report(STEPS[0])
-    return model_on(make_mesh(file), file, assembler=assembler, report=report)
+    mesh = make_mesh(file)
+    check_size(mesh, file)
+    return model_on(mesh, file, assembler=assembler, report=report)
 
 
 def model_on(

@@ -16,6 +16,12 @@ def program(name):
     return path or pytest.skip(f"{name} is not installed")
 
 
+def gmsh():
+    from vsense_offline.readers import with_gmsh
+
+    return pytest.importorskip("gmsh") if with_gmsh.available() else pytest.skip("Gmsh is not installed")
+
+
 def data(name):
     return (
         DATA / name if (DATA / name).exists() else pytest.skip(f"{DATA / name} is missing; set VSENSE_DATA")

@@ -35,6 +35,15 @@ def bar(cells=(10, 1, 1), order=2, size=(1.0, 0.05, 0.04), **changes):
     } | changes
 
 
+def meshed(path, order=2, **changes):
+    """A structure on any mesh that has a corner at the origin."""
+    return (
+        bar(supports=[], loads={"all": {"where": "all"}}, sensors={"s": {"at": [0, 0, 0]}})
+        | {"mesh": {"file": str(path), "order": order}}
+        | changes
+    )
+
+
 def parse(spec):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "structure.yaml")

@@ -1,0 +1,44 @@
+"""Text decks, line by line, with their included files."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from vsense.errors import InputError
+from vsense.files import read_text
+
+
+class Line(NamedTuple):
+    path: Path
+    number: int
+    text: str
+
+    def error(self, problem: str) -> InputError:
+        return InputError(f"{self.path}:{self.number}: {problem}")
+
+    @contextmanager
+    def parsing(self) -> Iterator[None]:
+        """Turn a failure to parse into an error that names this line."""
+        try:
+            yield
+        except InputError:
+            raise
+        except (ValueError, LookupError, OverflowError) as error:
+            cause = "a field is missing" if isinstance(error, LookupError) else error
+            raise self.error(f"cannot read {self.text.strip()[:60]!r}: {cause}.") from error
+
+
+def deck_lines(
+    path: Path, included: Callable[[str], str | None], within: tuple[Path, ...] = ()
+) -> Iterator[Line]:
+    """The lines that are not blank. `included` gives the file that a line includes, if it includes one."""
+    for number, text in enumerate(read_text(path).split("\n"), 1):
+        line = Line(path, number, text)
+        if name := included(text):
+            target = path.parent / name.strip().strip("\"'").replace("\\", "/")
+            if target.resolve() in (*within, path.resolve()):
+                raise line.error(f"includes {name}, which includes it in turn.")
+            yield from deck_lines(target, included, (*within, path.resolve()))
+        elif text.strip():
+            yield line
