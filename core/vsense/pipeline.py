@@ -66,7 +66,7 @@ class Analysis:
 
     def __init__(self, name: str, model: Model, settings: PipelineSettings, device: str) -> None:
         self._name, self._model, self._settings = name, model, settings
-        options = settings.estimator.model_dump()
+        options = dict(settings.estimator)
         self._estimators = [
             Estimator(model, hertz, device=device, **options) for hertz in settings.frequencies_hz
         ]

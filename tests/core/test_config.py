@@ -24,7 +24,7 @@ def test_only_the_model_and_its_frequencies_are_required(load, tmp_path):
         "auto",
     )
     assert (plate.window.seconds, plate.window.hop, plate.window.max_wait_seconds) == (2, 0.5, 2)
-    assert (plate.estimator.method, plate.estimator.alpha, plate.estimator.model_error) == (
+    assert (plate.estimator.method, plate.estimator.rule, plate.estimator.model_error) == (
         "pdeco",
         "evidence",
         0.02,

@@ -1,7 +1,7 @@
 """A finite element model, reduced to matrices. Everything is in SI units."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Literal
@@ -164,6 +164,19 @@ class Model:
         """D = K (1 + iη) + iωC − ω²M, which is symmetric but not Hermitian."""
         of_stiffness, of_mass = self.damping.factors(omega)
         return of_stiffness * self.stiffness + of_mass * self.mass
+
+    def with_nodal_loads(self, nodes: Mapping[str, Indices]) -> "Model":
+        """The model with other load regions: a force in any direction at each of the named nodes."""
+        regions = tuple(
+            LoadRegion(
+                name, "nodal", self.nodes[own], np.ones(len(own)), np.tile(np.eye(3), (len(own), 1, 1))
+            )
+            for name, own in nodes.items()
+        )
+        dofs = (3 * np.concatenate(list(nodes.values()))[:, None] + np.arange(3)).ravel()
+        return replace(
+            self, regions=regions, force_map=sparse.eye_array(self.nodes.size, format="csr")[:, dofs]
+        )
 
     def on_all_dofs(self, values: Numbers) -> Numbers:
         """Rows over the free degrees of freedom, padded with zeros to rows over all of them."""

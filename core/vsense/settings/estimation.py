@@ -34,14 +34,28 @@ def _alpha(value: Any) -> Any:
 class EstimatorSettings(Settings):
     """The inverse method and its regularisation."""
 
-    method: Literal["pdeco", "pdeco-lbfgs"] = "pdeco"
+    method: Literal["pdeco", "pdeco-lbfgs", "modal", "rom"] = "pdeco"
     """The inverse method."""
-    alpha: Annotated[float | Rule, PlainValidator(_alpha, json_schema_input_type=float | Rule)] = "evidence"
-    """The regularisation weight: a number in SI, or the rule that chooses it."""
+    alpha: Annotated[float | Rule, PlainValidator(_alpha, json_schema_input_type=float | Rule)] | None = None
+    """The regularisation weight: a number in SI, or a rule. The default is `evidence`; for `modal`, `discrepancy`."""
     model_error: Annotated[Fraction, Field(ge=0, lt=1)] = 0.02
     """Calibration and model error, as a share of the measured amplitudes' norm."""
     max_iterations: Annotated[int, Field(ge=1)] = 2000
     """The iteration limit of `pdeco-lbfgs`."""
+    modes: Annotated[int, Field(ge=1)] | None = None
+    """How many modes `modal` and `rom` keep, counting rigid-body ones."""
+
+    @model_validator(mode="after")
+    def _modes_fit_the_method(self) -> Self:
+        if self.method in ("modal", "rom") and not self.modes:
+            raise ValueError(f"needs `modes` for the method {self.method}, such as `modes: 20`.")
+        if self.method not in ("modal", "rom") and self.modes:
+            raise ValueError(f"has `modes`, which the method {self.method} does not use.")
+        return self
+
+    @property
+    def rule(self) -> float | Rule:
+        return self.alpha or ("discrepancy" if self.method == "modal" else "evidence")
 
 
 class WindowSettings(Settings):

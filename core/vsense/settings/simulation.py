@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from vsense.settings.schema import Settings
+from vsense.settings.schema import FilePath, Settings
 from vsense.settings.units import Acceleration, Force, Fraction, Hertz, Length, Seconds
 
 
@@ -28,6 +28,8 @@ class TrueLoad(Settings):
 class SimulationSettings(Settings):
     """The simulated load and sensors."""
 
+    model: FilePath | None = None
+    """Another model of the structure, such as a finer one, to take the data and the truth from."""
     loads: dict[str, TrueLoad] = Field(default_factory=dict)
     """By region. The default is a uniform load on the first region that gives 1 m/s² at the sensors."""
     variation: Annotated[Fraction, Field(ge=0, le=1)] = 0.2

@@ -12,7 +12,7 @@ from vsense.errors import InputError, VsenseError, suggest
 from vsense.model import Model
 from vsense.settings.estimation import EstimatorSettings
 from vsense.settings.schema import validate
-from vsense.solve import lbfgs, pdeco
+from vsense.solve import lbfgs, modal, pdeco
 from vsense.solve.device import Device, select_device
 from vsense.solve.method import Measurement, Method
 from vsense.solve.solution import Solution, summarise
@@ -20,6 +20,8 @@ from vsense.solve.solution import Solution, summarise
 METHODS: dict[str, Callable[[Model, float, EstimatorSettings, Device], Method]] = {
     "pdeco": pdeco.prepare,
     "pdeco-lbfgs": lbfgs.Iterative,
+    "modal": modal.Modal,
+    "rom": modal.prepare_rom,
 }
 
 

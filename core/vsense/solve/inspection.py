@@ -1,9 +1,17 @@
 """What to check about a model before trusting it."""
 
+from collections.abc import Iterable
+
+import numpy as np
 from msgspec import Struct
 
 from vsense.model import Damping, Model
+from vsense.model.modes import nearest_frequency
 from vsense.model.types import Point
+from vsense.solve.operator import detuning, factorise, sensitivities
+
+PATTERN_FLOOR = 0.02
+"""A load pattern counts if its signal is this share of the strongest one's: the default `model_error`."""
 
 
 class SensorReport(Struct):
@@ -24,6 +32,15 @@ class GaugeReport(Struct):
     unit: str
 
 
+class ToneReport(Struct):
+    frequency_hz: float
+    nearest_natural_frequency_hz: float
+    resonance_distance: float  # as a share of `frequency_hz`
+    load_patterns: int  # that the sensors can tell apart
+    pattern_gains: list[float]  # A's singular values over the largest
+    force_visibility: dict[str, dict[str, float]]  # by region and axis: how much of a uniform load they span
+
+
 class Report(Struct):
     name: str
     assembler: str
@@ -40,9 +57,30 @@ class Report(Struct):
     sensors: dict[str, SensorReport]
     loads: dict[str, RegionReport]
     gauges: dict[str, GaugeReport]
+    tones: list[ToneReport]
 
 
-def describe(model: Model) -> Report:
+def _describe_tone(model: Model, frequency_hz: float) -> ToneReport:
+    nearest = nearest_frequency(model.stiffness, model.mass, frequency_hz)
+    solve = factorise(model, frequency_hz).solve
+    detuning(model, frequency_hz, solve)  # refuses an undamped resonance
+    _, gains, patterns = np.linalg.svd(sensitivities(model, model.sensor_rows, solve), full_matrices=False)
+    gains = gains / (gains[0] or 1)
+    seen = patterns[gains > PATTERN_FLOOR]
+    visibility = {
+        region.name: {
+            axis: float(np.linalg.norm(seen[:, part] @ row) ** 2 / (row @ row))
+            for axis, row in zip("xyz", region.resultant_rows, strict=False)
+            if row @ row > 1e-12 * (region.scales @ region.scales)
+        }
+        for region, part in zip(model.regions, model.region_slices, strict=True)
+    }
+    return ToneReport(
+        frequency_hz, nearest, abs(nearest / frequency_hz - 1), len(seen), gains.tolist(), visibility
+    )
+
+
+def describe(model: Model, frequencies_hz: Iterable[float] = ()) -> Report:
     sensors: dict[str, SensorReport] = {}
     for channel in model.channels:
         sensor = sensors.setdefault(channel.sensor, SensorReport(channel.at, channel.distance, {}))
@@ -63,4 +101,5 @@ def describe(model: Model) -> Report:
         sensors=sensors,
         loads={r.name: RegionReport(r.basis, r.size, tuple(r.centroid.tolist())) for r in model.regions},
         gauges={gauge.name: GaugeReport(gauge.at, gauge.quantity, gauge.unit) for gauge in model.gauges},
+        tones=[_describe_tone(model, hertz) for hertz in frequencies_hz],
     )

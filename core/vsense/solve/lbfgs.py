@@ -69,7 +69,7 @@ class Iterative:
         factors = factorise(model, frequency_hz)
         # The rules for α need A's singular values, which the iteration never sees.
         operator = build_operator(model, frequency_hz, factors.solve)
-        self._rule = ClosedForm(model, operator, settings.alpha, device)
+        self._rule = ClosedForm(model, operator, settings.rule, device)
         self._gain = float(np.linalg.norm(operator.accelerations, 2)) or 1.0
         dense = len(model.free) <= DENSE_UP_TO
         lu = DenseLU.of(model.dynamic_stiffness(omega)) if dense else SparseLU.of(factors)

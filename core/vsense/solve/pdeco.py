@@ -54,4 +54,4 @@ class ClosedForm:
 
 def prepare(model: Model, frequency_hz: float, settings: EstimatorSettings, device: Device) -> ClosedForm:
     operator = build_operator(model, frequency_hz, factorise(model, frequency_hz).solve)
-    return ClosedForm(model, operator, settings.alpha, device)
+    return ClosedForm(model, operator, settings.rule, device)
