@@ -1,12 +1,16 @@
 """`vsense build`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from vsense.errors import InputError
 from vsense_cli.common import progress
+
+if TYPE_CHECKING:
+    from vsense.model import Model
+    from vsense_offline.structure import StructureFile
 
 
 def build(
@@ -23,10 +27,15 @@ def build(
         ),
     ] = None,
     assembler: Annotated[str, typer.Option(metavar="NAME", help="auto, fenicsx or scikit-fem.")] = "auto",
+    check_mesh: Annotated[
+        bool,
+        typer.Option("--check-mesh", help="Compare the natural frequencies with those of a richer mesh."),
+    ] = False,
 ) -> None:
     """Build a model file from a structure file."""
     from vsense.model import save_model
     from vsense_offline.build import STEPS, build_model
+    from vsense_offline.plausibility import check_order
     from vsense_offline.structure import load_structure
 
     file = load_structure(structure)
@@ -35,6 +44,8 @@ def build(
         raise InputError(
             f"{output}: exists and is no model file, so it is left alone. End the name with .npz."
         )
+    if not check_mesh:
+        check_order(file)
     with progress(len(STEPS)) as report:
         model = build_model(file, assembler=assembler, report=report)
     save_model(model, output)
@@ -42,4 +53,25 @@ def build(
     print(
         f"{output}: {len(model.free):,} free DOFs, {len(model.channels)} channels, {model.mass_kg:.5g} kg, "
         f"natural frequencies {first} Hz ({model.assembler})"
+    )
+    if check_mesh:
+        _compare_with_richer_mesh(file, model)
+
+
+def _compare_with_richer_mesh(file: "StructureFile", model: "Model") -> None:
+    from rich.console import Console
+
+    from vsense_offline.convergence import check_mesh
+    from vsense_view.report import text_table
+
+    with progress(None) as report:
+        report("Solving a richer mesh")
+        check = check_mesh(file, model)
+    modes = zip(model.natural_frequencies_hz, check.frequencies_hz, check.excess, strict=True)
+    rows = [
+        (k, f"{own:.5g}", f"{richer:.5g}", f"{excess:+.2%}")
+        for k, (own, richer, excess) in enumerate(modes, 1)
+    ]
+    Console().print(
+        text_table(("mode", "this mesh (Hz)", f"{check.free_dofs:,} DOFs (Hz)", "difference"), rows)
     )

@@ -15,7 +15,9 @@ ConfigArgument = Annotated[
 ModelArgument = Annotated[
     Path, typer.Argument(metavar="MODEL.npz", help="The model file.", show_default=False)
 ]
-CaseOption = Annotated[str, typer.Option("--case", metavar="NAME", help="The benchmark case: plate.")]
+CaseOption = Annotated[
+    str, typer.Option("--case", metavar="NAME", help="The benchmark case: plate, pipe or vessel.")
+]
 
 
 def positive(value: float | None) -> float | None:
@@ -23,6 +25,12 @@ def positive(value: float | None) -> float | None:
     if value is not None and not 0 < value < math.inf:
         raise typer.BadParameter("it should be greater than 0")
     return value
+
+
+def all_positive(values: list[float] | None) -> list[float] | None:
+    for value in values or ():
+        positive(value)
+    return values
 
 
 def on_termination(stop: Callable[[], None]) -> None:

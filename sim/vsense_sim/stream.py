@@ -7,12 +7,13 @@ import time
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from vsense.errors import InputError
 from vsense.messages.blocks import encode_block
 from vsense.messages.estimates import encode_json
 from vsense.messages.topics import topic
-from vsense.model import load_model
+from vsense.model import Model, load_model
 from vsense.mqtt import Client
-from vsense.settings.config import Config
+from vsense.settings.config import Config, StructureSettings
 from vsense.signals.block import Block
 from vsense.timestamps import SECOND, to_ns
 from vsense_sim.simulator import Simulator
@@ -38,13 +39,26 @@ def _truth_messages(simulator: Simulator, end_ns: float) -> Iterator[Due]:
         yield Due(due_ns, topic(simulator.name, "truth"), encode_json(truth))
 
 
+def _true_model(settings: StructureSettings) -> Model:
+    model = load_model(settings.model)
+    if settings.simulation.model is None:
+        return model
+    true = load_model(settings.simulation.model)
+    if missing := [name for name in model.channel_names if name not in true.channel_names]:
+        raise InputError(
+            f"{settings.simulation.model}: lacks the channel {missing[0]} of {settings.model}. "
+            "Give both the same sensors."
+        )
+    return true
+
+
 def simulated_messages(
     config: Config, start_ns: int, seconds: float = math.inf, seed: int = 0
 ) -> Iterator[Due]:
     """Every structure's blocks and truth, in order of time."""
     streams = []
     for name, settings in config.structures.items():
-        simulator = Simulator(name, load_model(settings.model), settings, start_ns, seed)
+        simulator = Simulator(name, _true_model(settings), settings, start_ns, seed)
         end_ns = start_ns + to_ns(seconds) if seconds < math.inf else math.inf
         streams.append(_truth_messages(simulator, end_ns))
         streams.append(block_messages(name, simulator.blocks(seconds), settings.simulation.encoding))

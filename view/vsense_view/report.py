@@ -1,13 +1,13 @@
 """A model's description, for a terminal."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from rich import box
 from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from vsense.solve.inspection import Report
+from vsense.solve.inspection import PATTERN_FLOOR, Report, ToneReport
 
 
 def text_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
@@ -20,6 +20,20 @@ def text_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Tab
 
 def _point(point: Iterable[float]) -> str:
     return f"({', '.join(f'{round(part, 9) + 0:.5g}' for part in point)})"
+
+
+def _tone_rows(tone: ToneReport) -> Iterator[tuple[str, str]]:
+    caution = (
+        ": a small error in the model makes a large one in the load" if tone.resonance_distance < 0.05 else ""
+    )
+    yield (
+        "nearest resonance",
+        f"{tone.nearest_natural_frequency_hz:.5g} Hz, {tone.resonance_distance:.1%} away{caution}",
+    )
+    yield "load patterns", f"the sensors tell {tone.load_patterns} apart, at an error of {PATTERN_FLOOR:.0%}"
+    for name, shares in tone.force_visibility.items():
+        seen = ", ".join(f"{share:.0%} along {axis}" for axis, share in shares.items())
+        yield f"load {name}", f"of a uniform load they see {seen}"
 
 
 def render_report(report: Report) -> RenderableType:
@@ -55,4 +69,5 @@ def render_report(report: Report) -> RenderableType:
             ((name, _point(gauge.at), gauge.quantity, gauge.unit) for name, gauge in report.gauges.items()),
         ),
     ]
+    tables += [text_table((f"at {tone.frequency_hz:g} Hz", ""), _tone_rows(tone)) for tone in report.tones]
     return Group(*(part for table in tables if table.rows for part in (table, "")))

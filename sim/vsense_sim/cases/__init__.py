@@ -5,7 +5,7 @@ from pathlib import Path
 from vsense.errors import InputError, suggest
 from vsense.files import atomic_write
 
-CASES = ("plate",)
+CASES = ("plate", "pipe", "vessel")
 CONFIG_FILE = "config.yaml"
 
 
