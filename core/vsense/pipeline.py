@@ -10,14 +10,13 @@ from vsense.model import Model
 from vsense.results import SCHEMA, Estimate, Field, Status
 from vsense.settings.estimation import PipelineSettings
 from vsense.settings.schema import validate
-from vsense.signals.block import Block, Rejected
+from vsense.signals.block import Block
+from vsense.signals.intake import Intake
 from vsense.signals.observation import observe
-from vsense.signals.windows import Window, Windower
+from vsense.signals.windows import Window
 from vsense.solve.estimator import Estimator
 from vsense.solve.solution import Solution
 from vsense.timestamps import format_time
-
-_USABLE_BAND = 0.45  # of the sample rate; just under Nyquist a tone's phase is lost
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,35 +29,6 @@ class Result:
     def fields(self) -> list[Field]:
         structure, start = self.estimate.structure, self.estimate.start
         return [Field(structure, start, s.tone.frequency_hz, s.displacement, s.force) for s in self.solutions]
-
-
-class Intake:
-    """The pipeline's first half, which is quick: blocks in, windows out."""
-
-    def __init__(self, model: Model, settings: PipelineSettings) -> None:
-        self._highest_hz = max(settings.frequencies_hz)
-        self._windower = Windower(model.channels, settings.window)
-        self.serial = 0  # of the latest block
-
-    def push(self, block: Block) -> list[Window]:
-        """Raises `Rejected` if the block cannot be used."""
-        self._windower.tracks_of(block)
-        if self._highest_hz > _USABLE_BAND * block.rate_hz:
-            raise Rejected(
-                "rate_too_low",
-                f"{block.sensor} samples at {block.rate_hz:g} Hz, which puts {self._highest_hz:g} Hz above or "
-                f"too near the Nyquist frequency. Sample at {self._highest_hz / _USABLE_BAND:.4g} Hz or "
-                "more, or lower frequencies_hz.",
-            )
-        self.serial += 1
-        return self._windower.add(block, self.serial)
-
-    def flush(self) -> list[Window]:
-        return self._windower.flush()
-
-    def oldest_needed(self) -> int:
-        """No window still to come needs a block with a lower serial."""
-        return self._windower.oldest_serial() or self.serial + 1
 
 
 class Analysis:
@@ -106,7 +76,7 @@ class Pipeline:
 
     def __init__(self, model: Model, *, device: str = "auto", **settings: Any) -> None:
         checked = validate(PipelineSettings, settings)
-        self._intake = Intake(model, checked)
+        self._intake = Intake(model.channels, checked)
         self._analysis = Analysis(model.name, model, checked, device)
 
     def push(self, block: Block) -> list[Result]:

@@ -31,7 +31,7 @@ def test_modal_is_the_papers_fit_and_its_force_is_d_times_u(case):
     load = solution.tone.loads["tip"]
     assert error(load.force, solution.force.sum(axis=0)) < 1e-9
     assert error(load.moment, np.cross(model.nodes - [1, 0.3, 0.005], solution.force).sum(axis=0)) < 1e-9
-    assert solution.flags == ("load_outside_regions",)
+    assert "load_outside_regions" in solution.flags
 
 
 def test_modal_keeps_the_papers_rule_by_default(case):

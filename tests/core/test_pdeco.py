@@ -93,7 +93,7 @@ def test_the_discrepancy_rule_fits_to_the_stated_noise(case):
 
 def test_the_discrepancy_rule_says_when_it_cannot_be_met():
     model = build(bar(sensors=SENSORS, loads={"end": {"where": {"near": [1, 0, 0]}, "directions": ["z"]}}))
-    assert Estimator(model, 20.0, alpha="discrepancy").estimate(np.ones(6)).flags == ("noise_understated",)
+    assert "noise_understated" in Estimator(model, 20.0, alpha="discrepancy").estimate(np.ones(6)).flags
 
 
 @pytest.mark.parametrize("model_error", [0.001, 0.1])

@@ -39,7 +39,7 @@ class Client(Listener):
     def __enter__(self) -> Self:
         self.connection.start()
         with self._changed:
-            self._changed.wait_for(lambda: self.online or self.problem, _PATIENCE_SECONDS)
+            self._changed.wait_for(lambda: self.online or self.problem, 20)
         if not self.online:
             self.connection.close(0)
             raise VsenseError(f"cannot connect to {self._url}: {self.problem or 'no answer'}.")

@@ -32,6 +32,7 @@ SESSION_EXPIRY_SECONDS = 30 * 86400
 MAX_BACKOFF_SECONDS = 15.0
 
 _HANDSHAKE_SECONDS = 10
+_STEADY_SECONDS = 3  # a connection that lasted this long resets the back-off
 _MAX_IN_FLIGHT = 20
 _READS_PER_TURN = 64
 _LOGIN_REFUSALS = {
@@ -62,6 +63,7 @@ class Connection:
         self._refused = self._wrong_version = False
         self._window, self._max_packet = _MAX_IN_FLIGHT, 2**28
         self._received = 0
+        self.last_turn = time.monotonic()  # of the loop, which shows that it is not stuck
 
     def start(self) -> None:
         self._thread.start()
@@ -94,6 +96,10 @@ class Connection:
         """On the connection's thread, and only for a message of the present connection."""
         self._client.ack(mid, 1)
 
+    def reconnect(self, reason: str) -> None:
+        """On the connection's thread: drop the connection, so that the broker redelivers what it holds."""
+        self._problem = reason
+
     def close(self, seconds: float = 3.0) -> None:
         """Send what is left, for at most that long, and disconnect."""
         self._deadline = time.monotonic() + seconds
@@ -114,7 +120,7 @@ class Connection:
             if self._deadline is not None:
                 return
             self._listener.disconnected(self._problem or "the connection was lost", self._refused)
-            lasted = self._link is not None and time.monotonic() - began > 2 * MAX_BACKOFF_SECONDS
+            lasted = self._link is not None and time.monotonic() - began > _STEADY_SECONDS
             backoff = 0.25 if lasted else min(max(2 * backoff, 0.25), MAX_BACKOFF_SECONDS)
             retry = time.monotonic() + backoff * random.uniform(0.7, 1)
             self._link = None
@@ -152,7 +158,8 @@ class Connection:
                 if message.done and not message.qos:
                     message.done("the connection was lost")
         if self._link is None and not self._problem:
-            self._problem = "the broker closed the connection without an answer"
+            hint = "Does it want a client certificate?" if self._credentials.tls else "Is that port for TLS?"
+            self._problem = f"the broker closed the connection without an answer ({hint})"
             self._wrong_version = mqtt5 and self._refuses_mqtt5()
 
     def _serve(self, link: socket.socket) -> None:
@@ -209,6 +216,7 @@ class Connection:
 
     def _wait(self, link: socket.socket | None, events: int, seconds: float) -> bool:
         """Sleep until something happens, and run the calls. True if `link` should be read."""
+        self.last_turn = time.monotonic()
         poll = select.poll()
         poll.register(self._bell, select.POLLIN)
         if link:

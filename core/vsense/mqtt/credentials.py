@@ -1,5 +1,6 @@
 """The password and certificates that a broker's settings name."""
 
+import hashlib
 import os
 import ssl
 from dataclasses import dataclass, field
@@ -16,11 +17,16 @@ PASSWORD_CREDENTIAL = "mqtt-password"
 class Credentials:
     password: str | None = field(repr=False)
     tls: ssl.SSLContext | None
+    digest: bytes = field(repr=False)  # changes when any of the files does
 
 
 def load_credentials(broker: BrokerSettings) -> Credentials:
     """Read the files now, so that a wrong one is bad input and not a connection that keeps failing."""
-    return Credentials(_password(broker), _tls(broker) if broker.tls else None)
+    password, tls = _password(broker), _tls(broker) if broker.tls else None
+    digest = hashlib.sha256((password or "").encode())
+    for path in filter(None, (broker.ca_file, broker.cert_file, broker.key_file)):
+        digest.update(_located(path).read_bytes())
+    return Credentials(password, tls, digest.digest())
 
 
 def _located(path: Path) -> Path:
@@ -33,10 +39,11 @@ def _located(path: Path) -> Path:
 
 def _password(broker: BrokerSettings) -> str | None:
     path = broker.password_file
-    if path is None and broker.username and (folder := os.environ.get("CREDENTIALS_DIRECTORY")):
-        path = Path(folder, PASSWORD_CREDENTIAL) if Path(folder, PASSWORD_CREDENTIAL).exists() else None
     if path is None:
-        return None
+        folder = os.environ.get("CREDENTIALS_DIRECTORY")
+        if not (broker.username and folder and Path(folder, PASSWORD_CREDENTIAL).exists()):
+            return None
+        return read_text(Path(folder, PASSWORD_CREDENTIAL)).partition("\n")[0] or None
     if password := read_text(_located(path)).partition("\n")[0]:
         return password
     raise InputError(f"{path}: its first line should be the broker password, and is empty.")

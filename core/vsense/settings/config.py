@@ -43,6 +43,12 @@ class StructureSettings(PipelineSettings):
     """The file that `vsense build` wrote."""
     field_interval_seconds: Annotated[Seconds, Field(ge=0)] = 1.0
     """The least time between two `field` messages."""
+    receive_maximum: Annotated[int, Field(ge=1, le=65535)] = 65535
+    """How many unacknowledged messages the broker may send. A window's blocks must fit."""
+    idle_seconds: Annotated[Seconds, Field(gt=0)] = 30.0
+    """After this long with no input at all, windows stop waiting for late channels."""
+    max_solve_seconds: Annotated[Seconds, Field(gt=0)] = 600.0
+    """A window that takes longer than this means that the solver is stuck, and ends the process."""
     simulation: SimulationSettings = SimulationSettings()
 
 

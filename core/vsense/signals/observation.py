@@ -27,10 +27,10 @@ def observe(window: Window, channels: Sequence[Channel], frequencies_hz: tuple[f
     for row, (channel, blocks) in enumerate(zip(channels, window.blocks, strict=True)):
         series = lay_out(blocks, [channel.axis], window.start_ns, window.seconds) if blocks else None
         if series is None:
-            excluded[channel.name] = "silent"
+            excluded[channel.name] = "clock" if channel.sensor in window.astray else "silent"
         elif series.coverage < MIN_COVERAGE:
             excluded[channel.name] = "gaps"
-        elif not np.isfinite(series.samples).all():
+        elif not np.abs(series.samples).max() < 1e8:
             excluded[channel.name] = "non_finite"
         else:
             one = extract(series, frequencies_hz)

@@ -14,8 +14,8 @@ class Track:
         self.live = True  # whether windows wait for this channel
         self.block_ns = 0  # the length of its latest block
 
-    def add(self, block: Block, serial: int) -> bool:
-        """Keep the block, unless another claims its time. Then neither is trusted, and the answer is no."""
+    def add(self, block: Block, serial: int, doubtful: bool) -> bool:
+        """Keep the block, unless another claims its time. Then neither is trusted, unless this one is `doubtful`."""
         blocks = self._blocks
         index = len(blocks)
         if blocks and block.start_ns < blocks[-1].end_ns:
@@ -25,7 +25,8 @@ class Track:
                 # A fast clock makes neighbours overlap by a few per cent of the longer one.
                 short, long = sorted((block.duration_ns, other.duration_ns))
                 if overlap > max(0.75 * short, 0.1 * long) or block.start_ns == other.start_ns:
-                    self._disputed.add(other)
+                    if not doubtful:
+                        self._disputed.add(other)
                     return False
         blocks.insert(index, block)
         self.serials[block] = serial

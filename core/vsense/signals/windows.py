@@ -23,6 +23,7 @@ class Window:
     start_ns: int
     seconds: float
     blocks: tuple[list[Block], ...]  # for each channel, in order of time
+    astray: frozenset[str] = frozenset()  # sensors that were sending blocks with another time
 
 
 class Windower:
@@ -58,7 +59,7 @@ class Windower:
             "unknown_channel", f"the block has none of {block.sensor}'s channels: {', '.join(axes)}"
         )
 
-    def add(self, block: Block, serial: int) -> list[Window]:
+    def add(self, block: Block, serial: int, doubtful: bool = False) -> list[Window]:
         """Take a block, the `serial`-th to arrive, and return the windows that it closes."""
         if not self.settled or self.next_start_ns is None:
             first = self._round_up(block.start_ns - int(min(_LATE_START * self._length, self._hop / 2)))
@@ -67,7 +68,7 @@ class Windower:
         start, overlaps = self.next_start_ns, False
         for track in self.tracks_of(block):
             track.block_ns = block.duration_ns
-            overlaps |= not track.add(block, serial)
+            overlaps |= not track.add(block, serial, doubtful)
             track.live = True
             if track.complete(start, start + self._length):
                 self._waiting.discard(track)
@@ -78,6 +79,15 @@ class Windower:
         self._latest_start = max(self._latest_start, block.start_ns)
         self._latest_end = max(self._latest_end, block.end_ns)
         return self._close(force=False)
+
+    def expect(self, block: Block) -> None:
+        """Note a block that came too late or early to be used: its sensor is alive, and worth waiting for."""
+        for track in self.tracks_of(block):
+            track.block_ns, track.live = block.duration_ns, True
+
+    @property
+    def patience_ns(self) -> int:
+        return max(self._max_wait, 3 * max(track.block_ns for track in self._tracks) // 2)
 
     def flush(self) -> list[Window]:
         """Stop waiting: close every window whose end some channel has passed."""

@@ -63,7 +63,8 @@ class Estimator:
         tone = summarise(self.model, measurement, fit)
         if not math.isfinite(tone.alpha + tone.misfit + tone.max_displacement):
             raise VsenseError("the solve overflowed. Check the units of the amplitudes and of the model.")
-        return Solution(tone, fit.flags, fit.response)
+        doubts = ("high_misfit",) if measurement.is_misfit(fit.response.accelerations) else ()
+        return Solution(tone, fit.flags + doubts, fit.response)
 
     def _by_channel(self, what: str, given: Any, kind: type, absent: float) -> Numbers:
         names = self.model.channel_names

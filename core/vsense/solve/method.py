@@ -37,6 +37,14 @@ class Measurement:
             weights[used] = 2.0 ** np.round(np.log2(np.median(variances) / variances) / 2)
         return cls(frequency_hz, values, weights, float(variances @ weights[used] ** 2 / len(variances)))
 
+    def is_misfit(self, predicted: Complexes) -> bool:
+        """Whether the residual is over three times the stated error, and over 1% of the readings."""
+        residual, weighted = self.weights * (predicted - self.amplitudes), self.weights * self.amplitudes
+        allowed = max(
+            9 * self.variance * np.count_nonzero(self.weights), 1e-4 * np.vdot(weighted, weighted).real
+        )
+        return bool(np.vdot(residual, residual).real > allowed)
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
