@@ -44,7 +44,7 @@ def run_demo(case: str, seconds: float, broker_url: str | None) -> None:
         on_termination(stop.set)
 
         pool = stack.enter_context(ThreadPoolExecutor(2))
-        service = Service(config)
+        service = Service(lambda: config)
         stack.callback(service.stop)
         stack.callback(stop.set)
         daemon = pool.submit(service.run)

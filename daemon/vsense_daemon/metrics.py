@@ -10,8 +10,10 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 
 from vsense import __version__
+from vsense.flags import FLAGS
 from vsense.results import Status, Tone
 from vsense.signals.block import REASONS
+from vsense.signals.intake import DROP_REASONS
 from vsense.timestamps import SECOND
 from vsense_daemon.stats import BUCKETS, Durations, Stats
 
@@ -48,6 +50,10 @@ def _excluded(stats: Stats) -> Samples:
     return [((name,), float(name in excluded)) for name in (stats.model.channel_names if stats.model else ())]
 
 
+def _flags(stats: Stats) -> Samples:
+    return [((flag,), stats.latest is not None and flag in stats.latest.flags) for flag in FLAGS]
+
+
 def _data_time(stats: Stats) -> Samples:
     return [((), stats.latest.start_ns / SECOND + stats.latest.seconds)] if stats.latest else []
 
@@ -60,11 +66,40 @@ COUNTERS: Table = {
     "windows": ("Windows estimated, by status.", ("status",), _counted("windows", get_args(Status))),
     "fields": ("Fields sent, or left out under load.", ("outcome",), _counted("fields", ("sent", "thinned"))),
     "refused_publishes": ("Messages that the broker refused.", (), _one("refused_publishes")),
+    "dropped_blocks": (
+        "Well-formed blocks that no window used.",
+        ("reason",),
+        _counted("dropped", DROP_REASONS),
+    ),
+    "clock_steps": ("Times that the data's clock jumped, or the data paused.", (), _one("clock_steps")),
+    "connections": ("Connections made to the broker.", (), _one("connections")),
+    "refused_connections": (
+        "Logins, certificates or subscriptions that failed.",
+        (),
+        _one("refused_connections"),
+    ),
+    "lost_sessions": (
+        "Times that the broker had lost the session, and its queue.",
+        (),
+        _one("lost_sessions"),
+    ),
+    "takeovers": ("Times that another daemon was seen to serve the structure.", (), _one("takeovers")),
+    "early_acknowledgements": (
+        "Blocks acknowledged before their estimate, as a window needed more than Receive Maximum.",
+        (),
+        _one("early_acknowledgements"),
+    ),
 }
 
 GAUGES: Table = {
     "running": ("1 if the structure's model is loaded.", (), lambda stats: [((), stats.model is not None)]),
     "online": ("1 if the structure is connected and subscribed.", (), _one("online")),
+    "durable": (
+        "1 if blocks are acknowledged after their estimates; 0 under MQTT 3.1.1.",
+        (),
+        _one("durable"),
+    ),
+    "flag": ("1 if the last estimate has the flag.", ("flag",), _flags),
     "last_estimate_timestamp_seconds": (
         "When the last window was estimated; 0 if none was.",
         (),
@@ -90,7 +125,7 @@ GAUGES: Table = {
         ("tone", "load", "axis"),
         _per_tone(_forces),
     ),
-    "gauge_amplitude": (
+    "reading_amplitude": (
         "A gauge's amplitude, in the SI unit that is its label.",
         ("tone", "gauge", "unit"),
         _per_tone(
@@ -112,12 +147,16 @@ class Metrics(Collector):
     def __init__(self) -> None:
         self.structures: Mapping[str, Stats] = {}
         self.device: dict[str, str] = {}  # `requested` and `platform`
+        self.reload_succeeded = True
         self.registry = CollectorRegistry()
         self.registry.register(self)
         ProcessCollector(registry=self.registry)
 
     def collect(self) -> Iterator[Metric]:
         yield _info("build", "The version of vsense.", {"version": __version__})
+        yield GaugeMetricFamily(
+            "vsense_config_reload_successful", "0 if the last reload was refused.", self.reload_succeeded
+        )
         if self.device:
             yield _info("device", "The device that the config asks for, and the one in use.", self.device)
         for kind, table in ((CounterMetricFamily, COUNTERS), (GaugeMetricFamily, GAUGES)):

@@ -2,149 +2,207 @@
 
 import logging
 import time
-import uuid
-from dataclasses import dataclass
-from typing import Literal
 
-from vsense import __version__
 from vsense.messages.blocks import decode_block
-from vsense.messages.estimates import StatusMessage, encode_json
-from vsense.messages.mesh import Mesh, encode_mesh
 from vsense.messages.topics import leaf_of, topic
-from vsense.model import Model, load_model
-from vsense.mqtt import Connection, Link, Listener, Message, Outgoing, Session
-from vsense.pipeline import Analysis, Intake
-from vsense.results import SCHEMA
-from vsense.settings.config import Config
+from vsense.mqtt import Connection, Link, Listener, Message, Session
 from vsense.signals.block import Rejected
+from vsense.signals.intake import Intake
 from vsense.signals.windows import Window
-from vsense.solve.device import select_device
+from vsense.timestamps import SECOND
 from vsense_daemon.ledger import Ledger
+from vsense_daemon.loading import Prepared
 from vsense_daemon.logs import StructureLog
+from vsense_daemon.presence import Presence
+from vsense_daemon.progress import Progress, read_progress
 from vsense_daemon.publisher import Checkpoint, Publisher
 from vsense_daemon.solver import Job, Solver
 from vsense_daemon.stats import Stats
+from vsense_daemon.unblocker import Unblocker
 
+MAX_UNCONFIRMED = 20_000
+"""With this many estimates unconfirmed, input is left with the broker until they are."""
 
-@dataclass(frozen=True, eq=False)
-class Prepared:
-    """A structure that is factorised and compiled, and not yet connected."""
+STUCK_NETWORK_SECONDS = 120
 
-    name: str
-    config: Config
-    model: Model
-    analysis: Analysis
-
-
-def prepare(config: Config, name: str) -> Prepared:
-    settings = config.structures[name]
-    model = load_model(settings.model)
-    return Prepared(name, config, model, Analysis(name, model, settings, config.device))
+_HOUSEKEEPING_SECONDS = 0.25
 
 
 class Monitor(Listener):
     def __init__(self, prepared: Prepared, stats: Stats) -> None:
-        name, config, model = prepared.name, prepared.config, prepared.model
-        settings = config.structures[name]
-        self._name, self._model, self._url, self._stats = name, model, config.broker.url, stats
-        self._device = select_device(config.device).platform
-        self._instance = uuid.uuid4().hex[:12]
-        self._log = StructureLog(name)
-        self._intake = Intake(model, settings)
-        self._holding = self._stopping = False
-        will = Outgoing(topic(name, "status"), self._status("offline", "connection lost"), retain=True)
-        session = Session(f"vsense-{name}", {topic(name, "accel/#"): 1}, will, durable=True)
-        self._connection = Connection(config.broker, session, self)
-        self._ledger = Ledger(self._connection.acknowledge, stats)
-        self._publisher = Publisher(name, self._connection, self._ledger, stats, self._log)
-        self._solver = Solver(
-            prepared.analysis,
-            settings.field_interval_seconds,
-            self._connection,
-            self._publisher,
-            stats,
-            self._log,
+        self.prepared, self._stats = prepared, stats
+        self._name = name = prepared.name
+        self._broker = prepared.config.broker
+        self._settings = settings = prepared.config.structures[name]
+        self._log = log = StructureLog(name)
+        self._presence = Presence(prepared, stats, log)
+        self._intake = Intake(prepared.model.channels, settings)
+        subscriptions = {topic(name, "accel/#"): 1, topic(name, "echo"): 1, topic(name, "status"): 0}
+        session = Session(
+            f"vsense-{name}", subscriptions, self._presence.will, True, settings.receive_maximum
         )
-        stats.model, stats.frequencies_hz, stats.latest = model, settings.frequencies_hz, None
+        self._connection = connection = Connection(self._broker, session, self)
+        self._ledger = Ledger(connection.acknowledge, stats)
+        self._publisher = publisher = Publisher(name, connection, self._ledger, stats, log)
+        self._solver = Solver(
+            prepared.analysis, settings.field_interval_seconds, connection, publisher, stats, log
+        )
+        self._stopping = self._overloaded = self._flushed = False
+        self._checkpoint: Checkpoint | None = None
+        self._housekeeping_due = 0.0
+        self._clock_steps = 0
+        self.refusal: str | None = None
+        """Why the broker will not have us, if it never has."""
 
     def start(self) -> None:
+        stats = self._stats
+        stats.model, stats.frequencies_hz = self.prepared.model, self._settings.frequencies_hz
+        stats.unconfirmed_estimates = stats.queued_windows = stats.held_messages = 0
         self._solver.thread.start()
         self._connection.start()
 
     def stop(self) -> None:
         self._stopping = True
         self._solver.stop(5)
-        self._connection.call(
-            lambda: self._publisher.send("status", self._status("offline", "stopped"), retain=True)
-        )
+        self._connection.call(lambda: self._presence.leave(self._publisher))
         self._connection.close()
-        self._stats.online = False
+        self._stats.online, self._stats.model, self._stats.latest = False, None, None
 
     def fault(self) -> str | None:
         """What is wrong, if only a restart can mend it."""
+        now, busy_since = time.monotonic(), self._solver.busy_since
         if not self._connection.alive:
             return "its network thread has died"
+        if now - self._connection.last_turn > STUCK_NETWORK_SECONDS:
+            return "its network thread is stuck"
+        if busy_since and now - busy_since > self._settings.max_solve_seconds:
+            return f"its solver has been stuck on one window for {self._settings.max_solve_seconds:g} s"
         return None if self._solver.thread.is_alive() else "its solver thread has died"
 
     def connected(self, link: Link) -> None:
-        self._holding = link.mqtt5
-        if not link.mqtt5:
-            self._log.limited(
-                "protocol",
-                logging.WARNING,
-                "the broker speaks only MQTT 3.1.1, so blocks are acknowledged on receipt, and a crash can lose "
-                "the open windows",
-            )
+        self._overloaded, self.refusal = False, None
+        self._presence.connected(link)
+        limit = self._settings.receive_maximum
+        self._unblocker = Unblocker(
+            limit, self._ledger, self._publisher, self._intake.oldest_needed, self._log
+        )
+        if link.mqtt5 and link.session_present:
+            progress = read_progress(self._broker, self._name)
+            if progress and progress.instance != self._presence.instance:
+                self._intake.resume(progress.next_start_ns)
+            elif not progress:
+                text = (
+                    "cannot read the `progress` topic, so the first windows may come again with fewer samples"
+                )
+                self._log.limited("progress", logging.WARNING, text)
+        self._submit([])
 
     def subscribed(self) -> None:
-        for leaf, payload in encode_mesh(Mesh.of(self._name, self._model)).items():
-            self._publisher.send(leaf, payload, retain=True)
-        self._publisher.send("status", self._status("online"), retain=True)
-        self._stats.online = True
-        self._log.say(logging.INFO, f"online at {self._url}")
+        self._presence.announce(self._publisher)
 
     def disconnected(self, reason: str, refused: bool) -> None:
         self._ledger.forget()
         self._stats.online = False
+        self._stats.refused_connections += refused
+        if refused and not self._stats.connections:
+            self.refusal = f"{self._broker.url}: {reason}"
         self._log.limited(
-            reason, logging.ERROR if refused else logging.WARNING, f"{self._url}: {reason}; retrying"
+            reason, logging.ERROR if refused else logging.WARNING, f"{self._broker.url}: {reason}"
         )
 
     def can_receive(self) -> bool:
         return self._solver.has_room
 
-    def tick(self) -> None:
-        self._publisher.tick()
-
     def message(self, message: Message) -> None:
-        if self._stopping:
-            return  # unacknowledged, so the broker keeps it
+        try:
+            leaf = leaf_of(self._name, message.topic)
+        except UnicodeError:
+            leaf = None
+        if leaf == "status":
+            self._presence.saw(message)
+        else:
+            self._unblocker.heard(echo=leaf == "echo")
+        if leaf not in ("status", "echo"):
+            self._input(leaf or "", message)
+        elif message.qos:
+            self._connection.acknowledge(message.mid)
+
+    def _input(self, leaf: str, message: Message) -> None:
         self._stats.messages += 1
-        windows = self._take(message)
-        if message.qos and windows is not None and self._holding:
+        self._overloaded |= self._stats.unconfirmed_estimates >= MAX_UNCONFIRMED
+        if self._stopping or self._overloaded:  # left unacknowledged, for the broker to send again
+            self._stats.rejected["overload"] += self._overloaded and not message.qos
+            return
+        windows = self._take(leaf, message)
+        if message.qos and windows is not None and self._stats.durable:
             self._ledger.hold(self._intake.serial, message.mid)
         elif message.qos:
             self._connection.acknowledge(message.mid)
+        self._flushed = False
         if windows:
-            self._solver.submit(Job(windows, Checkpoint(self._intake.oldest_needed()), time.monotonic()))
+            self._submit(windows)
 
-    def _take(self, message: Message) -> list[Window] | None:
+    def _take(self, leaf: str, message: Message) -> list[Window] | None:
         """The windows that a message closes, or None if it is rejected."""
-        name = "a topic that is not text"
         try:
-            name = message.topic
-            kind, _, sensor = (leaf_of(self._name, name) or "").partition("/")
+            kind, _, sensor = leaf.partition("/")
             if kind != "accel":
                 raise Rejected("unknown_topic", "it is not an input of this structure")
             if message.retain:
                 raise Rejected("retained", "it is a retained message, and so an old one")
-            return self._intake.push(decode_block(sensor, message.payload))
+            return self._intake.push(decode_block(sensor, message.payload), message.dup)
         except Exception as error:  # a message that always fails must not stop the others
             reason = error.reason if isinstance(error, Rejected) else "error"
             self._stats.rejected[reason] += 1
-            text = f"skipped a message on {name[:200]!r}: {error}"
+            text = f"skipped a message on {leaf[:200]!r}: {error}"
             self._log.limited(reason, logging.WARNING, text, trace=reason == "error")
             return None
 
-    def _status(self, state: Literal["online", "offline"], reason: str = "") -> bytes:
-        return encode_json(StatusMessage(SCHEMA, state, self._instance, __version__, self._device, reason))
+    def _submit(self, windows: list[Window]) -> None:
+        progress = (
+            Progress(self._presence.instance, self._intake.next_start_ns) if self._stats.durable else None
+        )
+        checkpoint = Checkpoint(self._intake.oldest_needed(), progress)
+        if windows or checkpoint != self._checkpoint:
+            self._checkpoint = checkpoint
+            self._solver.submit(Job(windows, checkpoint, time.monotonic()))
+
+    def tick(self) -> None:
+        now = time.monotonic()
+        if self._stopping:
+            return
+        if not self._solver.has_room:
+            self._unblocker.heard(echo=False)  # the silence is our own doing
+        self._unblocker.tick(now)
+        if now >= self._housekeeping_due:
+            self._housekeeping_due = now + _HOUSEKEEPING_SECONDS
+            self._keep_house(now)
+
+    def _keep_house(self, now: float) -> None:
+        self._publisher.tick()
+        if self._overloaded:
+            if not self._stats.unconfirmed_estimates:
+                self._connection.reconnect(
+                    "reconnecting for the input that was left while estimates piled up"
+                )
+            return
+        idle = max(self._settings.idle_seconds, self._intake.patience_ns / SECOND)
+        if self._stats.unconfirmed_estimates or self._stats.queued_windows:
+            self._unblocker.quiet_since = now  # the broker may be waiting for us
+        if self._solver.has_room:
+            flush = not self._flushed and now - self._unblocker.quiet_since > idle
+            self._flushed |= flush
+            self._submit(self._intake.flush() if flush else [])
+        self._count_drops()
+
+    def _count_drops(self) -> None:
+        dropped = self._intake.dropped
+        if dropped["off_clock"] or dropped["overlap"]:
+            text = "dropped blocks whose times are far from the other sensors', or overlap. Check the sensors' clocks"
+            self._log.limited("dropped", logging.WARNING, text)
+        self._stats.dropped.update(dropped)
+        dropped.clear()
+        if steps := self._intake.clock_steps - self._clock_steps:
+            self._clock_steps += steps
+            self._stats.clock_steps += steps
+            self._log.limited("step", logging.INFO, "the data paused or its clock stepped; following it")

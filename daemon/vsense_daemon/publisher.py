@@ -6,10 +6,12 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from vsense.messages.estimates import encode_json
 from vsense.messages.topics import topic
 from vsense.mqtt import Connection, Outgoing
 from vsense_daemon.ledger import Ledger
 from vsense_daemon.logs import StructureLog
+from vsense_daemon.progress import Progress
 from vsense_daemon.stats import Stats
 
 RETRY_SECONDS = 5.0
@@ -20,6 +22,7 @@ class Checkpoint:
     """Once every earlier estimate is confirmed, no block before `serial` is needed."""
 
     serial: int
+    progress: Progress | None  # None if the session cannot be resumed
 
 
 @dataclass(eq=False)
@@ -45,7 +48,9 @@ class Publisher:
         self._refused: list[_Pending] = []
         self._retry_at = 0.0
         self._field_parts = 0
-        stats.unconfirmed_estimates = 0
+        self._reached: Checkpoint | None = None  # confirmed, and waiting for its progress to be sent
+        self._marking = False
+        self._marked: Progress | None = None
 
     def send(
         self,
@@ -75,6 +80,8 @@ class Publisher:
         self._send_estimate(entry)
 
     def checkpoint(self, checkpoint: Checkpoint) -> None:
+        if self._pending and isinstance(self._pending[-1], Checkpoint):
+            self._pending.pop()
         self._pending.append(checkpoint)
         self._settle()
 
@@ -114,4 +121,21 @@ class Publisher:
         while self._pending and (isinstance(head := self._pending[0], Checkpoint) or head.confirmed):
             self._pending.popleft()
             if isinstance(head, Checkpoint):
-                self._ledger.release_before(head.serial)
+                self._reached = head
+        if self._reached and not self._marking:
+            checkpoint, self._reached = self._reached, None
+            self._mark(checkpoint)
+
+    def _mark(self, checkpoint: Checkpoint) -> None:
+        """Progress is stored before the blocks go, so it is never behind what the broker still has."""
+
+        def done(_: bool) -> None:
+            self._marking, self._marked = False, checkpoint.progress
+            self._ledger.release_before(checkpoint.serial)
+            self._settle()
+
+        if checkpoint.progress in (None, self._marked):
+            self._ledger.release_before(checkpoint.serial)
+        else:
+            self._marking = True
+            self.send("progress", encode_json(checkpoint.progress), retain=True, done=done)

@@ -39,3 +39,11 @@ class Stats:
     held_messages: int = 0
     unconfirmed_estimates: int = 0
     refused_publishes: int = 0
+    dropped: Counter[str] = field(default_factory=Counter)
+    clock_steps: int = 0
+    connections: int = 0
+    refused_connections: int = 0
+    lost_sessions: int = 0
+    takeovers: int = 0
+    early_acknowledgements: int = 0
+    durable: bool = False

@@ -59,7 +59,7 @@ def test_bad_messages_are_counted_and_skipped_and_metrics_follow(
         40, rel=0.01
     )
     assert (
-        daemon.metric("vsense_gauge_amplitude", gauge="root", unit="m/m")
+        daemon.metric("vsense_reading_amplitude", gauge="root", unit="m/m")
         == last["gauges"]["root"]["amplitude"]
     )
     assert daemon.metric("vsense_device_info", requested="auto") == 1

@@ -13,22 +13,21 @@ from support.outside import program
 from support.waiting import free_port, listening, wait_for
 from support.waveforms import as_json
 
+OPEN = ("allow_anonymous true", "persistence true", "max_queued_messages 2000000", "set_tcp_nodelay true")
+
 
 class Mosquitto:
     def __init__(self, *lines):
         self.program, self.port = program("mosquitto"), free_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self.folder = Path(tempfile.mkdtemp(prefix="mosquitto-"))
-        self.lines = list(lines) or ["allow_anonymous true"]
+        self.lines = list(lines or OPEN)
         self.process, self.peers = None, []
 
     def start(self):
         base = [
             f"user {getpass.getuser()}",
-            "persistence true",
             f"persistence_location {self.folder}/",
-            "max_queued_messages 2000000",
-            "set_tcp_nodelay true",
             f"listener {self.port} 127.0.0.1",
         ]
         (self.folder / "mosquitto.conf").write_text("\n".join(base + self.lines) + "\n")
@@ -80,6 +79,9 @@ class Peer:
         self.client.publish(topic, payload, qos=1, **options).wait_for_publish(30)
 
     def send(self, blocks, encode=as_json, structure="plate"):
+        # While reconnecting, paho lets new messages overtake old ones, so first wait for a round trip.
+        self.client.publish("vsense/test/accel/ready", b"", qos=1)
+        wait_for(lambda: not self.client._out_messages, "the broker")
         sent = [self.client.publish(f"vsense/{structure}/accel/{b.sensor}", encode(b), qos=1) for b in blocks]
         wait_for(lambda: not self.client._out_messages, "the broker to take the blocks")
         return sent

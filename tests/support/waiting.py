@@ -2,7 +2,7 @@ import socket
 import time
 
 
-def wait_for(condition, what="the condition", seconds=60):
+def wait_for(condition, what="the condition", seconds=40):
     """The condition's first true value."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):

@@ -1,0 +1,71 @@
+"""Getting a config's structures ready to run."""
+
+import hashlib
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from vsense.errors import InputError, VsenseError
+from vsense.files import reading
+from vsense.model import Model, load_model
+from vsense.mqtt.credentials import load_credentials
+from vsense.pipeline import Analysis
+from vsense.settings.config import Config
+from vsense.solve.device import select_device
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """A structure that is factorised and compiled, and not yet connected."""
+
+    name: str
+    config: Config
+    model: Model
+    analysis: Analysis
+    inputs: tuple[object, ...]  # all that it was made from
+
+
+@dataclass(eq=False)
+class Loaded:
+    config: Config
+    structures: dict[str, Prepared] = field(default_factory=dict)
+    failures: dict[str, Exception] = field(default_factory=dict)
+
+
+def _digest(path: Path) -> str:
+    with reading(path), path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def load(config: Config, running: Mapping[str, Prepared]) -> Loaded:
+    """Prepare every structure, or reuse it from `running` if nothing about it has changed.
+
+    Raises for what all structures share. A structure that fails does so alone.
+    """
+    credentials = load_credentials(config.broker)
+    select_device(config.device)
+    loaded = Loaded(config)
+    for name, settings in config.structures.items():
+        try:
+            inputs = (settings, _digest(settings.model), config.device, config.broker, credentials.digest)
+            if name in running and running[name].inputs == inputs:
+                loaded.structures[name] = running[name]
+                continue
+            model = load_model(settings.model)
+            log.info("%s: preparing %s, with %d free DOFs", name, settings.model, len(model.free))
+            loaded.structures[name] = Prepared(
+                name, config, model, Analysis(name, model, settings, config.device), inputs
+            )
+        except Exception as error:
+            kind = InputError if isinstance(error, InputError) else VsenseError
+            loaded.failures[name] = kind(f"{name}: {str(error) or type(error).__name__}")
+    return loaded
+
+
+def check(config: Config) -> None:
+    """Do everything that starting does, short of connecting. Raises the first failure."""
+    for failure in load(config, {}).failures.values():
+        raise failure
