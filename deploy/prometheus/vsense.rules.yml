@@ -1,0 +1,79 @@
+groups:
+  - name: vsense
+    rules:
+      - alert: VsenseDown
+        expr: up{job="vsense"} == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The daemon at {{ $labels.instance }} does not answer."
+
+      - alert: VsenseStructureOffline
+        expr: vsense_online == 0
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.structure }} is not loaded, or not connected to the broker."
+
+      # Raise the 120 s for a structure whose hop is longer.
+      - alert: VsenseEstimatesStale
+        expr: time() - vsense_last_estimate_timestamp_seconds > 120
+        for: 3m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.structure }} has had no estimate for five minutes."
+
+      - alert: VsenseSensorExcluded
+        expr: avg_over_time(vsense_channel_excluded[5m]) > 0.5
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.structure }} is doing without the channel {{ $labels.channel }}."
+
+      - alert: VsenseHighMisfit
+        expr: avg_over_time(vsense_flag{flag="high_misfit"}[5m]) > 0.5
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The model of {{ $labels.structure }} does not explain its readings."
+
+      - alert: VsenseBacklog
+        expr: vsense_queued_windows + vsense_unconfirmed_estimates >= 16
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.structure }} is not keeping up with its input."
+
+      # Only for a box that has had a GPU. Set `device: cpu` where one was removed on purpose.
+      - alert: VsenseCpuFallback
+        expr: vsense_device_info{platform="cpu",requested="auto"} and on (instance) max_over_time(vsense_device_info{platform="gpu"}[30d])
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The daemon at {{ $labels.instance }} had a GPU, and now solves on the CPU."
+
+      - alert: VsenseDataAtRisk
+        expr: increase(vsense_early_acknowledgements_total[15m]) > 0 or increase(vsense_refused_publishes_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.structure }} acknowledges blocks early, or the broker refuses its messages."
+
+      # The second half is for a loss that is found at start-up, before the first scrape.
+      - alert: VsenseSessionLost
+        expr: increase(vsense_lost_sessions_total[1h]) > 0 or (vsense_lost_sessions_total > 0 unless vsense_lost_sessions_total offset 1h)
+        labels: {severity: warning}
+        annotations:
+          summary: "The broker lost the queue of {{ $labels.structure }}."
+
+      - alert: VsenseTwoDaemons
+        expr: increase(vsense_takeovers_total[15m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "Two daemons serve {{ $labels.structure }}."
+
+      - alert: VsenseReloadRefused
+        expr: vsense_config_reload_successful == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The daemon at {{ $labels.instance }} runs an old config, as the new one is wrong."
