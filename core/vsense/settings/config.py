@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field
 from vsense.errors import InputError
 from vsense.settings.broker import BrokerSettings
 from vsense.settings.estimation import PipelineSettings
+from vsense.settings.recording import RecordingSettings
 from vsense.settings.schema import FilePath, Name, Settings, validate
 from vsense.settings.simulation import SimulationSettings
 from vsense.settings.units import Seconds
@@ -49,6 +50,7 @@ class StructureSettings(PipelineSettings):
     """After this long with no input at all, windows stop waiting for late channels."""
     max_solve_seconds: Annotated[Seconds, Field(gt=0)] = 600.0
     """A window that takes longer than this means that the solver is stuck, and ends the process."""
+    recording: RecordingSettings = RecordingSettings()
     simulation: SimulationSettings = SimulationSettings()
 
 

@@ -7,6 +7,7 @@ from pydantic import Field, PlainValidator, model_validator
 
 from vsense.errors import suggest
 from vsense.settings.schema import OneOrMore, Settings
+from vsense.settings.sensors import SensorSettings
 from vsense.settings.units import Fraction, Hertz, Seconds
 
 MIN_CYCLES = 4
@@ -78,6 +79,8 @@ class PipelineSettings(Settings):
 
     frequencies_hz: Annotated[tuple[Annotated[Hertz, Field(gt=0)], ...], OneOrMore, Field(min_length=1)]
     """The frequencies of the load."""
+    sensors: dict[str, SensorSettings] = Field(default_factory=dict)
+    """By name, for those that need more than the defaults."""
     window: WindowSettings = WindowSettings()
     estimator: EstimatorSettings = EstimatorSettings()
 
