@@ -1,6 +1,10 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
+from support import outside
 from support.structures import STEEL, bar, build, parse, plate
 from vsense_offline import assembly
 from vsense_offline.materials import assign_materials
@@ -49,3 +53,16 @@ def test_a_slender_cantilever_has_eulers_first_frequency():
     model = build(bar((40, 1, 1), size=(1.0, 0.02, 0.01), materials=[STEEL | {"poisson_ratio": 0}]))
     expected = 1.875104**2 / (2 * np.pi) * np.sqrt(210e9 * 0.01**2 / 12 / 7850)
     assert model.natural_frequencies_hz[0] == pytest.approx(expected, rel=3e-4)
+
+
+def test_building_leaves_a_broken_pipe_harmless():
+    outside.gmsh()
+    program = """
+import os, signal
+from vsense_offline.build import build_model
+from vsense_offline.structure import load_structure
+from vsense_sim.cases import structure_path
+build_model(load_structure(structure_path("vessel"), mesh={"file": "vessel.geo", "size": 0.6, "order": 1}))
+os.kill(os.getpid(), signal.SIGPIPE)
+print("alive")"""
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "alive\n"

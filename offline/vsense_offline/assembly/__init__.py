@@ -16,12 +16,14 @@ from vsense.arrays import Sparse
 from vsense.errors import InputError, suggest
 from vsense_offline.materials import CellMaterials
 from vsense_offline.mesh.mesh import Mesh
+from vsense_offline.native import keeping_signals
 
 log = logging.getLogger(__name__)
 
 _MODULES = {"fenicsx": "with_fenicsx", "scikit-fem": "with_skfem"}
 
 
+@keeping_signals()
 def fenicsx_problem() -> str | None:
     """Why FEniCSx cannot be used here, if it cannot."""
     if not importlib.util.find_spec("dolfinx"):
@@ -54,6 +56,7 @@ def assemble(mesh: Mesh, materials: CellMaterials, assembler: str = "auto") -> t
     return "scikit-fem", *_run("scikit-fem", mesh, materials)
 
 
+@keeping_signals()
 def _run(assembler: str, mesh: Mesh, materials: CellMaterials) -> tuple[Sparse, Sparse]:
     stiffness, mass = importlib.import_module(f"{__name__}.{_MODULES[assembler]}").assemble(mesh, materials)
     mass.eliminate_zeros()

@@ -13,6 +13,7 @@ import numpy as np
 from vsense.errors import InputError, import_extra
 from vsense.files import detect_encoding, read_text
 from vsense_offline.mesh.elements import ELEMENTS
+from vsense_offline.native import keeping_signals
 from vsense_offline.readers.draft import Draft, MeshProblem, Source
 
 log = logging.getLogger(__name__)
@@ -35,6 +36,7 @@ def is_mesh(path: Path) -> bool:
         return file.read(11) == b"$MeshFormat"
 
 
+@keeping_signals()
 def _import() -> Any:
     try:
         return import_extra("gmsh", "cad", "meshing a .geo or STEP file")
@@ -89,11 +91,13 @@ def _opened(path: Path) -> Iterator[Any]:
         gmsh.finalize()
 
 
+@keeping_signals()
 def read(source: Source) -> Draft:
     with _opened(source.path) as gmsh:
         return _collect(gmsh.model, source.metres_per_unit, "fixed")
 
 
+@keeping_signals()
 def generate(source: Source) -> Draft:
     is_step = source.path.suffix.lower() != ".geo"
     scale = 1e-3 if is_step else source.metres_per_unit  # a STEP file states its own unit
