@@ -3,9 +3,28 @@
 FLAGS = {
     "channels_excluded": "Some channels are not being used.",
     "gaps": "Samples are missing; the rest were fitted.",
+    "clock_mismatch": "A sensor's clock disagrees with the others'.",
+    "timing_jitter": "Timestamps scatter enough to blur the phase between sensors.",
+    "no_signal": "A tone was not found. The machine may be stopped, or at another speed.",
+    "weak_signal": "A tone is hardly above the noise.",
+    "unsteady": "A tone's amplitude or frequency changed during the window, or the frequency is not the stated one.",
+    "near_resonance": "A tone is near a resonance, where a small error in the model makes a large one in the load.",
     "high_misfit": "The model does not explain the readings. Check the sensors, the model and the load regions.",
     "noise_understated": "The readings cannot be fitted within the stated noise, so the load is unreliable.",
     "not_converged": "The iteration stopped before it had converged.",
     "load_outside_regions": "Much of the modal force lies outside the load regions, so the load is unreliable.",
     "solver_error": "The solve failed; the log says why.",
+}
+
+EXCLUSIONS = {
+    "silent": "sends nothing",
+    "gaps": "has too few samples",
+    "clock": "has the wrong time",
+    "flat": "never changes",
+    "clipped": "is clipped",
+    "non_finite": "has samples that are no usable number",
+    "noisy": "is far noisier than the others",
+    "reversed": "points the opposite way to what the others imply",
+    "wrong_unit": "is off by the factor between two units",
+    "contradictory": "contradicts the others",
 }

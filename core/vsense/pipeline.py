@@ -1,6 +1,6 @@
 """From sample blocks to estimates, with no network, thread or clock of its own."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ from vsense.settings.estimation import PipelineSettings
 from vsense.settings.schema import validate
 from vsense.signals.block import Block
 from vsense.signals.intake import Intake
-from vsense.signals.observation import observe
+from vsense.signals.observation import Observer
 from vsense.signals.windows import Window
 from vsense.solve.estimator import Estimator
 from vsense.solve.solution import Solution
@@ -35,24 +35,33 @@ class Analysis:
     """The pipeline's second half: a window in, its result out. It keeps nothing between windows."""
 
     def __init__(self, name: str, model: Model, settings: PipelineSettings, device: str) -> None:
-        self._name, self._model, self._settings = name, model, settings
-        options = dict(settings.estimator)
-        self._estimators = [
-            Estimator(model, hertz, device=device, **options) for hertz in settings.frequencies_hz
-        ]
+        self._name, self._model = name, model
+        self._observer = Observer(model.channels, settings)
+        options: dict[str, Any] = dict(settings.estimator, device=device, track=settings.track)
+        self._estimators = [Estimator(model, hertz, **options) for hertz in settings.tones_hz]
 
     def analyse(self, window: Window) -> Result:
-        seen = observe(window, self._model.channels, self._settings.frequencies_hz)
+        seen, names = self._observer.observe(window), self._model.channel_names
+        excluded, flags = seen.excluded, seen.flags
+        for tone in seen.tones:
+            found = self._estimators[tone.index].contradictions(tone.values, tone.noise, tone.frequency_hz)
+            excluded = found | excluded
+        unused = np.array([name in excluded for name in names])
         solutions = [
-            estimator.estimate(seen.amplitudes.values[:, tone], seen.amplitudes.noise[:, tone])
-            for tone, estimator in enumerate(self._estimators)
-            if not np.isnan(seen.amplitudes.values[:, tone]).all()
+            self._estimators[tone.index].estimate(
+                np.where(unused, np.nan, tone.values), tone.noise, tone.frequency_hz
+            )
+            for tone in ([] if unused.all() else seen.tones)
         ]
-        flags = [*seen.flags, *(flag for solution in solutions for flag in solution.flags)]
-        return self.report(window, flags, seen.excluded, solutions)
+        flags |= {flag for solution in solutions for flag in solution.flags}
+        flags |= {"channels_excluded"} if excluded else set()
+        flags |= {"clock_mismatch"} if "clock" in excluded.values() else set()
+        return self.report(
+            window, flags, {name: excluded[name] for name in names if name in excluded}, solutions
+        )
 
     def report(
-        self, window: Window, flags: Sequence[str], excluded: dict[str, str], solutions: Sequence[Solution]
+        self, window: Window, flags: Iterable[str], excluded: dict[str, str], solutions: Sequence[Solution]
     ) -> Result:
         status: Status = "no_estimate" if not solutions else "degraded" if flags else "ok"
         estimate = Estimate(

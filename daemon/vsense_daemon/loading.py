@@ -2,16 +2,19 @@
 
 import hashlib
 import logging
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from vsense.errors import InputError, VsenseError
 from vsense.files import reading
+from vsense.messages.inputs import Inputs
 from vsense.model import Model, load_model
 from vsense.mqtt.credentials import load_credentials
 from vsense.pipeline import Analysis
 from vsense.settings.config import Config
+from vsense.signals.intake import Intake
 from vsense.solve.device import select_device
 
 log = logging.getLogger(__name__)
@@ -55,6 +58,8 @@ def load(config: Config, running: Mapping[str, Prepared]) -> Loaded:
                 loaded.structures[name] = running[name]
                 continue
             model = load_model(settings.model)
+            Intake(model.channels, settings)  # these two refuse sensors that do not fit the model
+            Inputs(name, model.channels, settings.sensors, time.time_ns)
             log.info("%s: preparing %s, with %d free DOFs", name, settings.model, len(model.free))
             loaded.structures[name] = Prepared(
                 name, config, model, Analysis(name, model, settings, config.device), inputs

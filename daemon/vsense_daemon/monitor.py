@@ -3,7 +3,8 @@
 import logging
 import time
 
-from vsense.messages.blocks import decode_block
+from vsense.messages.cpsens import NoMetadata
+from vsense.messages.inputs import Inputs
 from vsense.messages.topics import leaf_of, topic
 from vsense.mqtt import Connection, Link, Listener, Message, Session
 from vsense.signals.block import Rejected
@@ -12,6 +13,7 @@ from vsense.signals.windows import Window
 from vsense.timestamps import SECOND
 from vsense_daemon.ledger import Ledger
 from vsense_daemon.loading import Prepared
+from vsense_daemon.lobby import Lobby
 from vsense_daemon.logs import StructureLog
 from vsense_daemon.presence import Presence
 from vsense_daemon.progress import Progress, read_progress
@@ -37,7 +39,11 @@ class Monitor(Listener):
         self._log = log = StructureLog(name)
         self._presence = Presence(prepared, stats, log)
         self._intake = Intake(prepared.model.channels, settings)
-        subscriptions = {topic(name, "accel/#"): 1, topic(name, "echo"): 1, topic(name, "status"): 0}
+        self._inputs = Inputs(name, prepared.model.channels, settings.sensors, time.time_ns)
+        subscriptions = dict.fromkeys(self._inputs.filters, 1) | {
+            topic(name, "echo"): 1,
+            topic(name, "status"): 0,
+        }
         session = Session(
             f"vsense-{name}", subscriptions, self._presence.will, True, settings.receive_maximum
         )
@@ -48,6 +54,7 @@ class Monitor(Listener):
             prepared.analysis, settings.field_interval_seconds, connection, publisher, stats, log
         )
         self._stopping = self._overloaded = self._flushed = False
+        self._lobby = Lobby(self._take, self._inputs.is_metadata)
         self._checkpoint: Checkpoint | None = None
         self._housekeeping_due = 0.0
         self._clock_steps = 0
@@ -56,7 +63,7 @@ class Monitor(Listener):
 
     def start(self) -> None:
         stats = self._stats
-        stats.model, stats.frequencies_hz = self.prepared.model, self._settings.frequencies_hz
+        stats.model, stats.frequencies_hz = self.prepared.model, self._settings.tones_hz
         stats.unconfirmed_estimates = stats.queued_windows = stats.held_messages = 0
         self._solver.thread.start()
         self._connection.start()
@@ -102,6 +109,7 @@ class Monitor(Listener):
 
     def disconnected(self, reason: str, refused: bool) -> None:
         self._ledger.forget()
+        self._lobby.forget()
         self._stats.online = False
         self._stats.refused_connections += refused
         if refused and not self._stats.connections:
@@ -115,48 +123,49 @@ class Monitor(Listener):
 
     def message(self, message: Message) -> None:
         try:
-            leaf = leaf_of(self._name, message.topic)
+            name = message.topic
         except UnicodeError:
-            leaf = None
+            name = "a topic that is not text"
+        leaf = leaf_of(self._name, name)
         if leaf == "status":
             self._presence.saw(message)
         else:
             self._unblocker.heard(echo=leaf == "echo")
         if leaf not in ("status", "echo"):
-            self._input(leaf or "", message)
+            self._input(name, message)
         elif message.qos:
             self._connection.acknowledge(message.mid)
 
-    def _input(self, leaf: str, message: Message) -> None:
+    def _input(self, name: str, message: Message) -> None:
         self._stats.messages += 1
         self._overloaded |= self._stats.unconfirmed_estimates >= MAX_UNCONFIRMED
         if self._stopping or self._overloaded:  # left unacknowledged, for the broker to send again
             self._stats.rejected["overload"] += self._overloaded and not message.qos
             return
-        windows = self._take(leaf, message)
-        if message.qos and windows is not None and self._stats.durable:
-            self._ledger.hold(self._intake.serial, message.mid)
-        elif message.qos:
-            self._connection.acknowledge(message.mid)
         self._flushed = False
-        if windows:
-            self._submit(windows)
+        self._lobby.offer(name, message)
 
-    def _take(self, leaf: str, message: Message) -> list[Window] | None:
-        """The windows that a message closes, or None if it is rejected."""
+    def _take(self, name: str, message: Message, can_wait: bool) -> bool:
+        """Use a message or reject it, unless it has to wait for its metadata."""
+        windows, serials = [], []
         try:
-            kind, _, sensor = leaf.partition("/")
-            if kind != "accel":
-                raise Rejected("unknown_topic", "it is not an input of this structure")
-            if message.retain:
-                raise Rejected("retained", "it is a retained message, and so an old one")
-            return self._intake.push(decode_block(sensor, message.payload), message.dup)
+            for block in self._inputs.decode(name, message.payload, message.retain):
+                windows += self._intake.push(block, message.dup)
+                serials.append(self._intake.serial)
         except Exception as error:  # a message that always fails must not stop the others
+            if isinstance(error, NoMetadata) and can_wait:
+                return False
             reason = error.reason if isinstance(error, Rejected) else "error"
             self._stats.rejected[reason] += 1
-            text = f"skipped a message on {leaf[:200]!r}: {error}"
+            text = f"skipped a message on {name[:200]!r}: {error}"
             self._log.limited(reason, logging.WARNING, text, trace=reason == "error")
-            return None
+        if message.qos and serials and self._stats.durable:
+            self._ledger.hold(max(serials), message.mid)
+        elif message.qos:
+            self._connection.acknowledge(message.mid)
+        if windows:
+            self._submit(windows)
+        return True
 
     def _submit(self, windows: list[Window]) -> None:
         progress = (
@@ -180,6 +189,7 @@ class Monitor(Listener):
 
     def _keep_house(self, now: float) -> None:
         self._publisher.tick()
+        self._lobby.tick(now)
         if self._overloaded:
             if not self._stats.unconfirmed_estimates:
                 self._connection.reconnect(

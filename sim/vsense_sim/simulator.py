@@ -1,8 +1,9 @@
 """Synthetic time histories of one structure's sensors, and the truth behind them."""
 
+import heapq
 import math
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import count
@@ -14,12 +15,14 @@ from vsense.errors import InputError
 from vsense.model import Model
 from vsense.results import SCHEMA, Estimate, Tone
 from vsense.settings.config import StructureSettings
+from vsense.settings.simulation import Fault
 from vsense.settings.units import STANDARD_GRAVITY
 from vsense.signals.block import Block
 from vsense.solve.operator import factorise
 from vsense.solve.response import Response, respond
 from vsense.solve.solution import loads_of, readings_of
 from vsense.timestamps import SECOND, format_time, phase_after, to_ns
+from vsense_sim.faults import Faults
 from vsense_sim.loads import true_load
 
 _NOISE_WINDOWS = 4  # the amplitude noise takes this many windows to change into a new draw
@@ -44,42 +47,63 @@ class Simulator:
     """The same seed gives the same samples. Every tone has phase 0 at `start_ns`."""
 
     def __init__(
-        self, name: str, model: Model, settings: StructureSettings, start_ns: int, seed: int = 0
+        self,
+        name: str,
+        model: Model,
+        settings: StructureSettings,
+        start_ns: int,
+        seed: int = 0,
+        faults: Sequence[Fault] = (),
     ) -> None:
         self.name, self._model, self._settings, self._start_ns = name, model, settings, start_ns
         self._options = options = settings.simulation
-        if 2 * max(settings.frequencies_hz) >= options.rate_hz:
-            raise InputError(
-                f"{name}: simulation.rate_hz is {options.rate_hz:g}, too low for {max(settings.frequencies_hz):g} Hz. "
-                f"Set it to {4 * max(settings.frequencies_hz):g} or more."
-            )
         self._seed = (seed, zlib.crc32(name.encode()))
-        self._responses = {
-            hertz: _steady_response(model, settings, hertz) for hertz in settings.frequencies_hz
-        }
-        self._gravity = (
-            STANDARD_GRAVITY * options.gravity * np.array([c.direction[2] for c in model.channels])
+        self._faults = Faults(
+            [*options.faults, *faults], model.channels, np.random.default_rng((*self._seed, 0, 1))
         )
+        tones = [hertz * (1 + (self._faults.amount("frequency") or 0)) for hertz in settings.tones_hz]
+        if 2 * max(tones) >= options.rate_hz:
+            raise InputError(
+                f"{name}: simulation.rate_hz is {options.rate_hz:g}, too low for {max(tones):g} Hz. "
+                f"Set it to {4 * max(tones):g} or more."
+            )
+        self._responses = {hertz: _steady_response(model, settings, hertz) for hertz in tones}
         self._draw = lru_cache(maxsize=64)(self._new_draw)
 
     def blocks(self, seconds: float = math.inf) -> Iterator[Block]:
-        """Every sensor's blocks, in order of time."""
-        options, channels = self._options, self._model.channels
-        size = max(round(options.block_seconds * options.rate_hz), 1)
-        total = seconds * options.rate_hz
-        random = np.random.default_rng(self._seed)
-        rows: dict[str, dict[str, int]] = {}
-        for row, channel in enumerate(channels):
-            rows.setdefault(channel.sensor, {})[channel.axis] = row
+        """Every sensor's blocks, in order of arrival."""
+        return (block for _, block in self.arrivals(seconds))
+
+    def arrivals(self, seconds: float = math.inf) -> Iterator[tuple[int, Block]]:
+        """The same, each with the time at which it arrives."""
+        sensors = dict.fromkeys(channel.sensor for channel in self._model.channels)
+        streams = [self._sensor_blocks(number, sensor, seconds) for number, sensor in enumerate(sensors)]
+        return self._faults.deliver(heapq.merge(*streams, key=lambda block: block.end_ns), self._start_ns)
+
+    def _sensor_blocks(self, number: int, sensor: str, seconds: float) -> Iterator[Block]:
+        options, faults, channels = self._options, self._faults, self._model.channels
+        stated_hz = faults.amount("sample_rate", sensor) or options.rate_hz
+        rate_hz = stated_hz * (1 + (faults.amount("clock_rate", sensor) or 0))
+        size = max(round((faults.amount("block_seconds", sensor) or options.block_seconds) * stated_hz), 1)
+        rows = [row for row, channel in enumerate(channels) if channel.sensor == sensor]
+        levels = STANDARD_GRAVITY * options.gravity * np.array([channels[row].direction[2] for row in rows])
+        swings = sum(np.abs(response.accelerations) for response in self._responses.values()) + np.zeros(
+            len(channels)
+        )
+        random = np.random.default_rng((*self._seed, 0, 2, number))
         for first in count(0, size):
-            if first >= total:
+            if first >= seconds * rate_hz:
                 return
-            times = np.arange(first, min(first + size, total)) / options.rate_hz
-            noise = options.sensor_noise * random.standard_normal((len(channels), len(times)))
-            samples = (self._motion(times) + self._gravity[:, None] + noise).astype(np.float32)
-            for sensor, axes in rows.items():
-                own = {axis: samples[row] for axis, row in axes.items()}
-                yield Block(sensor, self._start_ns + to_ns(times[0]), options.rate_hz, own)
+            times = np.arange(first, min(first + size, seconds * rate_hz)) / rate_hz
+            noise = options.sensor_noise * random.standard_normal((len(rows), len(times)))
+            own = {}
+            for row, level, samples in zip(rows, levels, self._motion(rows, times) + noise, strict=True):
+                if (
+                    given := faults.spoil(channels[row], level + samples, level, swings[row], times[0])
+                ) is not None:
+                    own[channels[row].axis] = given.astype(np.float32)
+            if own:
+                yield Block(sensor, self._start_ns + to_ns(times[0]), stated_hz, own)
 
     def truths(self) -> Iterator[Estimate]:
         """What a perfect estimate would say for each window in turn, without end."""
@@ -104,12 +128,13 @@ class Simulator:
         return Tone(frequency_hz, 0.0, 0.0, float(abs(factor) * steady.max_displacement), loads, gauges)
 
     def _level(self, times: Reals) -> Reals:
-        return 1 + self._options.variation * np.sin(2 * np.pi * times / self._options.variation_seconds)
+        swing = self._options.variation * np.sin(2 * np.pi * times / self._options.variation_seconds)
+        return np.asarray((1 + swing) * self._faults.running(times))
 
-    def _motion(self, times: Reals) -> Reals:
-        """(channels, times). The load varies slowly enough for the response to follow it."""
+    def _motion(self, rows: list[int], times: Reals) -> Reals:
+        """(rows, times). The load varies slowly enough for the response to follow it."""
         steps, within = np.divmod(times / (_NOISE_WINDOWS * self._settings.window.seconds), 1)
-        motion = np.zeros((len(self._gravity), len(times)))
+        motion = np.zeros((len(rows), len(times)))
         for step in np.unique(steps):
             now, turn = steps == step, np.pi / 2 * within[steps == step]
             for tone, (hertz, response) in enumerate(self._responses.items()):
@@ -123,10 +148,10 @@ class Simulator:
                     np.linalg.norm(sources[:, 1]) ** 2 or 1
                 )
                 mix[1:] /= np.sqrt(1 + overlap * np.sin(2 * turn))
-                motion[:, now] += (sources @ (mix * np.exp(2j * np.pi * hertz * times[now]))).real
+                motion[:, now] += (sources[rows] @ (mix * np.exp(2j * np.pi * hertz * times[now]))).real
         return motion * self._level(times)
 
     def _new_draw(self, tone: int, step: int) -> Complexes:
-        amplitudes = self._responses[self._settings.frequencies_hz[tone]].accelerations
+        amplitudes = list(self._responses.values())[tone].accelerations
         random = np.random.default_rng((*self._seed, 1 + tone, step))
         return amplitude_noise(random, amplitudes, self._options.amplitude_noise)

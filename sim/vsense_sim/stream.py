@@ -4,18 +4,21 @@ import heapq
 import math
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from vsense.errors import InputError
-from vsense.messages.blocks import encode_block
+from vsense.messages.blocks import acceleration_factor, encode_block
 from vsense.messages.estimates import encode_json
 from vsense.messages.topics import topic
 from vsense.model import Model, load_model
 from vsense.mqtt import Client
 from vsense.settings.config import Config, StructureSettings
+from vsense.settings.sensors import SensorSettings
 from vsense.signals.block import Block
 from vsense.timestamps import SECOND, to_ns
+from vsense_sim.faults import parse_fault
 from vsense_sim.simulator import Simulator
 
 
@@ -30,6 +33,23 @@ class Due(NamedTuple):
 def block_messages(structure: str, blocks: Iterable[Block], encoding: str) -> Iterator[Due]:
     for block in blocks:
         yield Due(block.end_ns, topic(structure, f"accel/{block.sensor}"), encode_block(block, encoding))
+
+
+def _sensor_messages(simulator: Simulator, settings: StructureSettings, seconds: float) -> Iterator[Due]:
+    """The blocks as sensors with the config's topics, units, gains and delays would send them."""
+    plain = SensorSettings()
+    for due_ns, block in simulator.arrivals(seconds):
+        sensor = settings.sensors.get(block.sensor, plain)
+        if sensor is not plain:
+            scale = acceleration_factor(sensor.unit or "m/s^2")
+            channels = {
+                axis: samples / (scale * sensor.gain_of(axis)) for axis, samples in block.channels.items()
+            }
+            block = replace(block, start_ns=block.start_ns + to_ns(sensor.delay_seconds), channels=channels)
+        where = (
+            sensor.topic if isinstance(sensor.topic, str) else topic(simulator.name, f"accel/{block.sensor}")
+        )
+        yield Due(due_ns, where, encode_block(block, settings.simulation.encoding))
 
 
 def _truth_messages(simulator: Simulator, end_ns: float) -> Iterator[Due]:
@@ -53,15 +73,21 @@ def _true_model(settings: StructureSettings) -> Model:
 
 
 def simulated_messages(
-    config: Config, start_ns: int, seconds: float = math.inf, seed: int = 0
+    config: Config, start_ns: int, seconds: float = math.inf, seed: int = 0, faults: Sequence[str] = ()
 ) -> Iterator[Due]:
     """Every structure's blocks and truth, in order of time."""
     streams = []
     for name, settings in config.structures.items():
-        simulator = Simulator(name, _true_model(settings), settings, start_ns, seed)
+        for sensor in (key for key, each in settings.sensors.items() if each.format != "vsense"):
+            raise InputError(
+                f"{name}: sensors.{sensor}.format is not vsense, the only one that the simulator sends."
+            )
+        simulator = Simulator(
+            name, _true_model(settings), settings, start_ns, seed, list(map(parse_fault, faults))
+        )
         end_ns = start_ns + to_ns(seconds) if seconds < math.inf else math.inf
         streams.append(_truth_messages(simulator, end_ns))
-        streams.append(block_messages(name, simulator.blocks(seconds), settings.simulation.encoding))
+        streams.append(_sensor_messages(simulator, settings, seconds))
     return heapq.merge(*streams, key=lambda message: message.time_ns)
 
 

@@ -8,6 +8,7 @@ from vsense.settings.estimation import EstimatorSettings
 from vsense.solve import lbfgs
 from vsense.solve.device import select_device
 from vsense.solve.device_lu import DenseLU, SparseLU
+from vsense.solve.method import Band
 
 HERTZ = 40.0
 
@@ -31,7 +32,7 @@ def readings(model):
 
 
 def test_the_gradient_is_the_papers_adjoint_formula(model, factors):
-    problem = lbfgs.Iterative(model, HERTZ, EstimatorSettings(), select_device("cpu")).problem
+    problem = lbfgs.Iterative(model, Band(HERTZ), EstimatorSettings(), select_device("cpu")).problem
     assert isinstance(problem.lu, factors)
     load, observed, alpha = (
         complex_noise(np.random.default_rng(3), model.load_map.shape[1]),
@@ -64,4 +65,4 @@ def test_the_iteration_limit_is_not_called_convergence(model):
         readings(model)
     )
     assert (solution.tone.termination, solution.tone.iterations) == ("iteration_limit", 2)
-    assert solution.flags == ("not_converged",)
+    assert "not_converged" in solution.flags

@@ -65,8 +65,8 @@ def acceleration_factor(unit: str) -> float:
     return factor
 
 
-def decode_block(sensor: str, payload: bytes) -> Block:
-    """Raises `Rejected`, whatever is wrong with the payload."""
+def decode_block(sensor: str, payload: bytes, unit: str | None = None) -> Block:
+    """`unit` replaces the message's. Raises `Rejected`, whatever is wrong with the payload."""
     check_size(payload)
     try:
         packed = bool(payload) and payload[0] in _MSGPACK_MAPS
@@ -79,7 +79,7 @@ def decode_block(sensor: str, payload: bytes) -> Block:
         raise Rejected("malformed", f"not a block: {text}") from error
     if len(message.channels) > MAX_CHANNELS:
         raise Rejected("limit", f"the block has more than {MAX_CHANNELS} channels")
-    factor = acceleration_factor(message.unit)
+    factor = acceleration_factor(unit or message.unit)
     channels = {axis: _samples(values, factor) for axis, values in message.channels.items()}
     return Block(sensor, start_ns, message.rate_hz, channels)
 
@@ -91,6 +91,10 @@ def _samples(values: memoryview | list[float | None], factor: float) -> Reals:
         raise Rejected("malformed", f"a channel has {len(values)} bytes, which is no whole number of float32")
     else:
         samples = np.frombuffer(values, "<f4")
+    return in_si(samples, factor)
+
+
+def in_si(samples: Reals, factor: float) -> Reals:
     if factor == 1:
         return samples
     with np.errstate(all="ignore"):  # what overflows is excluded later, by name

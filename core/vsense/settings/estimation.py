@@ -1,6 +1,6 @@
 """How one structure's samples become estimates."""
 
-from itertools import pairwise
+from itertools import combinations
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
@@ -15,6 +15,8 @@ MIN_CYCLES = 4
 
 MIN_SEPARATION_BINS = 1
 """Tones closer than this many times 1/seconds cannot be told from each other."""
+
+MAX_TRACK = 0.5
 
 Rule = Literal["evidence", "discrepancy"]
 
@@ -55,6 +57,10 @@ class EstimatorSettings(Settings):
         return self
 
     @property
+    def can_track(self) -> bool:
+        return self.method not in ("modal", "pdeco-lbfgs")
+
+    @property
     def rule(self) -> float | Rule:
         return self.alpha or ("discrepancy" if self.method == "modal" else "evidence")
 
@@ -69,6 +75,9 @@ class WindowSettings(Settings):
     max_wait_seconds: Annotated[Seconds, Field(ge=0, le=3600)] = 2.0
     """How far the data may run past a window's end while it waits for a late channel."""
 
+    min_coverage: Annotated[Fraction, Field(ge=0.25, le=1)] = 0.5
+    """The least share of a window's samples that a channel needs."""
+
     @property
     def hop(self) -> float:
         return self.hop_seconds or self.seconds / 4
@@ -79,25 +88,49 @@ class PipelineSettings(Settings):
 
     frequencies_hz: Annotated[tuple[Annotated[Hertz, Field(gt=0)], ...], OneOrMore, Field(min_length=1)]
     """The frequencies of the load."""
+    harmonics: Annotated[tuple[Annotated[int, Field(ge=2)], ...], OneOrMore] = ()
+    """Further tones at these multiples of the first frequency, which follow it."""
+    track: Annotated[Fraction, Field(ge=0, le=MAX_TRACK)] = 0.0
+    """Follow each frequency within this share of it."""
     sensors: dict[str, SensorSettings] = Field(default_factory=dict)
     """By name, for those that need more than the defaults."""
     window: WindowSettings = WindowSettings()
     estimator: EstimatorSettings = EstimatorSettings()
 
+    @property
+    def tones_hz(self) -> tuple[float, ...]:
+        """The frequencies, and then the harmonics."""
+        return (*self.frequencies_hz, *(multiple * self.frequencies_hz[0] for multiple in self.harmonics))
+
+    @property
+    def leaders(self) -> tuple[int, ...]:
+        """For each tone, the number of the frequency that it follows."""
+        return (*range(len(self.frequencies_hz)), *[0] * len(self.harmonics))
+
     @model_validator(mode="after")
     def _window_resolves_tones(self) -> Self:
-        seconds, tones = self.window.seconds, sorted(self.frequencies_hz)
-        if tones[0] * seconds < MIN_CYCLES:
+        if self.track and not self.estimator.can_track:
+            raise ValueError(f"has `track`, which the method {self.estimator.method} cannot do. Use pdeco.")
+        seconds, lowest = self.window.seconds, min(self.tones_hz) * (1 - self.track)
+        if lowest * seconds < MIN_CYCLES:
             raise ValueError(
-                f"has only {tones[0] * seconds:.3g} cycles of {tones[0]:g} Hz in a window, and needs "
-                f"{MIN_CYCLES}. Set window.seconds to {10 / tones[0]:.3g} for ten cycles."
+                f"has only {lowest * seconds:.3g} cycles of {lowest:g} Hz in a window, and needs "
+                f"{MIN_CYCLES}. Set window.seconds to {10 / lowest:.3g} for ten cycles."
             )
-        for low, high in pairwise(tones):
+        for (low, leader), (high, other) in combinations(
+            sorted(zip(self.tones_hz, self.leaders, strict=True)), 2
+        ):
+            gap = high * (1 - self.track) - low * (1 - self.track if leader == other else 1 + self.track)
             if low == high:
-                raise ValueError(f"has {low:g} Hz twice in frequencies_hz. Keep one.")
-            if (high - low) * seconds < MIN_SEPARATION_BINS * (1 - 1e-9):
+                raise ValueError(f"has the tone {low:g} Hz twice. Keep one.")
+            if gap <= 0:
+                raise ValueError(
+                    f"could confuse {low:g} Hz with {high:g} Hz, as their bands overlap. Lower `track`, or list a "
+                    "multiple of the first frequency under `harmonics`."
+                )
+            if gap * seconds < MIN_SEPARATION_BINS * (1 - 1e-9):
                 raise ValueError(
                     f"cannot tell {low:g} Hz from {high:g} Hz in {seconds:g} s. Set window.seconds to "
-                    f"{2 * MIN_SEPARATION_BINS / (high - low):.3g} or more."
+                    f"{2 * MIN_SEPARATION_BINS / gap:.3g} or more."
                 )
         return self

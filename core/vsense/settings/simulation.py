@@ -4,7 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from vsense.settings.schema import FilePath, Settings
+from vsense.errors import suggest
+from vsense.settings.schema import FilePath, OneOrMore, Settings
 from vsense.settings.units import Acceleration, Force, Fraction, Hertz, Length, Seconds
 
 
@@ -23,6 +24,62 @@ class TrueLoad(Settings):
         if (self.centre is None) != (self.width is None):
             raise ValueError("needs both centre and width for a patch, or neither for a uniform load.")
         return self
+
+
+FAULTS: dict[str, tuple[Literal["machine", "sensor", "channel"], float, float, float]] = {
+    # What each can be at, and its least, usual and greatest amount.
+    "stopped": ("machine", 0, 0, 0),
+    "frequency": ("machine", -0.5, 0.03, 1),  # the share by which every tone is off
+    "lost": ("sensor", 0, 0.1, 1),  # the share of blocks
+    "repeated": ("sensor", 0, 0.1, 1),
+    "late": ("sensor", 0, 1, 600),  # s
+    "shuffled": ("sensor", 0, 1, 600),  # each block is late by up to this many seconds
+    "jitter": ("sensor", 0, 0.002, 1),  # of the timestamps, RMS, s
+    "clock_offset": ("sensor", -1e9, 28, 1e9),  # s
+    "clock_rate": ("sensor", -0.5, 0.03, 0.5),  # the share by which the sample clock is fast
+    "sample_rate": ("sensor", 1, 800, 1e6),  # Hz
+    "block_seconds": ("sensor", 1e-4, 0.1, 600),
+    "silent": ("channel", 0, 0, 0),
+    "flat": ("channel", 0, 0, 0),
+    "clipped": ("channel", 0, 0.6, 10),  # at this share of the amplitude
+    "non_finite": ("channel", 0, 0, 0),
+    "noisy": ("channel", 0, 1, 1e6),  # RMS, m/s²
+    "reversed": ("channel", 0, 0, 0),
+    "in_g": ("channel", 0, 0, 0),
+}
+
+
+class Fault(Settings):
+    """Something to go wrong."""
+
+    kind: str
+    at: str | None = None
+    """A sensor or a channel; all of them by default."""
+    amount: float | None = None
+    from_seconds: Seconds = 0.0
+    until_seconds: Annotated[Seconds, Field(gt=0)] | None = None
+
+    @model_validator(mode="after")
+    def _known(self) -> Self:
+        if self.kind not in FAULTS:
+            raise ValueError(f"has the unknown kind {self.kind!r}. {suggest(self.kind, FAULTS)}")
+        _, least, _, greatest = FAULTS[self.kind]
+        if not least <= self.size <= greatest:
+            raise ValueError(
+                f"should have an amount from {least:g} to {greatest:g}." if greatest else "takes no amount."
+            )
+        if self.kind in ("frequency", "clock_rate", "sample_rate", "block_seconds") and (
+            self.from_seconds or self.until_seconds
+        ):
+            raise ValueError(f"has a time span, but {self.kind} holds throughout.")
+        return self
+
+    @property
+    def size(self) -> float:
+        return FAULTS[self.kind][2] if self.amount is None else self.amount
+
+    def holds_at(self, seconds: float) -> bool:
+        return self.from_seconds <= seconds < (self.until_seconds or float("inf"))
 
 
 class SimulationSettings(Settings):
@@ -48,3 +105,4 @@ class SimulationSettings(Settings):
     """The length of a block."""
     encoding: Literal["json", "msgpack"] = "msgpack"
     """How blocks are sent."""
+    faults: Annotated[tuple[Fault, ...], OneOrMore] = ()

@@ -16,6 +16,7 @@ from vsense.signals.series import Series
 
 _DRIFT_TERMS = 3
 _NOISE_BINS = 32
+_NOISE_SIDEBANDS = 15  # in floors: noise alone averages about 3 over the lobe
 _LOBE = 2.5  # the half-width, in bins, of a slowly modulated tone under Hann weights
 
 
@@ -25,7 +26,7 @@ class Amplitudes:
 
     values: Complexes  # peak, with the phase at the window's start
     noise: Reals  # the standard deviation of each value
-    unsteadiness: Reals  # the RMS change of each value during the window, with its noise
+    unsteadiness: Reals  # the RMS change of each value during the window, beyond what noise explains
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,18 +42,25 @@ class _Plan:
     tone_bins: list[Indices]
 
 
-@lru_cache(maxsize=8)
-def _plan(size: int, rate_hz: float, frequencies_hz: tuple[float, ...], present: bytes | None) -> _Plan:
+def fit_basis(size: int, rate_hz: float, frequencies_hz: tuple[float, ...]) -> Reals:
+    """(terms, samples): each tone's cosine, then each tone's negative sine, then the drift."""
     index = np.arange(size)
     phases = np.outer(frequencies_hz, 2 * np.pi / rate_hz * index)
     drift = np.polynomial.legendre.legvander(2 * index / size - 1, _DRIFT_TERMS - 1).T
-    basis = np.concatenate([np.cos(phases), -np.sin(phases), drift])
-    weights = np.sin(np.pi / size * index) ** 2
-    if present is not None:
-        weights *= np.frombuffer(present, bool)
+    return np.concatenate([np.cos(phases), -np.sin(phases), drift])
+
+
+def hann_weights(size: int, present: bytes | None) -> Reals:
+    weights = np.sin(np.pi / size * np.arange(size)) ** 2
+    return weights if present is None else weights * np.frombuffer(present, bool)
+
+
+@lru_cache(maxsize=8)
+def _plan(size: int, rate_hz: float, frequencies_hz: tuple[float, ...], present: bytes | None) -> _Plan:
+    basis, weights = fit_basis(size, rate_hz, frequencies_hz), hann_weights(size, present)
     weighted = basis * weights
     projector = np.linalg.pinv(weighted @ basis.T, hermitian=True) @ weighted
-    variances = (projector[: 2 * len(phases)] ** 2).sum(1).reshape(2, -1).sum(0)
+    variances = (projector[: 2 * len(frequencies_hz)] ** 2).sum(1).reshape(2, -1).sum(0)
 
     candidates = np.arange(1, size // 2)
     distances = np.abs(candidates - np.array(frequencies_hz)[:, None] * size / rate_hz)
@@ -83,10 +91,12 @@ def extract(series: Series, frequencies_hz: tuple[float, ...]) -> Amplitudes:
     power = np.abs(here / 2 - (below + above) / 4 - coefficients @ plan.basis_spectrum) ** 2 / plan.energy
     # The median ignores other tones. For exponentially distributed power it is ln 2 of the mean.
     floor = np.stack([np.median(power[:, bins], axis=1) / np.log(2) for bins in plan.noise_bins], axis=1)
+    # Nothing is known better than single precision, whose rounding makes faint tones of its own.
+    floor += (1e-7 * np.abs(coefficients).sum(axis=1, keepdims=True)) ** 2 / plan.variances
     sidebands = np.stack([power[:, bins].sum(axis=1) for bins in plan.tone_bins], axis=1)
     values = coefficients[:, :tones] + 1j * coefficients[:, tones : 2 * tones]
     return Amplitudes(
         values=values * np.exp(-2j * np.pi * np.array(frequencies_hz) * series.offset),
         noise=np.sqrt(floor * plan.variances),
-        unsteadiness=np.sqrt(4 * sidebands / size),
+        unsteadiness=np.sqrt(4 * np.maximum(sidebands - _NOISE_SIDEBANDS * floor, 0) / size),
     )

@@ -21,6 +21,7 @@ REASONS = (
     "unknown_channel",
     "rate_too_low",
     "retained",
+    "no_metadata",
     "overload",
     "error",
 )

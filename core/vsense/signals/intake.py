@@ -2,12 +2,15 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
+from vsense.errors import InputError, suggest
 from vsense.model import Channel
 from vsense.settings.estimation import PipelineSettings
 from vsense.signals.block import Block, Rejected
 from vsense.signals.timeline import Timeline
 from vsense.signals.windows import Window, Windower
+from vsense.timestamps import to_ns
 
 DROP_REASONS = ("duplicate", "overlap", "off_clock")
 MAX_WINDOW_SAMPLES = 2**24
@@ -16,13 +19,34 @@ REMEMBERED_BLOCKS = 10_000  # at least; at most twice as many
 _USABLE_BAND = 0.45  # of the sample rate; just under Nyquist a tone's phase is lost
 
 
+def _check_sensors(channels: Sequence[Channel], settings: PipelineSettings) -> None:
+    for name, sensor in settings.sensors.items():
+        axes = [channel.axis for channel in channels if channel.sensor == name]
+        if not axes:
+            raise InputError(
+                f"sensors.{name} is not in the model. {suggest(name, (c.sensor for c in channels))}"
+            )
+        for by_axis in (sensor.gain, sensor.topic, sensor.fields and sensor.fields.channels):
+            for axis in by_axis.keys() - set(axes) if isinstance(by_axis, dict) else ():
+                raise InputError(
+                    f"sensors.{name} names the axis {axis!r}, which the model lacks. {suggest(axis, axes)}"
+                )
+
+
 class Intake:
     """Blocks get serial numbers as they arrive, by which a caller knows what it may acknowledge."""
 
     def __init__(self, channels: Sequence[Channel], settings: PipelineSettings) -> None:
-        self._highest_hz, self._seconds = max(settings.frequencies_hz), settings.window.seconds
+        self._highest_hz, self._seconds = (
+            max(settings.tones_hz) * (1 + settings.track),
+            settings.window.seconds,
+        )
         self._windower = Windower(channels, settings.window)
         self._timeline = Timeline(self._windower, settings.window)
+        _check_sensors(channels, settings)
+        self._delays = {
+            name: to_ns(s.delay_seconds) for name, s in settings.sensors.items() if s.delay_seconds
+        }
         self._count = 0
         self._recent: dict[int, int] = {}
         self._older: dict[int, int] = {}
@@ -56,6 +80,8 @@ class Intake:
     def push(self, block: Block, redelivered: bool = False) -> list[Window]:
         """Raises `Rejected` if the block cannot be used."""
         self._check(block)
+        if block.sensor in self._delays:
+            block = replace(block, start_ns=block.start_ns - self._delays[block.sensor])
         opening = b"".join([samples[:4].tobytes() for samples in block.channels.values()])
         mark = hash((block.sensor, block.start_ns, block.count, *block.channels, opening))
         if original := self._recent.get(mark) or self._older.get(mark):

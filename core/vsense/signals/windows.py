@@ -129,4 +129,4 @@ class Windower:
         }
 
     def _round_up(self, time_ns: int) -> int:
-        return -(-time_ns // self._hop) * self._hop
+        return max(-(-time_ns // self._hop) * self._hop, 0)

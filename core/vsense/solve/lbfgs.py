@@ -13,7 +13,7 @@ from vsense.results import Termination
 from vsense.settings.estimation import EstimatorSettings
 from vsense.solve.device import Device, in_64_bits, to_device
 from vsense.solve.device_lu import DENSE_UP_TO, DenseLU, SparseLU, solve_complex
-from vsense.solve.method import Fit, Measurement
+from vsense.solve.method import Band, Fit, Measurement
 from vsense.solve.operator import build_operator, factorise
 from vsense.solve.pdeco import ClosedForm
 from vsense.solve.response import respond
@@ -62,15 +62,14 @@ def objective(
 
 
 class Iterative:
-    def __init__(
-        self, model: Model, frequency_hz: float, settings: EstimatorSettings, device: Device
-    ) -> None:
-        omega = 2 * np.pi * frequency_hz
+    def __init__(self, model: Model, band: Band, settings: EstimatorSettings, device: Device) -> None:
+        frequency_hz, omega = band.centre_hz, 2 * np.pi * band.centre_hz
         factors = factorise(model, frequency_hz)
         # The rules for α need A's singular values, which the iteration never sees.
         operator = build_operator(model, frequency_hz, factors.solve)
         self._rule = ClosedForm(model, operator, settings.rule, device)
-        self._gain = float(np.linalg.norm(operator.accelerations, 2)) or 1.0
+        self._gain = float(np.linalg.norm(operator.at(frequency_hz).accelerations, 2)) or 1.0
+        self.sensing = self._rule.sensing
         dense = len(model.free) <= DENSE_UP_TO
         lu = DenseLU.of(model.dynamic_stiffness(omega)) if dense else SparseLU.of(factors)
         problem = Problem(lu, Entries.of(model.load_map), Entries.of(-(omega**2) * model.sensor_rows))

@@ -1,13 +1,28 @@
 """What every inverse method takes and gives. A method is prepared once, then solves many windows."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from vsense.arrays import Complexes, Reals
 from vsense.results import Termination
 from vsense.solve.response import Response
+
+if TYPE_CHECKING:  # it imports JAX, which the simulator does without
+    from vsense.solve.sensing import Sensing
+
+
+@dataclass(frozen=True)
+class Band:
+    """The frequencies that a method is prepared for: within the share `track` of `centre_hz`."""
+
+    centre_hz: float
+    track: float = 0.0
+
+    @property
+    def edges_hz(self) -> tuple[float, float]:
+        return self.centre_hz * (1 - self.track), self.centre_hz * (1 + self.track)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,4 +73,7 @@ class Fit:
 
 
 class Method(Protocol):
+    @property
+    def sensing(self) -> "Sensing": ...
+
     def solve(self, measurement: Measurement) -> Fit: ...

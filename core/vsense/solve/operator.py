@@ -19,6 +19,18 @@ _ON_RESONANCE = 2e-3  # a detuning: 0.1% in frequency
 
 
 @dataclass(frozen=True, eq=False)
+class Transfer:
+    """What each load pattern does at one frequency."""
+
+    accelerations: Numbers  # A V, (channels, patterns)
+    gauge_rows: Numbers  # (rows of all gauges, patterns)
+    coordinates: (
+        Numbers | None
+    )  # (shapes, patterns): its displacement in the operator's shapes; None if one each
+    detuning: float  # see `detuning`
+
+
+@dataclass(frozen=True, eq=False)
 class Operator:
     """Responses to a few load patterns, which are orthonormal in θ. A load is θ = `patterns` c.
 
@@ -27,10 +39,8 @@ class Operator:
     """
 
     patterns: Numbers  # V, (load parameters, patterns)
-    accelerations: Numbers  # A V, (channels, patterns)
-    gauge_rows: Numbers  # (rows of all gauges, patterns)
-    displacements: Reals  # D⁻¹ P V on all DOFs, in `split` form
-    detuning: float  # see `detuning`
+    shapes: Reals  # displacements on all DOFs in float32: real, or complex in `split` form
+    at: Callable[[float], Transfer]  # by frequency in Hz
 
 
 def split(matrix: Numbers) -> Reals:
@@ -57,9 +67,13 @@ def detuning(model: Model, frequency_hz: float, solve: Solve) -> float:
         growth = np.sqrt(np.vdot(shape, model.mass @ shape).real)
         shape = shape / growth
     value = float(1 / (growth * (2 * np.pi * frequency_hz) ** 2))
-    if not value > (_ON_RESONANCE if model.damping == Damping() else 0):
-        raise _resonance_error(model, frequency_hz)
+    require_detuned(model, frequency_hz, value)
     return value
+
+
+def require_detuned(model: Model, frequency_hz: float, detuning: float) -> None:
+    if not detuning > (_ON_RESONANCE if model.damping == Damping() else 0):
+        raise _resonance_error(model, frequency_hz)
 
 
 def _resonance_error(model: Model, frequency_hz: float) -> InputError:
@@ -90,4 +104,5 @@ def build_operator(model: Model, frequency_hz: float, solve: Solve) -> Operator:
         solved = solve(model.load_map @ patterns[:, batch])
         gauge_rows[:, batch] = model.gauge_rows @ solved
         displacements[model.free, batch] = solved
-    return Operator(patterns, left * gains, gauge_rows, split(displacements), closeness)
+    fixed = Transfer(left * gains, gauge_rows, None, closeness)
+    return Operator(patterns, split(displacements), lambda _: fixed)

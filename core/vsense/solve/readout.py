@@ -9,43 +9,52 @@ import numpy as np
 from vsense.arrays import Numbers, Reals
 from vsense.model import Model
 from vsense.solve.device import product
-from vsense.solve.operator import Operator, split
+from vsense.solve.operator import Operator, Transfer, split
 from vsense.solve.response import Response
 
 
 class RegionReadout(NamedTuple):
-    forces: Reals  # (points × directions, 2 patterns): the force at each point, in `split` form
+    forces: Reals  # (points × directions, patterns), or in `split` form: the force at each point
     offsets: Reals  # (points, 3): from the region's centroid
 
 
 class Readout(NamedTuple):
-    """An operator's matrices as the device holds them."""
+    """An operator's large matrices, as the device holds them."""
+
+    regions: tuple[RegionReadout, ...]
+    shapes: Reals  # (3 nodes, shapes), or twice as wide in `split` form
+
+
+class Outputs(NamedTuple):
+    """The small ones, which depend on the frequency."""
 
     rows: Numbers  # (channels + gauge rows + 6 regions, patterns)
-    regions: tuple[RegionReadout, ...]
-    displacements: Reals  # (3 nodes, 2 patterns), in `split` form
+    coordinates: Numbers | None
 
 
 def prepare_readout(model: Model, operator: Operator) -> Readout:
-    rows = [operator.accelerations, operator.gauge_rows, model.resultant_rows @ operator.patterns]
-    regions = tuple(
-        RegionReadout(
-            split(np.repeat(region.scales, region.directions.shape[1])[:, None] * operator.patterns[part]),
-            (region.points - region.centroid).astype(np.float32),
-        )
-        for region, part in zip(model.regions, model.region_slices, strict=True)
-    )
-    return Readout(np.concatenate(rows).astype(complex), regions, operator.displacements)
+    regions = []
+    for region, part in zip(model.regions, model.region_slices, strict=True):
+        forces = np.repeat(region.scales, region.directions.shape[1])[:, None] * operator.patterns[part]
+        single = split(forces) if np.iscomplexobj(forces) else np.ascontiguousarray(forces, np.float32)
+        regions.append(RegionReadout(single, (region.points - region.centroid).astype(np.float32)))
+    return Readout(tuple(regions), operator.shapes)
+
+
+def prepare_outputs(transfer: Transfer, resultants: Numbers) -> Outputs:
+    rows = np.concatenate([transfer.accelerations, transfer.gauge_rows, resultants], dtype=complex)
+    return Outputs(rows, None if transfer.coordinates is None else transfer.coordinates.astype(complex))
 
 
 def _times(matrix: Reals, coefficients: jax.Array) -> jax.Array:
-    """A `split` matrix times a complex vector: (rows, 2), the real and imaginary parts."""
+    """A real or `split` matrix times a complex vector: (rows, 2), the real and imaginary parts."""
     real, imag = coefficients.real, coefficients.imag
-    mixer = jnp.stack([real, imag, -imag, real], axis=-1).reshape(-1, 2)
+    parts = [real, imag] if matrix.shape[1] == len(real) else [real, imag, -imag, real]
+    mixer = jnp.stack(parts, axis=-1).reshape(-1, 2)
     return product(jnp.asarray(matrix), mixer.astype(jnp.float32))
 
 
-def read_out(readout: Readout, coefficients: jax.Array) -> tuple[jax.Array, jax.Array]:
+def read_out(readout: Readout, outputs: Outputs, coefficients: jax.Array) -> tuple[jax.Array, jax.Array]:
     """A summary for `unpack`, as one vector because each transfer costs time, and the displacement."""
     # Single precision would underflow when it squares a small displacement.
     scale = jnp.maximum(jnp.abs(coefficients).max(), 1e-200)
@@ -54,13 +63,18 @@ def read_out(readout: Readout, coefficients: jax.Array) -> tuple[jax.Array, jax.
         forces = _times(region.forces, coefficients / scale).reshape(len(region.offsets), -1)
         sizes = jnp.sqrt(jnp.sum(forces**2, axis=1))
         offsets.append(product(sizes, jnp.asarray(region.offsets)) / jnp.maximum(sizes.sum(), 1e-30))
-    field = _times(readout.displacements, coefficients)
+    mix = (
+        coefficients
+        if outputs.coordinates is None
+        else product(jnp.asarray(outputs.coordinates), coefficients)
+    )
+    field = _times(readout.shapes, mix)
     real, imag = (field[:, part].reshape(-1, 3).astype(jnp.float64) for part in (0, 1))
     in_phase, quadrature, cross = (real**2).sum(1), (imag**2).sum(1), (real * imag).sum(1)
     peak = jnp.sqrt(
         jnp.max(in_phase + quadrature + jnp.sqrt((in_phase - quadrature) ** 2 + 4 * cross**2)) / 2
     )
-    rows = product(jnp.asarray(readout.rows), coefficients)
+    rows = product(jnp.asarray(outputs.rows), coefficients)
     return jnp.concatenate([rows, *offsets, peak[None], coefficients]), field
 
 

@@ -12,8 +12,8 @@ import numpy as np
 from vsense.arrays import Numbers, Reals
 from vsense.solve.device import product
 
-_GRID = 10.0 ** np.linspace(-24, 6, 241)  # α over the largest s²
-_STEP = float(np.log(_GRID[1] / _GRID[0]))
+GRID = 10.0 ** np.linspace(-24, 6, 241)  # α over the largest s²
+_STEP = float(np.log(GRID[1] / GRID[0]))
 
 
 class Decomposition(NamedTuple):
@@ -32,14 +32,16 @@ def decompose(accelerations: Numbers, weights: Reals) -> Decomposition:
     """Prepare B = `accelerations`, (channels, patterns), for the given weights."""
     channels, patterns = accelerations.shape
     used = weights > 0
-    left, values, right = np.linalg.svd((weights[:, None] * accelerations)[used])
+    left, values, right = np.linalg.svd(
+        (weights[:, None] * accelerations)[used], full_matrices=used.sum() > patterns
+    )
     project = np.zeros((channels, channels), complex)
     project[: len(left), used] = left.conj().T * weights[used]
     gains = np.zeros(channels)
     gains[: len(values)] = values
     expand = np.zeros((patterns, channels), complex)
     expand[:, : len(values)] = right[: len(values)].conj().T
-    alphas = max(values[0] ** 2, 1e-200) * _GRID
+    alphas = max(values[0] ** 2, 1e-200) * GRID
     ratios = gains**2 / alphas[:, None]
     count = np.asarray(used.sum(), float)
     return Decomposition(project, gains, expand, count, alphas, 1 / (1 + ratios), np.log1p(ratios).sum(1))
@@ -64,7 +66,7 @@ def log_evidence(
 def _by_evidence(system: Decomposition, power: jax.Array, stated: jax.Array) -> jax.Array:
     quadratic = product(jnp.asarray(system.unexplained), power)
     evidence = log_evidence(quadratic, jnp.asarray(system.log_volume), jnp.asarray(system.channels), stated)
-    best = jnp.clip(jnp.argmax(evidence), 1, len(_GRID) - 2)
+    best = jnp.clip(jnp.argmax(evidence), 1, len(GRID) - 2)
     # The vertex of the parabola through the best three points makes α vary smoothly with the data.
     before, here, after = evidence[best - 1], evidence[best], evidence[best + 1]
     curvature = jnp.minimum(before - 2 * here + after, -1e-12)

@@ -1,0 +1,64 @@
+"""Telling a faulty channel from its samples, and from its noise beside the others'."""
+
+import numpy as np
+
+from vsense.arrays import Complexes, Mask, Reals
+from vsense.signals.series import Series
+
+_LARGEST = 1e8  # m/s²; no accelerometer reads more
+_GLANCE = 2048  # samples, for the first look at a long window
+_NOISY = 10.0  # times the others' noise
+
+
+def sample_faults(series: Series) -> list[str | None]:
+    """For each channel: `non_finite`, `flat`, `clipped` or None."""
+    samples = series.samples
+    if series.present is not None:
+        samples = samples[:, np.frombuffer(series.present, bool)]
+    low, high = samples.min(axis=1), samples.max(axis=1)
+    glance = samples[:, :: samples.shape[1] // _GLANCE | 1]
+    at_rails = ((glance == low[:, None]) | (glance == high[:, None])).sum(axis=1).tolist()
+    faults: list[str | None] = []
+    for row, (least, most) in enumerate(zip(low.tolist(), high.tolist(), strict=True)):
+        if not -_LARGEST < least <= most < _LARGEST:
+            faults.append("non_finite")
+        elif least == most:
+            faults.append("flat")
+        else:
+            faults.append("clipped" if at_rails[row] >= 4 and _is_clipped(samples[row]) else None)
+    return faults
+
+
+def _is_clipped(samples: Reals) -> bool:
+    """Whether samples pile up at an extreme, in a way that neither rounding nor an exact period explains."""
+    steps = np.round((samples - samples.min()) * (1e6 / np.ptp(samples.astype(float))))
+    levels, counts = np.unique(steps, return_counts=True)
+    if len(levels) < 4:
+        return False
+    for order in (slice(None), slice(None, None, -1)):
+        (rail, inner), (piled, *beside) = levels[order][:2], counts[order][:4]
+        at_rail = steps == rail
+        plateau = (at_rail[2:] & at_rail[1:-1] & at_rail[:-2]).any()
+        if piled < max(4, 0.002 * len(samples)):
+            continue
+        if piled > 4 * max(beside) and len(levels) > (8 if plateau else 64):
+            return True
+        if plateau and piled > 1.4 * max(beside) and len(levels) > 64 and abs(rail - inner) > 1000:
+            return True
+    return False
+
+
+def noisy_channels(values: Complexes, noise: Reals, model_error: float) -> Mask:
+    """Those with far more noise than channels that move about as much, and enough to matter.
+
+    A structure's own random vibration is noise too, and is largest where it moves most.
+    """
+    sizes = np.abs(values)
+    noisy = noise > max(_NOISY * np.median(noise), model_error / 2 * np.sqrt(np.mean(sizes**2)))
+    for channel in np.flatnonzero(noisy):
+        peers = sizes >= 0.3 * sizes[channel]
+        peers[channel] = False
+        noisy[channel] = peers.any() and noise[channel] > _NOISY * np.percentile(
+            noise[peers], 50, method="lower"
+        )
+    return np.asarray(noisy)

@@ -1,0 +1,143 @@
+"""An operator for a whole band of frequencies, so that tracking a tone needs no factorisation per window.
+
+The basis holds the exact responses at a few frequencies. It is real, so the proportional damping is diagonal
+in its Ritz vectors, and the response at any other frequency costs only small products. Frequencies are added
+until the direct solve agrees at ones that were not.
+"""
+
+from collections import deque
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import eigh, svd
+
+from vsense.arrays import Numbers, Reals
+from vsense.errors import InputError
+from vsense.model import Model
+from vsense.model.modes import Modes
+from vsense.solve.method import Band
+from vsense.solve.operator import Operator, Transfer, build_operator, factorise, require_detuned
+
+TOLERANCE = 2e-4
+"""Of the checks at start-up. It leaves room for the frequencies between them to stay within 0.1%."""
+
+_MAX_FACTORISATIONS = 40
+_NEGLIGIBLE = 2e-7  # what a response of length 1 may lose to the basis
+
+
+def operator_for(model: Model, band: Band) -> Operator:
+    if band.track:
+        return modal_operator(model, ritz_modes(model, band))
+    return build_operator(model, band.centre_hz, factorise(model, band.centre_hz).solve)
+
+
+def modal_stiffness(model: Model, modes: Modes, frequency_hz: float) -> Numbers:
+    """The diagonal of Φᵀ D Φ."""
+    of_stiffness, of_mass = model.damping.factors(2 * np.pi * frequency_hz)
+    return np.asarray(of_stiffness * modes.eigenvalues + of_mass)
+
+
+def refuse_undamped_resonance(model: Model, band: Band, modes: Modes) -> None:
+    for frequency_hz in np.clip(modes.frequencies_hz, *band.edges_hz):
+        least = np.abs(modal_stiffness(model, modes, frequency_hz)).min()
+        require_detuned(model, frequency_hz, least / (2 * np.pi * frequency_hz) ** 2)
+
+
+def modal_operator(model: Model, modes: Modes) -> Operator:
+    """The operator of a model that can move only in the given shapes."""
+    patterns, coupling = np.linalg.qr(model.load_map.T @ modes.shapes)
+    sensors, gauges = model.sensor_rows @ modes.shapes, model.gauge_rows @ modes.shapes
+    spectrum = Modes(modes.eigenvalues, np.zeros((0, 0)))  # lets the shapes in double precision go
+
+    def at(frequency_hz: float) -> Transfer:
+        square, stiffness = (2 * np.pi * frequency_hz) ** 2, modal_stiffness(model, spectrum, frequency_hz)
+        coordinates = coupling.T / stiffness[:, None]
+        detuning = float(np.abs(stiffness).min() / square)
+        return Transfer(-square * sensors @ coordinates, gauges @ coordinates, coordinates, detuning)
+
+    return Operator(patterns, model.on_all_dofs(modes.shapes.astype(np.float32)), at)
+
+
+class _Sample:
+    """The direct solve at one frequency."""
+
+    def __init__(self, model: Model, frequency_hz: float) -> None:
+        self._model, self._frequency_hz = model, frequency_hz
+        solve = factorise(model, frequency_hz).solve
+        self._rows = sparse.vstack([model.sensor_rows, model.gauge_rows], format="csr")
+        self.adjoints = solve(self._rows.T.toarray())
+        self._sensitivities = (model.load_map.T @ self.adjoints).T
+        _, gains, right = svd(self._sensitivities[: len(model.channels)], full_matrices=False)
+        self._patterns = right[gains >= 1e-6 * gains[0]].conj().T
+        self.responses = solve(model.load_map @ self._patterns)
+
+    def error(self, modes: Modes) -> float:
+        """The worst relative error of any channel's or gauge's sensitivity, or of any pattern's field."""
+        model = self._model
+        coupling = (model.load_map.T @ modes.shapes).T / modal_stiffness(model, modes, self._frequency_hz)[
+            :, None
+        ]
+        pairs = (
+            (self._sensitivities, (self._rows @ modes.shapes) @ coupling, 1),
+            (self.responses, modes.shapes @ (coupling @ self._patterns), 0),
+        )
+        worst = 0.0
+        for exact, reduced, axis in pairs:
+            sizes = np.linalg.norm(exact, axis=axis)
+            sizes[: len(model.channels)] += (
+                1e-3 * sizes[: len(model.channels)].max()
+            )  # some feel no load at all
+            worst = max(worst, float((np.linalg.norm(reduced - exact, axis=axis) / (sizes + 1e-300)).max()))
+        return worst
+
+
+def _extended(basis: Reals, responses: Numbers) -> Reals:
+    """The orthonormal basis, with whatever it lacks of the responses' real and imaginary parts."""
+    responses = responses / (np.linalg.norm(responses, axis=0) + 1e-300)
+    for part in (responses.real, responses.imag) if np.iscomplexobj(responses) else (responses,):
+        rest = part - basis @ (basis.T @ part)
+        squares, mixes = eigh(rest.T @ rest)
+        kept = squares > max(_NEGLIGIBLE**2, 1e-15 * squares[-1])
+        new = rest @ (mixes[:, kept] / np.sqrt(squares[kept]))
+        basis = np.hstack([basis, np.linalg.qr(new - basis @ (basis.T @ new))[0]])
+    return basis
+
+
+def _ritz(model: Model, basis: Reals) -> Modes:
+    # Solved for 1/(λ + shift), so that the low modes, which matter, are the accurate ones.
+    stiffness, mass = basis.T @ (model.stiffness @ basis), basis.T @ (model.mass @ basis)
+    shift = (2 * np.pi * model.natural_frequencies_hz[0]) ** 2
+    inverses, mixes = eigh(mass, stiffness + shift * mass)
+    return Modes(1 / inverses[::-1] - shift, basis @ (mixes / np.sqrt(inverses))[:, ::-1])
+
+
+def ritz_modes(model: Model, band: Band) -> Modes:
+    """A basis that agrees with the direct solve between the frequencies it was made from, and at resonances."""
+    basis = np.zeros((len(model.free), 0))
+    for edge in band.edges_hz:
+        sample = _Sample(model, edge)
+        basis = _extended(_extended(basis, sample.adjoints), sample.responses)
+    modes, spans, checked = _ritz(model, basis), deque([band.edges_hz]), list(band.edges_hz)
+    while len(checked) < _MAX_FACTORISATIONS:
+        resonances = [
+            f
+            for f in modes.frequencies_hz
+            if checked[0] < f < checked[1] and min(abs(f / c - 1) for c in checked) > 1e-3
+        ]
+        if not spans and not resonances:
+            refuse_undamped_resonance(model, band, modes)
+            return modes
+        span = spans.popleft() if spans else None
+        checked.append(sum(span) / 2 if span else resonances[0])
+        if not span:
+            refuse_undamped_resonance(model, band, modes)
+        sample = _Sample(model, checked[-1])
+        if sample.error(modes) > TOLERANCE:
+            basis = _extended(_extended(basis, sample.adjoints), sample.responses)
+            modes = _ritz(model, basis)
+            if sample.error(modes) > TOLERANCE:
+                break
+            spans += [(span[0], checked[-1]), (checked[-1], span[1])] if span else []
+    raise InputError(
+        f"no small basis matches {model.name!r} from {checked[0]:.4g} to {checked[1]:.4g} Hz. Lower `track`."
+    )

@@ -1,0 +1,104 @@
+"""What the simulator can do wrong on purpose."""
+
+import heapq
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from vsense.arrays import Reals
+from vsense.errors import InputError, suggest
+from vsense.model import Channel
+from vsense.settings.schema import validate
+from vsense.settings.simulation import FAULTS, Fault
+from vsense.settings.units import STANDARD_GRAVITY
+from vsense.signals.block import Block
+from vsense.timestamps import SECOND, to_ns
+
+
+def parse_fault(text: str) -> Fault:
+    """From KIND[:TARGET][:AMOUNT]. A lone number is the amount."""
+    kind, *rest = text.split(":")
+    if len(rest) == 1 and rest[0].lstrip("+-").replace(".", "", 1).isdecimal():
+        rest.insert(0, "")
+    try:
+        if len(rest) > 2:
+            raise InputError("has more than KIND:TARGET:AMOUNT.")
+        return validate(
+            Fault, {"kind": kind} | {k: v or None for k, v in zip(("at", "amount"), rest, strict=False)}
+        )
+    except InputError as error:
+        raise InputError(f"--fault {text}: {error}") from error
+
+
+class Faults:
+    def __init__(
+        self, faults: Sequence[Fault], channels: Sequence[Channel], random: np.random.Generator
+    ) -> None:
+        self._faults, self._random = faults, random
+        names = [name for channel in channels for name in (channel.sensor, channel.name)]
+        for fault in faults:
+            known = {"machine": [], "sensor": names[::2], "channel": names}[FAULTS[fault.kind][0]]
+            if fault.at is not None and fault.at not in known:
+                raise InputError(
+                    f"the fault {fault.kind} cannot be at {fault.at!r}. {suggest(fault.at, known)}"
+                )
+
+    def amount(self, kind: str, *names: str, time: float | None = None) -> float | None:
+        """That of the last such fault which holds there and then."""
+        for fault in reversed(self._faults):
+            if fault.kind == kind and fault.at in (None, *names) and (time is None or fault.holds_at(time)):
+                return fault.size
+        return None
+
+    def running(self, times: Reals) -> Reals:
+        """1 while the machine runs, else 0."""
+        level = np.ones(len(times))
+        for fault in self._faults:
+            if fault.kind == "stopped":
+                level[(times >= fault.from_seconds) & (times < (fault.until_seconds or math.inf))] = 0
+        return level
+
+    def spoil(
+        self, channel: Channel, samples: Reals, level: float, swing: float, time: float
+    ) -> Reals | None:
+        """A channel's samples as a faulty sensor gives them. It rests at `level`, and moves by `swing`."""
+        for fault in self._faults:
+            if fault.at not in (None, channel.sensor, channel.name) or not fault.holds_at(time):
+                continue
+            match fault.kind:
+                case "silent":
+                    return None
+                case "flat":
+                    samples = np.full(len(samples), level)
+                case "clipped":
+                    samples = np.clip(samples, level - fault.size * swing, level + fault.size * swing)
+                case "non_finite":
+                    samples = np.where(np.arange(len(samples)) == 0, np.nan, samples)
+                case "noisy":
+                    samples = samples + fault.size * self._random.standard_normal(len(samples))
+                case "reversed":
+                    samples = -samples
+                case "in_g":
+                    samples = samples / STANDARD_GRAVITY
+        return samples
+
+    def deliver(self, blocks: Iterable[Block], start_ns: int) -> Iterator[tuple[int, Block]]:
+        """Blocks in order of their true ends, as they arrive: each with the time at which it does."""
+        waiting: list[tuple[int, int, Block]] = []
+        for serial, block in enumerate(blocks):
+            time, draws = (block.start_ns - start_ns) / SECOND, self._random.random(3)
+            lost, repeated, late, shuffled, jitter, offset = (
+                self.amount(kind, block.sensor, time=time) or 0
+                for kind in ("lost", "repeated", "late", "shuffled", "jitter", "clock_offset")
+            )
+            due_ns = block.end_ns + to_ns(late + shuffled * draws[0])
+            shift_ns = to_ns(offset + jitter * self._random.standard_normal())
+            stamped = replace(block, start_ns=max(block.start_ns + shift_ns, 0)) if shift_ns else block
+            for copy in range((draws[1] >= lost) * (1 + int(draws[2] < repeated))):
+                heapq.heappush(waiting, (due_ns, 2 * serial + copy, stamped))
+            while waiting and waiting[0][0] <= block.end_ns:
+                yield heapq.heappop(waiting)[::2]
+        for due_ns, _, block in sorted(waiting):
+            yield due_ns, block
