@@ -1,0 +1,89 @@
+"""Universal files: the time histories among their datasets 58 and 58b, through pyuff."""
+
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from vsense.errors import import_extra
+from vsense.files import reading
+from vsense.recordings.table import CHUNK_ROWS, Column, Rows, Source, Table, even_rows, rate_from_digits
+from vsense.recordings.times import Times
+
+_TIME_RESPONSE, _GENERAL, _TIME_AXIS = 1, 0, 17
+_REAL = (2, 4)
+_DIRECTIONS = {1: "+X", 2: "+Y", 3: "+Z", -1: "-X", -2: "-Y", -3: "-Z"}
+
+_Dataset = dict[str, Any]
+
+
+def read_uff(source: Source) -> list[Table]:
+    pyuff = import_extra("pyuff", "recordings", "Reading a universal file")
+    with source.decoding("universal"):
+        file = pyuff.UFF(str(source.path))
+        renamed = hasattr(file, "read_datasets")  # in pyuff 2.8
+        load = file.read_datasets if renamed else file.read_sets
+        types = file.get_dataset_types() if renamed else file.get_set_types()
+        headers = {k: load(k, header_only=True) for k, kind in enumerate(types) if kind == 58}
+        tables = [_table(source, partial(load, k), k + 1, h) for k, h in headers.items() if _is_history(h)]
+    if not tables:
+        raise source.error(
+            "has no whole dataset 58 with a time history. Export the time data, not spectra or mode shapes."
+        )
+    return tables
+
+
+def _is_history(header: _Dataset) -> bool:
+    kind = header["func_type"]
+    over_time = kind == _TIME_RESPONSE or (
+        kind == _GENERAL and header["abscissa_spec_data_type"] == _TIME_AXIS
+    )
+    return bool(over_time and header["ord_data_type"] in _REAL)
+
+
+def _text(header: _Dataset, key: str) -> str:
+    # pyuff decodes UTF-8, and what that spoils in a Windows-1252 file is nearly always this.
+    text = str(header.get(key) or "").strip().replace("/s\ufffd", "/s²")
+    return "" if text.upper() == "NONE" else text
+
+
+def _table(source: Source, load: Callable[[], _Dataset], number: int, header: _Dataset) -> Table:
+    point = f"{header['rsp_node']}{_DIRECTIONS.get(header['rsp_dir'], '')}" if header["rsp_node"] else ""
+    names = [_text(header, "id1"), _text(header, "rsp_ent_name"), point, f"dataset {number}"]
+    name, *aliases = (name for name in names if name)
+    column = Column(name, _text(header, "ordinate_axis_units_lab") or "no stated unit", tuple(aliases))
+    times = Times(source, f"time [{_text(header, 'abscissa_axis_units_lab') or 's'}]", "0")
+    rate = None
+    if header["abscissa_spacing"]:
+        seconds = int(times.from_array(np.ones(1))[0]) / 1e9
+        rate = source.rate_hz(rate_from_digits(header["abscissa_inc"] * seconds, 6))
+    return Table([column], partial(_read, source, load, number, times, rate), rate)
+
+
+def _read(
+    source: Source,
+    load: Callable[[], _Dataset],
+    number: int,
+    times: Times,
+    rate: float | None,
+    _: Sequence[int],
+) -> Iterator[Rows]:
+    with source.decoding("universal"):
+        dataset = load()
+        count, found = dataset["num_pts"], len(dataset["data"])
+    if not 0 <= count <= found:  # more is padding of the last line
+        raise source.error(f"dataset {number} declares {count} samples, but has {found}. Export it again.")
+    start_ns = int(times.from_array(np.array([dataset["abscissa_min"] or 0.0]))[0])
+    # Channels are read side by side, so each waits on disk and only one is ever whole in memory.
+    with reading(source.path), tempfile.TemporaryFile() as spool:
+        spool.write(np.column_stack([dataset["x"][:count], dataset["data"][:count]]).astype(float).data)
+        del dataset
+        spool.seek(0)
+        for first in range(0, count, CHUNK_ROWS):
+            pairs = np.frombuffer(spool.read(16 * CHUNK_ROWS)).reshape(-1, 2)
+            if rate:
+                yield even_rows(pairs[:, 1:], first, rate, start_ns)
+            else:
+                yield Rows(times.from_array(pairs[:, 0]), pairs[:, 1:], first + 1 + np.arange(len(pairs)))
