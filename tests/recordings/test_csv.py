@@ -44,6 +44,7 @@ SAME = {
     "upper case": PLAIN.upper(),
     "another order": table("A1_Z (G),Time (s),a1 x", row="{z},{t},{x}"),
     "a row of units": table("time,a1.x,a1.z\ns,m/s^2,g"),
+    "a row of units with dashes": table("time,a1.x,a1.z\n-,-,g"),
     "numpy's header": table("# time,a1.x,a1.z [g]"),
     "other columns": table("n,time,a1.x,state,a1.z [g],", row="7,{t},{x},ok,{z},"),
     "milliseconds": table("time_ms,a1.x,a1.z [g]", lambda k: 5 * k),
@@ -98,7 +99,7 @@ def test_the_config_says_whether_the_day_comes_first(order, day, read, save):
 
 
 def test_the_config_names_the_columns_and_rate_of_a_bare_table(read, save):
-    check(read(save(table("", row="{x},{z}")), header=["a1.x", "a1.z [g]"], rate_hz=200))
+    check(read(save(table("Rig four, left side", row="{x},{z}")), header=["a1.x", "a1.z [g]"], rate_hz=200))
 
 
 def test_columns_are_mapped_by_name(read, save):
@@ -112,6 +113,10 @@ def test_the_configs_unit_wins_and_its_gain_is_left_to_the_pipeline(read, save):
     assert np.array_equal(found.samples("a1.x"), X * G)
     assert np.array_equal(found.samples("a1.z"), Z * G)
     assert found.blocks[0].start_ns == 0
+
+
+def test_milli_g_may_be_in_upper_case(read, save):
+    assert read(save(table("TIME,A1.X [MG],A1.Z"))).samples("a1.x") == pytest.approx(X * G / 1000)
 
 
 def test_empty_cells_are_missing_samples(read, save):
@@ -139,6 +144,7 @@ REFUSED = [
     (with_line(40, "0.190,0,1,0,2"), "csv:40: has 5 cells.*decimal commas"),
     (with_line(40, "0.190,1_0,0.2"), "csv:40: '1_0'"),
     (with_line(40, ",0.1,0.2"), "csv:40: has '' under 'time'"),
+    (with_line(40, "#REF!,0.1,0.2"), "csv:40: has '#REF!'"),
     (with_line(40, "0.001,0.1,0.2"), "csv:40: the time goes back"),
     (with_line(40, "0.185,0.1,0.2"), "csv:40: has the same time"),
     (with_line(40, '0.190,"1,234",0.2'), "csv:40: .*decimals or thousands"),

@@ -18,6 +18,7 @@ _REMARKS = ("comment", "comments", "note", "notes", "remark", "remarks")
 _UNIT_IN_TITLE = re.compile(
     r"(?:\bunits?\b[^\w]+|\bin\s+|[\[(])(m?g|[mc]m/s|m?v|volts|counts)\b", re.IGNORECASE
 )
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$|#+$)")  # and not a spreadsheet's error
 _WHOLE = re.compile(r"[-+]?\d+")
 
 
@@ -106,12 +107,12 @@ def _data_rows(
                     "is empty, and with no time column that could be a lost sample. Remove it, or write NaN."
                 )
                 odd = odd or (number, source.error(problem, number))
-        elif not content[0].startswith("#") and [split_unit(cell)[0] for cell in content] != names:
+        elif not _COMMENT.match(content[0]) and [split_unit(cell)[0] for cell in content] != names:
             odd = odd or (number, source.error(_describe(cells, fits, layout, key), number))
             skipped += is_data(content)
             if skipped > 20:
                 raise odd[1]
-        elif not content[0].startswith("#") and any(
+        elif not _COMMENT.match(content[0]) and any(
             split_unit(cell)[1] not in ("", split_unit(label)[1])
             for cell, label in zip(content, layout.labels, strict=True)
         ):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from vsense.recordings.dates import is_date
-from vsense.recordings.table import Source, split_unit
+from vsense.recordings.table import Source, folded, split_unit
 from vsense.recordings.text import Line, is_missing, is_number, read_lines, split
 from vsense.recordings.times import is_time_name
 from vsense.settings.units import ACCELERATION, TIME, unit_factor
@@ -58,7 +58,11 @@ def find_layout(source: Source) -> Layout:
     width = Counter(len(row[1]) for row, ok in zip(rows, data, strict=True) if ok).most_common(1)[0][0]
     first = next((k for k in range(len(rows)) if all(data[k : k + 3])), data.index(True))
     labels, top, after = _header(rows[:first], width)
-    if not labels:
+    given = {folded(split_unit(label)[0]) for label in source.settings.header}
+    # Where the config names the columns, a line of other words is a title.
+    if not labels or (
+        given and not any(is_time_name(c) or folded(split_unit(c)[0]) in given for c in labels)
+    ):
         labels, top = list(source.settings.header), rows[first][0]
         if len(labels) != width:
             raise source.error(
@@ -98,5 +102,7 @@ def _header(rows: list[_Row], width: int) -> tuple[list[str], int, int]:
 
 
 def _are_units(cells: list[str]) -> bool:
-    known = sum(bool(unit_factor(c, ACCELERATION | TIME) or _OTHER_UNITS.fullmatch(c)) for c in cells if c)
-    return known > 0 and 2 * known >= sum(map(bool, cells))
+    known = sum(
+        bool(unit_factor(c.lower(), ACCELERATION | TIME) or _OTHER_UNITS.fullmatch(c)) for c in cells if c
+    )
+    return known > 0 and 2 * known >= sum(not is_missing(cell) for cell in cells)

@@ -101,7 +101,7 @@ class Mapper:
     def _factor(self, column: Column, channel: Channel) -> float:
         settings = self._sensors.get(channel.sensor)
         unit = (settings.unit if settings else None) or column.unit
-        if (factor := unit_factor(unit, ACCELERATION)) is None:
+        if (factor := unit_factor(unit.lower(), ACCELERATION)) is None:
             raise self._source.error(
                 f"the column {column.name!r} is in {unit[:60]}, which is no unit of acceleration. Set "
                 f"sensors.{channel.sensor}.unit in the config, such as g, and for volts or counts set "

@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 CHUNK_ROWS = 4096
 LAST_NS = 9 * 10**18
 
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _NAME_AND_UNIT = re.compile(r"(.*?)[\s_]*(?:\[([^\[\]]*)\]|\(([^()]*)\))")
 
 
@@ -108,7 +109,7 @@ class Table:
 
 def split_unit(label: str) -> tuple[str, str]:
     """`a1.z [g]` as its name and its unit, which may be empty."""
-    label = " ".join(label.split())
+    label = " ".join(label.translate(_WIDE_BRACKETS).split())
     match = _NAME_AND_UNIT.fullmatch(label)
     return (match[1], (match[2] or match[3] or "").strip()) if match else (label, "")
 
