@@ -11,14 +11,23 @@ import typer
 
 from vsense import __version__
 from vsense.errors import InputError, VsenseError
-from vsense_cli import build, demo, init, inspect, run, simulate, study
+from vsense_cli import build, demo, estimate, init, inspect, run, simulate, study
 from vsense_cli.logs import set_up_logging
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 
-for command in (demo.demo, init.init, build.build, inspect.inspect, run.run, simulate.simulate, study.study):
+for command in (
+    demo.demo,
+    init.init,
+    build.build,
+    inspect.inspect,
+    run.run,
+    simulate.simulate,
+    estimate.estimate,
+    study.study,
+):
     app.command()(command)
 
 

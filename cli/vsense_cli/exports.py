@@ -1,0 +1,126 @@
+"""Estimates as a CSV table, and fields as VTU files for ParaView."""
+
+import cmath
+import csv
+import io
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from vsense.arrays import cycle_peak
+from vsense.errors import InputError
+from vsense.files import atomic_write, reading
+from vsense.model import Model
+from vsense.results import Field, Tone
+from vsense.timestamps import SECOND
+
+if TYPE_CHECKING:
+    from vsense.pipeline import Result
+
+Writer = Callable[["Result"], None]
+
+_WINDOW_COLUMNS = ("start", "seconds", "status", "flags", "excluded")
+_INDEX = "fields.pvd"
+_FIELD_FILE = re.compile(r"field_\d{6,}_\d+\.vtu")
+
+
+def _as_text(cell: str) -> str:
+    """A spreadsheet would run a name that starts like a formula."""
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
+def _tone_columns(model: Model) -> list[str]:
+    columns = ["frequency_hz", "misfit", "max_displacement [m]"]
+    for region in model.regions:
+        for quantity, unit in (("force", "N"), ("moment", "N m")):
+            for axis in "xyz":
+                columns += [f"{region.name}.{quantity}_{axis}{end}" for end in (f" [{unit}]", ".phase [rad]")]
+        columns += [f"{region.name}.centre_{axis} [m]" for axis in "xyz"]
+    for gauge in model.gauges:
+        columns += [f"{gauge.name}.amplitude [{gauge.unit}]", f"{gauge.name}.phase [rad]"]
+    return columns
+
+
+def _tone_cells(model: Model, tone: Tone) -> list[float | None]:
+    cells: list[float | None] = [tone.frequency_hz, tone.misfit, tone.max_displacement]
+    for load in (tone.loads[region.name] for region in model.regions):
+        cells += [part for value in (*load.force, *load.moment) for part in cmath.polar(value)]
+        cells += load.centre
+    for gauge in model.gauges:
+        read = tone.gauges[gauge.name]
+        cells += [read.amplitude, None if gauge.quantity == "von_mises" else cmath.phase(read.value)]
+    return cells
+
+
+@contextmanager
+def table_writer(path: Path, model: Model) -> Iterator[Writer]:
+    """A row for each window and tone. It replaces only an earlier table, and only once it is complete."""
+    if path.exists():
+        with reading(path):
+            if not path.is_file() or not _is_table(path):
+                raise InputError(
+                    f"{path}: exists and is no table of estimates, so it is left alone. Choose another name."
+                )
+    with atomic_write(path) as file:
+        text = io.TextIOWrapper(file, "utf-8", newline="", write_through=True)
+        table, columns = csv.writer(text), _tone_columns(model)
+        table.writerow([*_WINDOW_COLUMNS, *map(_as_text, columns)])
+
+        def write(result: "Result") -> None:
+            estimate = result.estimate
+            excluded = _as_text(" ".join(f"{name}:{why}" for name, why in estimate.excluded.items()))
+            window = [estimate.start, estimate.seconds, estimate.status, " ".join(estimate.flags), excluded]
+            for cells in [_tone_cells(model, tone) for tone in estimate.tones] or [[None] * len(columns)]:
+                table.writerow([*window, *cells])
+
+        try:
+            yield write
+        finally:
+            text.detach()
+
+
+def _is_table(path: Path) -> bool:
+    opening = ",".join(_WINDOW_COLUMNS).encode()
+    with path.open("rb") as file:
+        return file.read(len(opening)) in (opening, b"")
+
+
+@contextmanager
+def field_writer(folder: Path, model: Model) -> Iterator[Writer]:
+    """A file for each window and tone, and an index whose times are seconds since the first window."""
+    if folder.exists():
+        with reading(folder):
+            if any(path.name == _INDEX or _FIELD_FILE.fullmatch(path.name) for path in folder.iterdir()):
+                raise InputError(f"{folder}: already holds fields. Remove them, or choose another folder.")
+    with atomic_write(folder / _INDEX) as index:
+        index.write(b'<?xml version="1.0"?>\n<VTKFile type="Collection" version="0.1">\n<Collection>\n')
+        count, first_ns = 0, 0
+
+        def write(result: "Result") -> None:
+            nonlocal count, first_ns
+            first_ns = first_ns if count else result.estimate.start_ns
+            seconds = (result.estimate.start_ns - first_ns) / SECOND
+            for part, field in enumerate(result.fields()):
+                name = f"field_{count:06d}_{part}.vtu"
+                _write_field(folder / name, model, field)
+                index.write(f'<DataSet timestep="{seconds}" part="{part}" file="{name}"/>\n'.encode())
+            count += 1
+
+        yield write
+        index.write(b"</Collection>\n</VTKFile>\n")
+
+
+def _write_field(path: Path, model: Model, field: Field) -> None:
+    import meshio
+
+    data = {"frequency_hz": np.full(len(model.nodes), field.frequency_hz)}
+    for name, values in (("displacement", field.displacement), ("force", field.force)):
+        data |= {f"{name}_real": values.real, f"{name}_imag": values.imag, f"{name}_peak": cycle_peak(values)}
+    try:
+        meshio.Mesh(model.nodes, [(model.cell_type, model.cells)], data).write(path, "vtu")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}.") from error
