@@ -58,6 +58,8 @@ def soak(messages: int, folder: Path) -> bool:
     def receive(message: Message) -> None:
         estimate = json.loads(message.payload)
         mark = estimate["status"], hash(bytes(message.payload))
+        if estimate["status"] != "ok":
+            print(estimate | {"tones": "..."}, file=sys.stderr)
         if found.setdefault(estimate["start"], mark) != mark:
             changed.append(estimate["start"])
 

@@ -60,6 +60,16 @@ def test_a_lasting_step_is_followed_from_its_first_block(sensors, by):
     assert target.clock_steps == 1
 
 
+def test_glitches_that_agree_with_each_other_are_no_step():
+    good = stream()
+    spoiled = [
+        each
+        for k, block in enumerate(good)
+        for each in ([block, shifted(block, YEAR)] if k % 4 == 0 else [block])
+    ]
+    assert contents(feed(intake(), spoiled)) == contents(feed(intake(), good))
+
+
 def test_a_pause_shorter_than_the_window_is_only_a_gap():
     blocks = [block for block in stream(40) if not 15 <= (block.start_ns - START_NS) / SECOND < 18]
     assert len(feed(intake(seconds=10, hop_seconds=5), blocks)) == 7

@@ -34,6 +34,7 @@ class _Run:
         self.alone_since_ns = block.start_ns  # by its own clock: since then the present has stood still
         self.bytes = 0
         self.overtook = False
+        self.away_since_ns: int | None = None  # by its own clock; None while its sensor is in the present
 
     def near(self, start_ns: int, end_ns: int, tolerance: int) -> bool:
         return start_ns <= self.end_ns + tolerance and end_ns >= self.start_ns - tolerance
@@ -85,6 +86,7 @@ class Timeline:
         self._heard[block.sensor] = block.end_ns + block.duration_ns + self._tolerance
         windows = self._windower.add(block, serial)
         for sensor, run in list(self._parked.items()):
+            run.away_since_ns = None if sensor == block.sensor else run.away_since_ns
             # A sensor that is back in the present may only have sent these early, as after a reconnection.
             run.overtook |= (
                 sensor == block.sensor and 0 < run.end_ns - block.start_ns + self._tolerance < _MAX_LEAD_NS
@@ -121,6 +123,9 @@ class Timeline:
         run.blocks.append((serial, block))
         run.bytes, run.overtook = run.bytes + _footprint(block), False
         run.start_ns, run.end_ns = min(run.start_ns, block.start_ns), max(run.end_ns, block.end_ns)
+        run.away_since_ns = min(
+            block.start_ns, block.start_ns if run.away_since_ns is None else run.away_since_ns
+        )
         if run.present_ns != present_ns:
             run.present_ns, run.alone_since_ns = present_ns, block.start_ns
         # While the present moves on, only enough is kept for the other sensors to catch up with a step.
@@ -136,9 +141,11 @@ class Timeline:
 
     def _is_step(self, run: _Run) -> bool:
         alone = run.end_ns - run.alone_since_ns
-        if run.end_ns - run.start_ns < min(self._tolerance, self._length):
+        if run.end_ns - (run.away_since_ns or 0) < min(self._tolerance, self._length):
             return False
-        allies = self._allies(run)
+        allies = {
+            sensor: ally for sensor, ally in self._allies(run).items() if ally.away_since_ns is not None
+        }
         if sum(len(ally.blocks) for ally in allies.values()) < 2:
             return False
         active = {sensor for sensor, until in self._heard.items() if until >= self._latest_start}
