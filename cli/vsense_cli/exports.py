@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 Writer = Callable[["Result"], None]
 
 _WINDOW_COLUMNS = ("start", "seconds", "status", "flags", "excluded")
+_ENDS = ("low", "high")
 _INDEX = "fields.pvd"
 _FIELD_FILE = re.compile(r"field_\d{6,}_\d+\.vtu")
 
@@ -40,8 +41,10 @@ def _tone_columns(model: Model) -> list[str]:
             for axis in "xyz":
                 columns += [f"{region.name}.{quantity}_{axis}{end}" for end in (f" [{unit}]", ".phase [rad]")]
         columns += [f"{region.name}.centre_{axis} [m]" for axis in "xyz"]
+        columns += [f"{region.name}.force_{axis}.{end} [N]" for axis in "xyz" for end in _ENDS]
     for gauge in model.gauges:
         columns += [f"{gauge.name}.amplitude [{gauge.unit}]", f"{gauge.name}.phase [rad]"]
+        columns += [f"{gauge.name}.{end} [{gauge.unit}]" for end in _ENDS]
     return columns
 
 
@@ -50,9 +53,11 @@ def _tone_cells(model: Model, tone: Tone) -> list[float | None]:
     for load in (tone.loads[region.name] for region in model.regions):
         cells += [part for value in (*load.force, *load.moment) for part in cmath.polar(value)]
         cells += load.centre
+        cells += [end for interval in load.force_interval or [(None, None)] * 3 for end in interval]
     for gauge in model.gauges:
         read = tone.gauges[gauge.name]
         cells += [read.amplitude, None if gauge.quantity == "von_mises" else cmath.phase(read.value)]
+        cells += read.interval or (None, None)
     return cells
 
 

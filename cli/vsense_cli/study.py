@@ -30,7 +30,10 @@ def study(
     ] = None,
     part: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="table, lbfgs, noise or ambiguity; all by default. Repeatable."),
+        typer.Option(
+            metavar="NAME",
+            help="table, lbfgs, noise, ambiguity, bayes, families or placement; all by default. Repeatable.",
+        ),
     ] = None,
     draws: Annotated[int, typer.Option(min=1, help="Noise draws for each median.")] = 30,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")] = False,

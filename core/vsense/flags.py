@@ -10,6 +10,7 @@ FLAGS = {
     "unsteady": "A tone's amplitude or frequency changed during the window, or the frequency is not the stated one.",
     "near_resonance": "A tone is near a resonance, where a small error in the model makes a large one in the load.",
     "high_misfit": "The model does not explain the readings. Check the sensors, the model and the load regions.",
+    "ambiguous_load": "The sensors cannot tell the shapes of the load apart. The intervals allow for that.",
     "noise_understated": "The readings cannot be fitted within the stated noise, so the load is unreliable.",
     "not_converged": "The iteration stopped before it had converged.",
     "load_outside_regions": "Much of the modal force lies outside the load regions, so the load is unreliable.",

@@ -12,7 +12,19 @@ from vsense.timestamps import parse_time
 SCHEMA = 1
 
 Status = Literal["ok", "degraded", "no_estimate"]
+Interval = tuple[float, float]
+"""The low and high end of a 90% interval for an amplitude."""
+
 Termination = Literal["converged", "iteration_limit", "stalled"]
+
+
+class Patch(Struct, frozen=True):
+    """A concentrated load, and the probability that there is one. `width` is a Gaussian's standard deviation."""
+
+    position: Point
+    width: float
+    force: tuple[complex, complex, complex]
+    probability: float
 
 
 class Load(Struct, frozen=True, omit_defaults=True):
@@ -21,6 +33,8 @@ class Load(Struct, frozen=True, omit_defaults=True):
     force: tuple[complex, complex, complex]
     moment: tuple[complex, complex, complex]
     centre: Point
+    force_interval: tuple[Interval, Interval, Interval] | None = None
+    patches: tuple[Patch, ...] | None = None
 
 
 class Reading(Struct, frozen=True, omit_defaults=True):
@@ -29,6 +43,7 @@ class Reading(Struct, frozen=True, omit_defaults=True):
     value: complex
     amplitude: float
     unit: str
+    interval: Interval | None = None
 
 
 class Tone(Struct, frozen=True, omit_defaults=True):

@@ -11,7 +11,7 @@ from prometheus_client.registry import Collector
 
 from vsense import __version__
 from vsense.flags import FLAGS
-from vsense.results import Status, Tone
+from vsense.results import Interval, Status, Tone
 from vsense.signals.block import REASONS
 from vsense.signals.intake import DROP_REASONS
 from vsense.timestamps import SECOND
@@ -43,6 +43,21 @@ def _per_tone(read: Callable[[Tone], Samples]) -> Callable[[Stats], Samples]:
 def _forces(tone: Tone) -> Samples:
     for name, load in tone.loads.items():
         yield from (((name, axis), abs(part)) for axis, part in zip("xyz", load.force, strict=True))
+
+
+def _ends(labels: tuple[str, ...], interval: Interval | None) -> Samples:
+    return [((*labels, bound), end) for bound, end in zip(("low", "high"), interval or (), strict=False)]
+
+
+def _force_bounds(tone: Tone) -> Samples:
+    for name, load in tone.loads.items():
+        for axis, interval in zip("xyz", load.force_interval or (), strict=False):
+            yield from _ends((name, axis), interval)
+
+
+def _reading_bounds(tone: Tone) -> Samples:
+    for name, gauge in tone.gauges.items():
+        yield from _ends((name, gauge.unit), gauge.interval)
 
 
 def _excluded(stats: Stats) -> Samples:
@@ -124,6 +139,21 @@ GAUGES: Table = {
         "The amplitude of a region's net force.",
         ("tone", "load", "axis"),
         _per_tone(_forces),
+    ),
+    "frequency_hertz": (
+        "The frequency that was solved at.",
+        ("tone",),
+        _per_tone(lambda tone: [((), tone.frequency_hz)]),
+    ),
+    "load_force_bound_newtons": (
+        "An end of the net force's 90% interval.",
+        ("tone", "load", "axis", "bound"),
+        _per_tone(_force_bounds),
+    ),
+    "reading_amplitude_bound": (
+        "An end of a gauge's 90% interval.",
+        ("tone", "gauge", "unit", "bound"),
+        _per_tone(_reading_bounds),
     ),
     "reading_amplitude": (
         "A gauge's amplitude, in the SI unit that is its label.",

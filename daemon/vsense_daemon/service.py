@@ -3,6 +3,7 @@
 import logging
 import queue
 import threading
+import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -14,6 +15,7 @@ from vsense.settings.config import Config
 from vsense.solve.device import select_device
 from vsense.web import NOT_FOUND, Reply, Request, WebServer
 from vsense_daemon.loading import Loaded, load
+from vsense_daemon.memory import trim_heap
 from vsense_daemon.metrics import Metrics
 from vsense_daemon.monitor import Monitor
 from vsense_daemon.stats import Stats
@@ -22,6 +24,7 @@ from vsense_daemon.systemd import heartbeat_seconds, notify
 log = logging.getLogger(__name__)
 
 _EXTENSION_USEC = 60_000_000
+_TRIM_SECONDS = 10
 
 
 class Service:
@@ -33,6 +36,7 @@ class Service:
         self._metrics = Metrics()
         self._monitors: dict[str, Monitor] = {}
         self._started = self._loading = self._reload_wanted = False
+        self._trim_due = 0.0
 
     def stop(self) -> None:
         """Safe from another thread, and in a signal handler."""
@@ -75,6 +79,9 @@ class Service:
         refusals = [monitor.refusal for monitor in self._monitors.values()]
         if refusals and all(refusals):
             raise VsenseError(f"{refusals[0]}.")
+        if time.monotonic() > self._trim_due:
+            self._trim_due = time.monotonic() + _TRIM_SECONDS
+            trim_heap()
         online = sum(stats.online for stats in self._metrics.structures.values())
         status = (
             "preparing models"
@@ -127,7 +134,7 @@ class Service:
             log.error(
                 "the reload was refused, and the old config stays: %s", " ".join(str(error).splitlines())
             )
-        self._started, self._loading = True, False
+        self._started, self._loading, self._trim_due = True, False, 0.0
         notify(READY=1)
         if self._reload_wanted:
             self._reload()

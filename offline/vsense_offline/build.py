@@ -77,4 +77,6 @@ def model_on(
         mass_kg=mass_kg,
         natural_frequencies_hz=modes.frequencies_hz[supports.rigid_modes :],
         rigid_modes=supports.rigid_modes,
+        groups={name: mesh.nodes_of(group).astype(np.int32) for name, group in mesh.groups.items()},
+        length_unit=file.spec.length_unit,
     )

@@ -33,8 +33,7 @@ class Selector:
         cells, faces = np.arange(len(mesh.cells)), mesh.boundary
         if where.group is not None:
             group = self._group(where.group, key)
-            members = [group.nodes, mesh.face_nodes[group.faces].ravel(), mesh.cells[group.cells].ravel()]
-            held &= np.isin(np.arange(len(held)), np.concatenate(members))
+            held &= np.isin(np.arange(len(held)), mesh.nodes_of(group))
             if len(group.faces) or len(group.cells):
                 cells = group.cells
                 faces = np.union1d(

@@ -49,8 +49,7 @@ def for_cuda(function, *arguments):
 @pytest.mark.parametrize("rule", ["evidence", "discrepancy", 1e-6])
 def test_the_closed_form_lowers_for_cuda(small_plate, rule):
     method = pdeco.prepare(small_plate, Band(5.3), EstimatorSettings(), device.select_device("cpu"))
-    system, outputs = method.stage(5.3, np.ones(12).tobytes())
-    arguments = system, method.readout, outputs, np.ones(13, complex)
+    arguments = *method.stage(5.3, np.ones(12).tobytes()), method.readout, np.ones(13, complex)
     exported = for_cuda(lambda *parts: pdeco.solve_window(*parts, rule), *arguments)
     assert exported.platforms == ("cuda",)
     products = [line for line in exported.mlir_module().splitlines() if "stablehlo.dot_general" in line]

@@ -62,6 +62,14 @@ def test_bad_messages_are_counted_and_skipped_and_metrics_follow(
         daemon.metric("vsense_reading_amplitude", gauge="root", unit="m/m")
         == last["gauges"]["root"]["amplitude"]
     )
+    bounds = [
+        daemon.metric("vsense_reading_amplitude_bound", gauge="root", bound=end) for end in ("low", "high")
+    ]
+    assert bounds == last["gauges"]["root"]["interval"]
+    assert (
+        daemon.metric("vsense_load_force_bound_newtons", axis="z", bound="high")
+        == last["loads"]["tip"]["force_interval"][2][1]
+    )
     assert daemon.metric("vsense_device_info", requested="auto") == 1
     assert len(peer.payloads("field")) == 1
 

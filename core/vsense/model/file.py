@@ -18,7 +18,17 @@ from vsense.model.types import Channel, Damping, Gauge, LoadRegion, Model
 FORMAT = "vsense-model"
 FORMAT_VERSION = 1
 
-_PLAIN = ("name", "assembler", "cell_type", "damping", "channels", "gauges", "mass_kg", "rigid_modes")
+_PLAIN = (
+    "name",
+    "assembler",
+    "cell_type",
+    "damping",
+    "channels",
+    "gauges",
+    "mass_kg",
+    "rigid_modes",
+    "length_unit",
+)
 _DENSE = ("nodes", "cells", "triangles", "supported", "free", "natural_frequencies_hz")
 _SPARSE = ("stiffness", "mass", "force_map", "sensor_rows", "gauge_rows")
 _SPARSE_PARTS = ("data", "indices", "indptr", "shape")
@@ -39,6 +49,8 @@ class _Manifest(_Header):
     gauges: tuple[Gauge, ...]
     mass_kg: float
     rigid_modes: int
+    length_unit: Literal["m", "mm", "in"]
+    groups: list[str]
     regions: dict[str, Literal["traction", "nodal"]]
 
 
@@ -46,6 +58,7 @@ def save_model(model: Model, path: Path) -> None:
     manifest = _Manifest(
         FORMAT,
         FORMAT_VERSION,
+        groups=list(model.groups),
         regions={region.name: region.basis for region in model.regions},
         **{key: getattr(model, key) for key in _PLAIN},
     )
@@ -55,6 +68,7 @@ def save_model(model: Model, path: Path) -> None:
         arrays |= {f"{key}.{part}": getattr(getattr(model, key), part) for part in _SPARSE_PARTS}
     for index, region in enumerate(model.regions):
         arrays |= {f"region{index}.{part}": getattr(region, part) for part in _REGION_PARTS}
+    arrays |= {f"group{index}": nodes for index, nodes in enumerate(model.groups.values())}
     with atomic_write(path) as file:
         np.savez(file, **arrays)
 
@@ -102,7 +116,8 @@ def _read(arrays: Mapping[str, Any]) -> Model:
         LoadRegion(name, basis, *(arrays[f"region{index}.{part}"] for part in _REGION_PARTS))
         for index, (name, basis) in enumerate(manifest.regions.items())
     )
-    return Model(regions=regions, **fields)
+    groups = {name: arrays[f"group{index}"] for index, name in enumerate(manifest.groups)}
+    return Model(regions=regions, groups=groups, **fields)
 
 
 def _checked(model: Model) -> Model:

@@ -130,7 +130,9 @@ class Model:
     gauge_rows: Sparse  # (rows of all gauges, free)
     mass_kg: float
     natural_frequencies_hz: Reals  # the lowest, ascending, without rigid-body motions
-    rigid_modes: int = 0
+    rigid_modes: int
+    groups: Mapping[str, Indices]  # the nodes of each of the mesh's named groups
+    length_unit: str  # of the structure file
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {len(self.free)} free DOFs, {len(self.channels)} channels>"

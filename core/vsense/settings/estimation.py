@@ -37,7 +37,7 @@ def _alpha(value: Any) -> Any:
 class EstimatorSettings(Settings):
     """The inverse method and its regularisation."""
 
-    method: Literal["pdeco", "pdeco-lbfgs", "modal", "rom"] = "pdeco"
+    method: Literal["pdeco", "pdeco-lbfgs", "modal", "rom", "bayes"] = "pdeco"
     """The inverse method."""
     alpha: Annotated[float | Rule, PlainValidator(_alpha, json_schema_input_type=float | Rule)] | None = None
     """The regularisation weight: a number in SI, or a rule. The default is `evidence`; for `modal`, `discrepancy`."""
@@ -49,9 +49,11 @@ class EstimatorSettings(Settings):
     """How many modes `modal` and `rom` keep, counting rigid-body ones."""
 
     @model_validator(mode="after")
-    def _modes_fit_the_method(self) -> Self:
+    def _keys_fit_the_method(self) -> Self:
         if self.method in ("modal", "rom") and not self.modes:
             raise ValueError(f"needs `modes` for the method {self.method}, such as `modes: 20`.")
+        if self.method == "bayes" and self.alpha not in (None, "evidence"):
+            raise ValueError("has an `alpha`, but the method bayes always weighs by evidence.")
         if self.method not in ("modal", "rom") and self.modes:
             raise ValueError(f"has `modes`, which the method {self.method} does not use.")
         return self

@@ -36,10 +36,15 @@ class Document:
 
 
 def read_yaml(path: Path) -> Document:
+    return parse_yaml(read_text(path), path)
+
+
+def parse_yaml(text: str, path: Path) -> Document:
     document = Document(path)
     try:
-        text = read_text(path).translate(_LOOKALIKES)
-        roots = [root for root in yaml.compose_all(text, yaml.SafeLoader) if root.value]
+        roots = [
+            root for root in yaml.compose_all(text.translate(_LOOKALIKES), yaml.SafeLoader) if root.value
+        ]
     except yaml.MarkedYAMLError as error:
         line = f":{error.problem_mark.line + 1}" if error.problem_mark else ""
         hint = " Indent with spaces, not tabs." if "'\\t'" in str(error.problem) else ""

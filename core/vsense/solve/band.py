@@ -55,7 +55,12 @@ def modal_operator(model: Model, modes: Modes) -> Operator:
         detuning = float(np.abs(stiffness).min() / square)
         return Transfer(-square * sensors @ coordinates, gauges @ coordinates, coordinates, detuning)
 
-    return Operator(patterns, model.on_all_dofs(modes.shapes.astype(np.float32)), at)
+    return Operator(
+        patterns,
+        model.on_all_dofs(modes.shapes.astype(np.float32)),
+        at,
+        np.zeros((len(gauges), len(patterns))),
+    )
 
 
 class _Sample:

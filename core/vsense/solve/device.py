@@ -36,7 +36,7 @@ def to_device(arrays: T, device: Device) -> T:
     return placed
 
 
-def product(left: jax.Array, right: jax.Array) -> jax.Array:
+def product(left: Any, right: Any) -> jax.Array:
     """A matrix product at full precision: by default a GPU rounds float32 to ten bits."""
     return jnp.matmul(left, right, precision="highest")
 

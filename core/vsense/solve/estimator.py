@@ -12,7 +12,7 @@ from vsense.errors import InputError, VsenseError, suggest
 from vsense.model import Model
 from vsense.settings.estimation import MAX_TRACK, EstimatorSettings
 from vsense.settings.schema import validate
-from vsense.solve import lbfgs, modal, pdeco
+from vsense.solve import bayes, lbfgs, modal, pdeco
 from vsense.solve.consistency import contradictions
 from vsense.solve.device import Device, select_device
 from vsense.solve.method import Band, Measurement, Method
@@ -23,6 +23,7 @@ METHODS: dict[str, Callable[[Model, Band, EstimatorSettings, Device], Method]] =
     "pdeco-lbfgs": lbfgs.Iterative,
     "modal": modal.Modal,
     "rom": modal.prepare_rom,
+    "bayes": bayes.Bayes,
 }
 
 

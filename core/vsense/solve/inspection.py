@@ -57,6 +57,7 @@ class Report(Struct):
     sensors: dict[str, SensorReport]
     loads: dict[str, RegionReport]
     gauges: dict[str, GaugeReport]
+    groups: list[str]
     tones: list[ToneReport]
 
 
@@ -101,5 +102,6 @@ def describe(model: Model, frequencies_hz: Iterable[float] = ()) -> Report:
         sensors=sensors,
         loads={r.name: RegionReport(r.basis, r.size, tuple(r.centroid.tolist())) for r in model.regions},
         gauges={gauge.name: GaugeReport(gauge.at, gauge.quantity, gauge.unit) for gauge in model.gauges},
+        groups=list(model.groups),
         tones=[_describe_tone(model, hertz) for hertz in frequencies_hz],
     )

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from vsense.arrays import Complexes, Reals
-from vsense.results import Termination
+from vsense.results import Patch, Termination
+from vsense.solve.intervals import Spread
 from vsense.solve.response import Response
 
 if TYPE_CHECKING:  # it imports JAX, which the simulator does without
@@ -68,6 +69,8 @@ class Fit:
     response: Response
     alpha: float
     flags: tuple[str, ...] = ()
+    spread: Spread | None = None
+    patches: list[list[Patch]] | None = None  # by region
     termination: Termination | None = None
     iterations: int | None = None
 

@@ -57,8 +57,8 @@ class Modal:
             -(omega**2) * (model.sensor_rows @ shapes), model.gauge_rows @ shapes, None, detuning
         )
         field = model.on_all_dofs(shapes).astype(np.float32)
-        operator = Operator(everywhere.force_map.T @ forces, field, lambda _: transfer)
-        self._fit = ClosedForm(everywhere, operator, settings.rule, device)
+        operator = Operator(everywhere.force_map.T @ forces, field, lambda _: transfer, np.zeros((0, 0)))
+        self._fit = ClosedForm(everywhere, operator, settings.rule, device, with_intervals=False)
         self.sensing = self._fit.sensing
         self._arms = np.array(
             [a.centroid - b.centroid for a, b in zip(everywhere.regions, model.regions, strict=True)]

@@ -41,6 +41,9 @@ class Operator:
     patterns: Numbers  # V, (load parameters, patterns)
     shapes: Reals  # displacements on all DOFs in float32: real, or complex in `split` form
     at: Callable[[float], Transfer]  # by frequency in Hz
+    unseen_gauge_rows: (
+        Numbers  # (rows of all gauges, load parameters): their response to loads outside the span
+    )
 
 
 def split(matrix: Numbers) -> Reals:
@@ -97,12 +100,11 @@ def build_operator(model: Model, frequency_hz: float, solve: Solve) -> Operator:
     transfer = -((2 * np.pi * frequency_hz) ** 2) * sensitivities(model, model.sensor_rows, solve)
     left, gains, right = svd(transfer, full_matrices=False, overwrite_a=True)
     patterns = right.conj().T
-    gauge_rows = np.empty((model.gauge_rows.shape[0], len(gains)), patterns.dtype)
+    gauge_sensitivities = sensitivities(model, model.gauge_rows, solve)
+    gauge_rows = gauge_sensitivities @ patterns
     displacements = np.zeros((model.nodes.size, len(gains)), np.complex64)
     for low in range(0, len(gains), _BATCH):
         batch = slice(low, low + _BATCH)
-        solved = solve(model.load_map @ patterns[:, batch])
-        gauge_rows[:, batch] = model.gauge_rows @ solved
-        displacements[model.free, batch] = solved
+        displacements[model.free, batch] = solve(model.load_map @ patterns[:, batch])
     fixed = Transfer(left * gains, gauge_rows, None, closeness)
-    return Operator(patterns, split(displacements), lambda _: fixed)
+    return Operator(patterns, split(displacements), lambda _: fixed, gauge_sensitivities - gauge_rows @ right)

@@ -51,7 +51,7 @@ def _times(matrix: Reals, coefficients: jax.Array) -> jax.Array:
     real, imag = coefficients.real, coefficients.imag
     parts = [real, imag] if matrix.shape[1] == len(real) else [real, imag, -imag, real]
     mixer = jnp.stack(parts, axis=-1).reshape(-1, 2)
-    return product(jnp.asarray(matrix), mixer.astype(jnp.float32))
+    return product(matrix, mixer.astype(jnp.float32))
 
 
 def read_out(readout: Readout, outputs: Outputs, coefficients: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -62,19 +62,15 @@ def read_out(readout: Readout, outputs: Outputs, coefficients: jax.Array) -> tup
     for region in readout.regions:
         forces = _times(region.forces, coefficients / scale).reshape(len(region.offsets), -1)
         sizes = jnp.sqrt(jnp.sum(forces**2, axis=1))
-        offsets.append(product(sizes, jnp.asarray(region.offsets)) / jnp.maximum(sizes.sum(), 1e-30))
-    mix = (
-        coefficients
-        if outputs.coordinates is None
-        else product(jnp.asarray(outputs.coordinates), coefficients)
-    )
+        offsets.append(product(sizes, region.offsets) / jnp.maximum(sizes.sum(), 1e-30))
+    mix = coefficients if outputs.coordinates is None else product(outputs.coordinates, coefficients)
     field = _times(readout.shapes, mix)
     real, imag = (field[:, part].reshape(-1, 3).astype(jnp.float64) for part in (0, 1))
     in_phase, quadrature, cross = (real**2).sum(1), (imag**2).sum(1), (real * imag).sum(1)
     peak = jnp.sqrt(
         jnp.max(in_phase + quadrature + jnp.sqrt((in_phase - quadrature) ** 2 + 4 * cross**2)) / 2
     )
-    rows = product(jnp.asarray(outputs.rows), coefficients)
+    rows = product(outputs.rows, coefficients)
     return jnp.concatenate([rows, *offsets, peak[None], coefficients]), field
 
 

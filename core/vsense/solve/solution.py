@@ -1,12 +1,14 @@
 """A method's answer in the user's terms."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from vsense.arrays import Complexes, cycle_peak
+from vsense.arrays import Complexes, Reals, cycle_peak
 from vsense.model import Model
-from vsense.results import Load, Reading, Tone
+from vsense.results import Load, Patch, Reading, Tone
+from vsense.solve.intervals import intervals
 from vsense.solve.method import Fit, Measurement
 from vsense.solve.response import Response
 
@@ -33,20 +35,30 @@ class Solution:
         return self._response.force().reshape(-1, 3)
 
 
-def loads_of(model: Model, response: Response) -> dict[str, Load]:
-    parts = zip(
-        model.regions, response.resultants.astype(complex).tolist(), response.centres.tolist(), strict=True
-    )
-    return {region.name: Load(tuple(net[:3]), tuple(net[3:]), tuple(centre)) for region, net, centre in parts}
+def loads_of(
+    model: Model, response: Response, bounds: Reals | None = None, patches: list[list[Patch]] | None = None
+) -> dict[str, Load]:
+    """`bounds` is (3 regions, 2): the intervals of the net forces."""
+    nets, centres, loads = response.resultants.astype(complex).tolist(), response.centres.tolist(), {}
+    for index, region in enumerate(model.regions):
+        ends: Any = None if bounds is None else tuple(map(tuple, bounds[3 * index : 3 * index + 3].tolist()))
+        located = None if patches is None else tuple(patches[index])
+        loads[region.name] = Load(
+            tuple(nets[index][:3]), tuple(nets[index][3:]), tuple(centres[index]), ends, located
+        )
+    return loads
 
 
-def readings_of(model: Model, frequency_hz: float, response: Response) -> dict[str, Reading]:
+def readings_of(
+    model: Model, frequency_hz: float, response: Response, bounds: Reals | None = None
+) -> dict[str, Reading]:
+    """`bounds` is (gauges, 2): their intervals, before any derivative in time."""
     readings = {}
-    for gauge, part in zip(model.gauges, model.gauge_slices, strict=True):
-        rows = response.gauge_rows[part]
-        value = complex(rows[0] if gauge.size == 1 else cycle_peak(rows))
-        value *= (2j * np.pi * frequency_hz) ** gauge.time_derivatives
-        readings[gauge.name] = Reading(value, abs(value), gauge.unit)
+    for index, (gauge, part) in enumerate(zip(model.gauges, model.gauge_slices, strict=True)):
+        rows, rate = response.gauge_rows[part], (2j * np.pi * frequency_hz) ** gauge.time_derivatives
+        value = rate * complex(rows[0] if gauge.size == 1 else cycle_peak(rows))
+        ends = None if bounds is None else tuple((abs(rate) * bounds[index]).tolist())
+        readings[gauge.name] = Reading(value, abs(value), gauge.unit, ends)
     return readings
 
 
@@ -54,13 +66,17 @@ def summarise(model: Model, measurement: Measurement, fit: Fit) -> Tone:
     response, measured = fit.response, measurement.amplitudes
     residual = (response.accelerations - measured)[measurement.weights > 0]
     size = np.vdot(measured, measured).real
+    gauges = forces = None
+    if fit.spread:
+        bounds = intervals(model, np.append(response.gauge_rows, response.resultants[:, :3]), fit.spread)
+        gauges, forces = bounds[: len(model.gauges)], bounds[len(model.gauges) :]
     return Tone(
         frequency_hz=measurement.frequency_hz,
         alpha=fit.alpha,
         misfit=float(np.sqrt(np.vdot(residual, residual).real / size)) if size else 0.0,
         max_displacement=response.max_displacement,
-        loads=loads_of(model, response),
-        gauges=readings_of(model, measurement.frequency_hz, response),
+        loads=loads_of(model, response, forces, fit.patches),
+        gauges=readings_of(model, measurement.frequency_hz, response, gauges),
         termination=fit.termination,
         iterations=fit.iterations,
     )

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import ArrayLike
 
 from vsense.arrays import Numbers, Reals
 from vsense.solve.device import product
@@ -47,25 +48,25 @@ def decompose(accelerations: Numbers, weights: Reals) -> Decomposition:
     return Decomposition(project, gains, expand, count, alphas, 1 / (1 + ratios), np.log1p(ratios).sum(1))
 
 
-def noise_variance(quadratic: jax.Array, count: jax.Array, stated: jax.Array) -> jax.Array:
+def noise_variance(quadratic: ArrayLike, count: ArrayLike, stated: ArrayLike) -> jax.Array:
     """The likeliest noise variance that is no less than `stated`, under a prior ∝ variance^(−1/2)."""
     return jnp.maximum(stated, quadratic / (count + 0.5))
 
 
 def log_evidence(
-    quadratic: jax.Array, log_volume: jax.Array, count: jax.Array, stated: jax.Array
+    quadratic: ArrayLike, log_volume: ArrayLike, count: ArrayLike, stated: ArrayLike
 ) -> jax.Array:
     """The log marginal likelihood, up to a constant, of data with covariance σ² C at the likeliest σ².
 
     `quadratic` is aᴴ C⁻¹ a and `log_volume` is log det C.
     """
     variance = noise_variance(quadratic, count, stated)
-    return -((count + 0.5) * jnp.log(variance / stated) + log_volume + quadratic / variance)
+    return -(jnp.log(variance / stated) * (count + 0.5) + log_volume + quadratic / variance)
 
 
 def _by_evidence(system: Decomposition, power: jax.Array, stated: jax.Array) -> jax.Array:
-    quadratic = product(jnp.asarray(system.unexplained), power)
-    evidence = log_evidence(quadratic, jnp.asarray(system.log_volume), jnp.asarray(system.channels), stated)
+    quadratic = product(system.unexplained, power)
+    evidence = log_evidence(quadratic, system.log_volume, system.channels, stated)
     best = jnp.clip(jnp.argmax(evidence), 1, len(GRID) - 2)
     # The vertex of the parabola through the best three points makes α vary smoothly with the data.
     before, here, after = evidence[best - 1], evidence[best], evidence[best + 1]
@@ -89,12 +90,21 @@ def _by_discrepancy(system: Decomposition, power: jax.Array, stated: jax.Array) 
 _RULES = {"evidence": _by_evidence, "discrepancy": _by_discrepancy}
 
 
-def minimise(
-    system: Decomposition, amplitudes: jax.Array, stated: jax.Array, rule: float | str
-) -> tuple[jax.Array, jax.Array, jax.Array]:
-    """The coefficients c, α, and whether the discrepancy rule found no α that fits within the stated noise."""
-    beta = product(jnp.asarray(system.project), amplitudes)
+class Minimum(NamedTuple):
+    coefficients: jax.Array  # c
+    alpha: jax.Array
+    unmet: jax.Array  # whether the discrepancy rule found no α that fits within the stated noise
+    load_variance: jax.Array  # of the Gaussian prior that α stands for: the noise variance over α
+    remaining: jax.Array  # (channels,): the share of it that is left along each column of Q
+
+
+def minimise(system: Decomposition, amplitudes: jax.Array, stated: jax.Array, rule: float | str) -> Minimum:
+    beta = product(system.project, amplitudes)
     power = beta.real**2 + beta.imag**2
     alpha = _RULES[rule](system, power, stated) if isinstance(rule, str) else jnp.asarray(rule)
-    coefficients = product(jnp.asarray(system.expand), beta * (system.gains / (system.gains**2 + alpha)))
-    return coefficients, alpha, (rule == "discrepancy") & (alpha <= system.alphas[0])
+    remaining = alpha / (system.gains**2 + alpha)
+    coefficients = product(system.expand, beta * (system.gains / (system.gains**2 + alpha)))
+    noise = noise_variance(jnp.sum(power * remaining), system.channels, stated)
+    return Minimum(
+        coefficients, alpha, (rule == "discrepancy") & (alpha <= system.alphas[0]), noise / alpha, remaining
+    )

@@ -67,6 +67,10 @@ class Mesh:
         """The faces that only one cell has."""
         return np.flatnonzero(np.bincount(self.face_labels)[self.face_labels] == 1)
 
+    def nodes_of(self, group: Group) -> Indices:
+        parts = [group.nodes, self.face_nodes[group.faces].ravel(), self.cells[group.cells].ravel()]
+        return np.unique(np.concatenate(parts))
+
     def jacobians(self, points: Reals) -> Reals:
         """(cells, points): the volume scale at reference points."""
         maps = np.einsum("cni,pnj->cpij", self.nodes[self.cells], self.element.slopes(points), optimize=True)

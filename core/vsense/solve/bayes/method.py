@@ -1,0 +1,158 @@
+"""Putting the families of hypotheses together."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import jax
+import numpy as np
+from scipy.special import softmax
+
+from vsense.arrays import Complexes, Numbers, Reals
+from vsense.model import Model
+from vsense.results import Patch
+from vsense.settings.estimation import EstimatorSettings
+from vsense.solve.band import operator_for
+from vsense.solve.bayes.belief import SAMPLES, Belief, Data
+from vsense.solve.bayes.fields import weigh_fields
+from vsense.solve.bayes.located import Sightings, locate
+from vsense.solve.bayes.patches import weigh_patches
+from vsense.solve.bayes.scan import Atoms, weigh_atoms
+from vsense.solve.bayes.search import MAX_PATCHES, Candidate, Search
+from vsense.solve.bayes.sites import find_sites, make_dictionary
+from vsense.solve.bayes.stage import Responses, Stage
+from vsense.solve.device import Device, in_64_bits, to_device
+from vsense.solve.intervals import Spread
+from vsense.solve.method import Band, Fit, Measurement
+from vsense.solve.operator import build_operator, factorise
+from vsense.solve.response import respond
+from vsense.solve.sensing import Sensing
+
+_KEPT_STAGES = 3
+_NEGLIGIBLE = 1e-9  # a probability
+_DECISIVE, _LOCATED = 0.999, 0.9  # odds that no reasonable prior would overturn; a patch's probability
+_LEAST_NOISE = 1e-4  # of the readings' norm; below it, evidence would be decided by round-off
+
+
+class Bayes:
+    def __init__(self, model: Model, band: Band, settings: EstimatorSettings, device: Device) -> None:
+        # Its loads lie outside the sensors' patterns, so their fields need the factors.
+        factors = self._factors = factorise(model, band.centre_hz)
+        operator = (
+            operator_for(model, band) if band.track else build_operator(model, band.centre_hz, factors.solve)
+        )
+        self._model, self._band, self._operator = model, band, operator if band.track else None
+        self.sensing = sensing = Sensing(operator.at)
+        self._sites = find_sites(model)
+        dictionary = make_dictionary(self._sites)
+        responses = Responses(model, operator, self._sites, dictionary)
+        self._geometry = to_device(responses.geometry, device)
+        self._dictionary = replace(dictionary, profiles=np.zeros((0, 0)))
+
+        @lru_cache(_KEPT_STAGES)
+        def stage(frequency_hz: float, weights: bytes) -> Stage:
+            return to_device(responses.stage(sensing.transfer(frequency_hz), np.frombuffer(weights)), device)
+
+        self.stage = stage
+        channels = len(model.channels)
+        self._solve(
+            Measurement(band.centre_hz, np.ones(channels, complex), np.ones(channels), 1e-3), compiling=True
+        )
+
+    def solve(self, measurement: Measurement) -> Fit:
+        return self._solve(measurement)
+
+    @in_64_bits
+    def _solve(self, measurement: Measurement, compiling: bool = False) -> Fit:
+        readings = measurement.weights * measurement.amplitudes
+        scale = float(np.linalg.norm(readings))
+        stated = max(measurement.variance / (scale or 1) ** 2, _LEAST_NOISE**2 / len(readings))
+        data = Data(
+            readings / scale if scale else np.ones_like(readings) / len(readings) ** 0.5, np.float64(stated)
+        )
+        given = self._geometry, self.stage(measurement.frequency_hz, measurement.weights.tobytes()), data
+        single, atoms = jax.device_get(weigh_atoms(*given))
+        beliefs, candidates = [single], []
+        for candidate in Search(self._sites, self._dictionary, *given).candidates(
+            int(atoms.best), float(atoms.size), compiling
+        ):
+            belief, forces = jax.device_get(weigh_patches(*given, candidate.fitted))
+            beliefs.append(belief._replace(log_evidence=belief.log_evidence + candidate.log_prior))
+            candidates.append(replace(candidate, fitted=candidate.fitted._replace(forces=forces)))
+
+        floor = max(belief.log_evidence for belief in beliefs) + np.log(_NEGLIGIBLE)
+        fields, kinds = jax.device_get(weigh_fields(*given, floor))
+        beliefs.insert(0, fields)
+        weights = softmax([belief.log_evidence for belief in beliefs])
+        held: list[tuple[float, Belief]] = [
+            (w, b) for w, b in zip(weights, beliefs, strict=True) if w > _NEGLIGIBLE
+        ]
+        on_sites = np.sum([weight * belief.load for weight, belief in held], axis=0)
+        load = self._sites.to_parameters @ (scale * on_sites.ravel())
+        spread = Spread(
+            variances=scale**2 * np.maximum(np.concatenate([belief.variances for _, belief in held]), 0),
+            means=scale * np.concatenate([belief.means for _, belief in held]),
+            weights=np.repeat([weight / SAMPLES for weight, _ in held], SAMPLES),
+        )
+        patches = self._patches(weights, atoms, candidates, scale)
+        response = respond(self._model, measurement.frequency_hz, load, self._displacement(measurement, load))
+        flags = () if self._is_clear(weights[0] * kinds, weights[1:].sum(), patches) else ("ambiguous_load",)
+        return Fit(
+            response, _equivalent_alpha(measurement, response.accelerations, load), flags, spread, patches
+        )
+
+    def _patches(
+        self, weights: Reals, atoms: Atoms, candidates: list[Candidate], scale: float
+    ) -> list[list[Patch]]:
+        at, count = self._dictionary.sites, len(atoms.weights)
+        parts = [
+            (
+                weights[1] * atoms.weights,
+                np.arange(count),
+                self._sites.regions[at],
+                self._sites.points[at],
+                self._dictionary.widths,
+                atoms.forces.T,
+            )
+        ]
+        for index, candidate in enumerate(candidates):
+            patches, each = candidate.fitted.patches, np.ones(candidate.count, int)
+            centres, widths = patches.places[:, :3], np.exp(patches.places[:, 3])
+            parts.append(
+                (
+                    weights[2 + index] * each,
+                    (count + index) * each,
+                    patches.regions,
+                    centres,
+                    widths,
+                    candidate.fitted.forces,
+                )
+            )
+        seen = Sightings(*map(np.concatenate, zip(*parts, strict=True)))
+        return locate(self._model, self._sites, replace(seen, forces=scale * seen.forces), MAX_PATCHES)
+
+    def _is_clear(self, kinds: Reals, concentrated: float, patches: list[list[Patch]]) -> bool:
+        """Whether the load is surely uniform, surely smooth, or surely has a patch at a known place."""
+        if not self._sites.sizes.any():  # single points have no shape
+            return True
+        located = max((patch.probability for region in patches for patch in region), default=0.0)
+        return bool(kinds[1:].sum() >= _DECISIVE or (concentrated >= _DECISIVE and located >= _LOCATED))
+
+    def _displacement(self, measurement: Measurement, load: Numbers) -> Numbers:
+        """From the factors at the band's centre. The reduced basis adds what changes with the frequency."""
+        displacement = self._factors.solve(self._model.load_map @ load)
+        if operator := self._operator:
+            here, centre = self.sensing.transfer(measurement.frequency_hz), operator.at(self._band.centre_hz)
+            assert here.coordinates is not None and centre.coordinates is not None
+            change = (here.coordinates - centre.coordinates) @ (operator.patterns.T @ load)
+            moved = operator.shapes @ change.astype(np.complex64).view(np.float32).reshape(-1, 2)
+            displacement += moved.view(np.complex64)[self._model.free, 0]
+        return displacement
+
+
+def _equivalent_alpha(measurement: Measurement, predicted: Complexes, load: Numbers) -> float:
+    """The α of a diffuse prior as large as this load: the noise variance over the load's mean square."""
+    residual = measurement.weights * (predicted - measurement.amplitudes)
+    noise = max(
+        measurement.variance, np.vdot(residual, residual).real / np.count_nonzero(measurement.weights)
+    )
+    return float(noise * len(load) / np.vdot(load, load).real) if load.any() else 0.0

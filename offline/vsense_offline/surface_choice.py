@@ -1,0 +1,32 @@
+"""A part of a built model's surface, chosen by a `where` that was typed on the command line."""
+
+from pathlib import Path
+
+import numpy as np
+
+from vsense.arrays import Indices
+from vsense.model import Model
+from vsense.settings.schema import Settings, validate
+from vsense.settings.units import LENGTH
+from vsense.settings.yamlfile import parse_yaml
+from vsense_offline.mesh.elements import ELEMENTS
+from vsense_offline.mesh.mesh import Group, Mesh
+from vsense_offline.selection import Selector
+from vsense_offline.structure import Structure, StructureFile, Where
+
+
+class _Choice(Settings):
+    where: Where
+
+
+def surface_nodes(model: Model, where: str) -> Indices:
+    """Those that are selected and that no support holds."""
+    document = parse_yaml(f"where: {where}", Path("--where"))
+    document.lines.clear()
+    choice = validate(_Choice, document.data, document, metres_per_unit=LENGTH[model.length_unit])
+    groups = {name: Group(nodes=nodes) for name, nodes in model.groups.items()}
+    file = StructureFile(Structure.model_construct(length_unit=model.length_unit), document)
+    selected = Selector(Mesh(model.nodes, model.cells, ELEMENTS[model.cell_type], groups), file).select(
+        choice.where, ("where",)
+    )
+    return np.setdiff1d(np.intersect1d(selected.nodes, model.triangles), model.supported)
