@@ -106,3 +106,35 @@ def test_a_case_from_init_builds_and_is_estimated(case, tmp_path):
     assert found.gauges[model.gauges[0].name].value == pytest.approx(
         truth.gauges[model.gauges[0].name].value, rel=0.05
     )
+
+
+# At 3% noise: the most that the displacement and force errors of `bayes` may be.
+TARGETS = {"plate": (1.0, 45), "pipe": (2.2, None), "vessel": (1.0, 10)}
+
+
+@pytest.mark.parametrize("case", TARGETS)
+def test_bayes_meets_its_targets_and_says_when_it_cannot_know(case, tmp_path):
+    outside.gmsh()
+    done = vsense("study", "-o", tmp_path, "--case", case, "--part", "bayes", "--json")
+    errors, (displacement, force) = json.loads(done.stdout)[case]["bayes"]["bayes"], TARGETS[case]
+    assert errors["unmeasured_displacement"]["median"] <= displacement
+    assert force is None or errors["force"]["median"] <= force
+    assert errors["flags"] == ({} if case == "vessel" else {"ambiguous_load": 100})
+
+
+def test_on_other_shapes_bayes_keeps_up_and_its_intervals_cover(tmp_path):
+    assert (
+        "coverage"
+        in vsense(
+            "study", "-o", tmp_path, "--case", "plate", "--part", "families", "--part", "placement"
+        ).stdout
+    )
+    results = json.loads((tmp_path / "study.json").read_text())["plate"]
+    assert len(results["families"]) == len(results["families_with_model_error"]) == 6
+    for family in results["families"].values():
+        assert family["bayes"]["displacement"] <= 1.1 * family["pdeco"]["displacement"]
+        assert 80 <= family["bayes"]["coverage"] <= 98
+    layouts = results["placement"]
+    assert layouts["placed"] < layouts["random_median"] and layouts["placed"] == pytest.approx(
+        layouts["predicted"], rel=0.15
+    )

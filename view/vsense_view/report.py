@@ -47,6 +47,7 @@ def render_report(report: Report) -> RenderableType:
         "rigid-body modes": report.rigid_body_modes,
         "natural frequencies": ", ".join(f"{hertz:.5g}" for hertz in report.natural_frequencies_hz) + " Hz",
         "channels": len(report.channels),
+        "groups": ", ".join(report.groups) or "none",
     }
     tables = [
         text_table(("", ""), facts.items()),

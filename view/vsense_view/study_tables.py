@@ -43,7 +43,39 @@ def _ambiguous(differences: dict[str, float]) -> Rows:
     yield tuple(f"{differences[kind]:.3g}" for kind in ("force", "sensors", "displacement", "strain"))
 
 
+def _methods(by_method: dict[str, Any]) -> Rows:
+    for method, errors in by_method.items():
+        flags = ", ".join(f"{flag} {share:.0f}%" for flag, share in errors["flags"].items())
+        yield method, _spread(errors["unmeasured_displacement"]), _spread(errors["force"]), flags
+
+
+def _families(families: dict[str, Any]) -> Rows:
+    for family, by_method in families.items():
+        for method, row in by_method.items():
+            kinds = ("displacement", "force", "net_force", "coverage")
+            yield family, method, *(f"{row[kind]:.3g}" if kind in row else "" for kind in kinds)
+
+
+def _layouts(errors: dict[str, float]) -> Rows:
+    yield tuple(
+        f"{errors[kind]:.3g}" for kind in ("placed", "predicted", "case", "random_median", "random_best")
+    )
+
+
+_FAMILY_HEADINGS = ("load", "method", "displacement", "force", "net force", "coverage")
 _TABLES = {
+    "bayes": ("at 3% noise, by evidence", ("method", "displacement", "force", "flags"), _methods),
+    "families": ("other shapes of load, medians", _FAMILY_HEADINGS, _families),
+    "families_with_model_error": (
+        "the same from a finer mesh, with gain errors",
+        _FAMILY_HEADINGS,
+        _families,
+    ),
+    "placement": (
+        "gauge error by layout",
+        ("placed", "predicted", "the case's", "random median", "random best"),
+        _layouts,
+    ),
     "table": (
         "without noise",
         ("method", "displacement", "force", "seconds", "iterations", "termination"),

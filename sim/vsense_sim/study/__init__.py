@@ -6,11 +6,15 @@ from typing import Any
 
 from vsense.model import Model
 from vsense_sim.study.ambiguity import ambiguity
-from vsense_sim.study.noise import noise_sweep
-from vsense_sim.study.setups import Build, Report, prepare_case
+from vsense_sim.study.families import FINER, NOISE, family_study
+from vsense_sim.study.layouts import layout_study
+from vsense_sim.study.noise import errors_under_noise, noise_sweep
+from vsense_sim.study.setups import Build, Case, Report, linear_model, prepare_case
 from vsense_sim.study.table import Fields, table_row
 
-PARTS = ("table", "lbfgs", "noise", "ambiguity")
+PARTS = ("table", "lbfgs", "noise", "ambiguity", "bayes", "families", "placement")
+
+_FAMILY_DRAWS = 3  # times as many, since a coverage needs more than a median does
 
 
 @dataclass(eq=False)
@@ -24,7 +28,8 @@ class CaseStudy:
 def count_steps(cases: Collection[str], parts: Collection[str]) -> int:
     """How many times `run_study` will report."""
     table = 3 if "lbfgs" in parts else 2 * ("table" in parts)
-    return len(cases) * (1 + table + 3 * ("noise" in parts))
+    each = 1 + table + 3 * ("noise" in parts) + ("bayes" in parts) + ("placement" in parts)
+    return len(cases) * each + 2 * ("families" in parts) * len(FINER.keys() & set(cases))
 
 
 def run_study(
@@ -40,4 +45,29 @@ def run_study(
             study.results["noise"] = noise_sweep(case, draws, report)
         if "ambiguity" in parts and name == "plate":
             study.results["ambiguity"] = ambiguity(case)
+        if "bayes" in parts or ("families" in parts and name in FINER):
+            _compare_methods(case, study.results, parts, draws, build, report)
+        if "placement" in parts:
+            report(f"{name}: sensor layouts")
+            study.results["placement"] = layout_study(case)
         yield study
+
+
+def _compare_methods(
+    case: Case, results: dict[str, Any], parts: Collection[str], draws: int, build: Build, report: Report
+) -> None:
+    """`bayes` beside `pdeco` with its default rule."""
+    if "bayes" in parts:
+        report(f"{case.name}: bayes")
+    estimators = {method: case.noisy.estimator(method=method) for method in ("pdeco", "bayes")}
+    if "bayes" in parts:
+        results["bayes"] = {
+            k: errors_under_noise(case.noisy, each, NOISE, draws) for k, each in estimators.items()
+        }
+    if "families" in parts and case.name in FINER:
+        report(f"{case.name}: other shapes of load")
+        results["families"] = family_study(case, estimators, _FAMILY_DRAWS * draws)
+        report(f"{case.name}: other shapes, from a finer mesh")
+        sensors = {channel.sensor: {"at": channel.at} for channel in case.model.channels}
+        finer = linear_model(case.name, build, sensors, **FINER[case.name])
+        results["families_with_model_error"] = family_study(case, estimators, _FAMILY_DRAWS * draws, finer)

@@ -1,5 +1,6 @@
 """The noise sweep: every method on the same draws, with the paper's rule for α."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,8 +18,14 @@ def quartiles(values: Sequence[float]) -> dict[str, float]:
 
 
 def errors_under_noise(setup: Setup, estimator: Estimator, level: float, draws: int) -> dict[str, Any]:
-    errors = [setup.errors(estimator.estimate(*draw)) for draw in setup.draws(level, draws if level else 1)]
-    return {kind: quartiles([each[kind] for each in errors]) for kind in errors[0]}
+    """Quartiles of each error, and the per cent of draws that raised each flag."""
+    solutions = [estimator.estimate(*draw) for draw in setup.draws(level, draws if level else 1)]
+    errors, flags = (
+        list(map(setup.errors, solutions)),
+        Counter(flag for each in solutions for flag in each.flags),
+    )
+    raised = {"flags": {flag: 100 * count / len(solutions) for flag, count in flags.items()}}
+    return {kind: quartiles([each[kind] for each in errors]) for kind in errors[0]} | raised
 
 
 def noise_sweep(case: Case, draws: int, report: Report) -> dict[str, Any]:

@@ -109,11 +109,17 @@ class Case:
     noisy: Setup  # for the noise study
 
 
-def linear_model(case: str, build: Build, **mesh: Any) -> Model:
+def linear_model(case: str, build: Build, sensors: Any = None, **mesh: Any) -> Model:
     """The case on linear elements, undamped, with a force in any direction at each node of its region."""
     data = read_yaml(structure_path(case)).data
     loads = {name: {"where": load["where"], "basis": "nodal"} for name, load in data["loads"].items()}
-    return build(case, mesh=data["mesh"] | {"order": 1} | mesh, loads=loads, damping={})
+    return build(
+        case,
+        mesh=data["mesh"] | {"order": 1} | mesh,
+        loads=loads,
+        damping={},
+        sensors=sensors or data["sensors"],
+    )
 
 
 def _with_sensors_at_nodes(model: Model) -> Model:

@@ -1,4 +1,5 @@
 // An elbow pipe, in metres: along z from the origin, round a 90 degree bend, then along x.
+Geometry.OCCBoundsUseStl = 1;
 SetFactory("OpenCASCADE");
 outer = 0.15; inner = 0.14; straight = 0.5; bend = 0.3;
 
@@ -15,3 +16,9 @@ Cylinder(6) = {bend, 0, straight + bend, straight, 0, 0, inner};
 BooleanUnion(7) = { Volume{1}; Delete; }{ Volume{3, 5}; Delete; };
 BooleanUnion(8) = { Volume{2}; Delete; }{ Volume{4, 6}; Delete; };
 BooleanDifference(9) = { Volume{7}; Delete; }{ Volume{8}; Delete; };
+
+// Each outer surface reaches further along y than the bore does.
+skin[] = Surface{:};
+skin[] -= Surface In BoundingBox{-1, -outer + 0.005, -1, 1, outer - 0.005, 2};
+Physical Surface("outer") = {skin[]};
+Physical Volume("steel") = {9};

@@ -21,3 +21,7 @@ reach = inner + 0.01;
 Physical Volume("steel") = {51};
 Physical Surface("inner") = Surface In BoundingBox{-reach, -reach, -reach, reach, reach, height + reach};
 Physical Surface("pad_undersides") = Surface In BoundingBox{-3, -3, 4.19, 3, 3, 4.21};
+skin[] = Surface{:};
+skin[] -= Surface In BoundingBox{-reach, -reach, -reach, reach, reach, height + reach};
+skin[] -= Surface In BoundingBox{-3, -3, 5.09, 3, 3, 5.51};  // the nozzles' bores
+Physical Surface("outer") = {skin[]};
