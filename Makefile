@@ -3,7 +3,7 @@ PYTHON ?= $(shell sh scripts/find-python)
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: install demo test lint lock clean
+.PHONY: install demo test bench lint lock clean
 
 install: $(INSTALLED)
 
@@ -18,6 +18,9 @@ demo: $(INSTALLED)
 
 test: $(INSTALLED)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+bench: $(INSTALLED)
+	$(BIN)/python benchmarks/run.py $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -44,6 +44,13 @@ def pytest_make_collect_report(collector):
     return _fail_if_skipped(collector.config, (yield))
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CACHE_DIRECTORY", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
 @pytest.fixture(scope="session")
 def small_plate():
     """The plate on a coarse quadratic mesh: 630 free DOFs."""

@@ -16,7 +16,7 @@ from vsense.errors import VsenseError
 from vsense.model import save_model
 from vsense.mqtt import Client
 from vsense.settings.broker import BrokerSettings
-from vsense.settings.config import Config, MetricsSettings, load_config
+from vsense.settings.config import CacheSettings, Config, MetricsSettings, load_config
 from vsense.settings.schema import validate
 from vsense.timestamps import SECOND
 from vsense_cli.common import on_termination, progress
@@ -73,7 +73,13 @@ def _build(case: str, folder: Path, broker: BrokerSettings) -> Config:
         len(model.channels),
         model.assembler,
     )
-    return config.model_copy(update={"broker": broker, "metrics": MetricsSettings(listen="127.0.0.1:0")})
+    return config.model_copy(
+        update={
+            "broker": broker,
+            "cache": CacheSettings(max_megabytes=0),
+            "metrics": MetricsSettings(listen="127.0.0.1:0"),
+        }
+    )
 
 
 def _simulate(config: Config, seconds: float, stop: threading.Event) -> None:

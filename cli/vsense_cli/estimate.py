@@ -6,6 +6,7 @@ import sys
 from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack
+from itertools import chain, islice
 from pathlib import Path
 from typing import Annotated
 
@@ -43,6 +44,7 @@ def estimate(
     from vsense.recordings import Recording
     from vsense.settings.config import load_config
     from vsense.signals.intake import Intake
+    from vsense.solve.method import BATCH
     from vsense_cli import exports
     from vsense_cli.recorded import choose_structure, count_windows, windows_of
 
@@ -58,13 +60,14 @@ def estimate(
         # On one terminal the lines themselves show the progress, and a bar would garble them.
         report: Callable[..., None] = _silent if sys.stdout.isatty() else stack.enter_context(progress(total))
         report("Factorising", 0)
-        from vsense.pipeline import Analysis
+        from vsense.pipeline import Analysis, workplace
 
-        analysis = Analysis(name, model, settings, everything.device)
+        analysis = Analysis(name, model, settings, workplace(everything))
         statuses: Counter[str] = Counter()
-        for done, window in enumerate(windows_of(recording, Intake(model.channels, settings))):
+        windows = windows_of(recording, Intake(model.channels, settings))
+        batches = iter(lambda: analysis.analyse(list(islice(windows, BATCH))), [])
+        for done, result in enumerate(chain.from_iterable(batches)):
             report(f"Estimating {total:,} windows: {10 * (10 * done // total)}%", done)
-            result = analysis.analyse(window)
             statuses[result.estimate.status] += 1
             for write in writers:
                 write(result)

@@ -8,13 +8,17 @@ import numpy as np
 
 from vsense.model import Model
 from vsense.results import SCHEMA, Estimate, Field, Status
+from vsense.settings.config import Config
 from vsense.settings.estimation import PipelineSettings
 from vsense.settings.schema import validate
 from vsense.signals.block import Block
 from vsense.signals.intake import Intake
-from vsense.signals.observation import Observer
+from vsense.signals.observation import Observation, Observer
 from vsense.signals.windows import Window
-from vsense.solve.estimator import Estimator
+from vsense.solve.cache import Cache
+from vsense.solve.device import dispatch_at_once, select_device
+from vsense.solve.method import BATCH, Band, Measurement, Workplace
+from vsense.solve.methods import ToneSolver
 from vsense.solve.solution import Solution
 from vsense.timestamps import format_time
 
@@ -31,38 +35,70 @@ class Result:
         return [Field(structure, start, s.tone.frequency_hz, s.displacement, s.force) for s in self.solutions]
 
 
+def workplace(config: Config) -> Workplace:
+    """For the commands, which have JAX to themselves."""
+    dispatch_at_once()
+    return Workplace(
+        select_device(config.device), Cache(config.cache.folder, config.cache.max_megabytes * 10**6)
+    )
+
+
 class Analysis:
     """The pipeline's second half: a window in, its result out. It keeps nothing between windows."""
 
-    def __init__(self, name: str, model: Model, settings: PipelineSettings, device: str) -> None:
+    def __init__(self, name: str, model: Model, settings: PipelineSettings, place: Workplace) -> None:
         self._name, self._model = name, model
         self._observer = Observer(model.channels, settings)
-        options: dict[str, Any] = dict(settings.estimator, device=device, track=settings.track)
-        self._estimators = [Estimator(model, hertz, **options) for hertz in settings.tones_hz]
-
-    def analyse(self, window: Window) -> Result:
-        seen, names = self._observer.observe(window), self._model.channel_names
-        excluded, flags = seen.excluded, seen.flags
-        for tone in seen.tones:
-            found = self._estimators[tone.index].contradictions(tone.values, tone.noise, tone.frequency_hz)
-            excluded = found | excluded
-        unused = np.array([name in excluded for name in names])
-        solutions = [
-            self._estimators[tone.index].estimate(
-                np.where(unused, np.nan, tone.values), tone.noise, tone.frequency_hz
-            )
-            for tone in ([] if unused.all() else seen.tones)
+        self._solvers = [
+            ToneSolver(model, Band(hertz, settings.track), settings.estimator, place, BATCH)
+            for hertz in settings.tones_hz
         ]
-        flags |= {flag for solution in solutions for flag in solution.flags}
-        flags |= {"channels_excluded"} if excluded else set()
-        flags |= {"clock_mismatch"} if "clock" in excluded.values() else set()
-        return self.report(
-            window, flags, {name: excluded[name] for name in names if name in excluded}, solutions
-        )
+
+    def analyse(self, windows: Sequence[Window]) -> list[Result]:
+        """`BATCH` windows at a time are quicker than one by one."""
+        seen = list(map(self._observer.observe, windows))
+        measured = list(map(self._measure, seen))
+        solved = [
+            iter(solver.solve([each[tone] for each in measured if tone in each]))
+            for tone, solver in enumerate(self._solvers)
+        ]
+        return [
+            self.report(
+                window, observation.flags, observation.excluded, [next(solved[tone]) for tone in tones]
+            )
+            for window, observation, tones in zip(windows, seen, measured, strict=True)
+        ]
+
+    def _measure(self, seen: Observation) -> dict[int, Measurement]:
+        """By tone. A channel that contradicts the rest at any tone is added to `seen.excluded`."""
+        measured = {
+            t.index: self._solvers[t.index].measure(t.frequency_hz, t.values, t.noise) for t in seen.tones
+        }
+        named: dict[str, str] = {}
+        for tone in seen.tones:
+            named = self._solvers[tone.index].contradictions(measured[tone.index], tone.noise) | named
+        if not named:
+            return measured
+        seen.excluded |= named
+        unused = np.array([name in seen.excluded for name in self._model.channel_names])
+        return {
+            t.index: self._solvers[t.index].measure(
+                t.frequency_hz, np.where(unused, np.nan, t.values), t.noise
+            )
+            for t in ([] if unused.all() else seen.tones)
+        }
 
     def report(
         self, window: Window, flags: Iterable[str], excluded: dict[str, str], solutions: Sequence[Solution]
     ) -> Result:
+        flags = {*flags, *(flag for solution in solutions for flag in solution.flags)}
+        if excluded:
+            flags |= (
+                {"channels_excluded", "clock_mismatch"}
+                if "clock" in excluded.values()
+                else {"channels_excluded"}
+            )
+            excluded = {name: excluded[name] for name in self._model.channel_names if name in excluded}
         status: Status = "no_estimate" if not solutions else "degraded" if flags else "ok"
         estimate = Estimate(
             schema=SCHEMA,
@@ -70,7 +106,7 @@ class Analysis:
             start=format_time(window.start_ns),
             seconds=window.seconds,
             status=status,
-            flags=tuple(sorted(set(flags))),
+            flags=tuple(sorted(flags)),
             excluded=excluded,
             tones=tuple(solution.tone for solution in solutions),
         )
@@ -86,12 +122,12 @@ class Pipeline:
     def __init__(self, model: Model, *, device: str = "auto", **settings: Any) -> None:
         checked = validate(PipelineSettings, settings)
         self._intake = Intake(model.channels, checked)
-        self._analysis = Analysis(model.name, model, checked, device)
+        self._analysis = Analysis(model.name, model, checked, Workplace(select_device(device)))
 
     def push(self, block: Block) -> list[Result]:
         """The results of the windows that this block completes. Raises `InputError` if it is unusable."""
-        return [self._analysis.analyse(window) for window in self._intake.push(block)]
+        return self._analysis.analyse(self._intake.push(block))
 
     def flush(self) -> list[Result]:
         """At the end of the data: the results of the windows that were waiting for a late channel."""
-        return [self._analysis.analyse(window) for window in self._intake.flush()]
+        return self._analysis.analyse(self._intake.flush())

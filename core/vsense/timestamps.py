@@ -5,6 +5,7 @@ import re
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 
 from vsense.errors import InputError
 
@@ -22,7 +23,7 @@ def to_ns(seconds: float) -> int:
 def parse_time(value: str | float) -> int:
     """Nanoseconds from RFC 3339 text or epoch seconds."""
     if isinstance(value, str):
-        time_ns = _parse_text(value)
+        time_ns = _parse_text(value[:100])
     elif abs(value) <= _LAST_SECOND:
         # The shortest decimal that gives this float is what the sender wrote.
         time_ns = round(Decimal(str(value)) * SECOND)
@@ -33,6 +34,7 @@ def parse_time(value: str | float) -> int:
     return time_ns
 
 
+@lru_cache(maxsize=16)  # sensors often share a stamp
 def _parse_text(text: str) -> int:
     problem = "is not RFC 3339 with a zone, such as 2026-03-01T12:00:00.250Z"
     if match := _RFC_3339.fullmatch(text):

@@ -12,10 +12,9 @@ from vsense.files import reading
 from vsense.messages.inputs import Inputs
 from vsense.model import Model, load_model
 from vsense.mqtt.credentials import load_credentials
-from vsense.pipeline import Analysis
+from vsense.pipeline import Analysis, workplace
 from vsense.settings.config import Config
 from vsense.signals.intake import Intake
-from vsense.solve.device import select_device
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +48,7 @@ def load(config: Config, running: Mapping[str, Prepared]) -> Loaded:
     Raises for what all structures share. A structure that fails does so alone.
     """
     credentials = load_credentials(config.broker)
-    select_device(config.device)
+    place = workplace(config)
     loaded = Loaded(config)
     for name, settings in config.structures.items():
         try:
@@ -62,7 +61,7 @@ def load(config: Config, running: Mapping[str, Prepared]) -> Loaded:
             Inputs(name, model.channels, settings.sensors, time.time_ns)
             log.info("%s: preparing %s, with %d free DOFs", name, settings.model, len(model.free))
             loaded.structures[name] = Prepared(
-                name, config, model, Analysis(name, model, settings, config.device), inputs
+                name, config, model, Analysis(name, model, settings, place), inputs
             )
         except Exception as error:
             kind = InputError if isinstance(error, InputError) else VsenseError

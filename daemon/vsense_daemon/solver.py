@@ -4,6 +4,7 @@ import logging
 import queue
 import threading
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -12,6 +13,7 @@ from vsense.messages.field import encode_field
 from vsense.mqtt import Connection
 from vsense.pipeline import Analysis, Result
 from vsense.signals.windows import Window
+from vsense.solve.method import BATCH
 from vsense_daemon.logs import StructureLog
 from vsense_daemon.publisher import Checkpoint, Publisher
 from vsense_daemon.stats import Stats
@@ -67,25 +69,39 @@ class Solver:
 
     def _run(self) -> None:
         while job := self._jobs.get():
-            for window in job.windows:
+            jobs = [job]
+            while sum(len(each.windows) for each in jobs) < BATCH and job and not self._jobs.empty():
+                jobs += [job] if (job := self._jobs.get()) else []
+            waiting = [(window, each.received_at) for each in jobs for window in each.windows]
+            for low in range(0, len(waiting), BATCH):
                 if self._abandoned:
                     return
-                self.busy_since = time.monotonic()
-                self._process(window, self.busy_since, job.received_at)
+                windows, received = zip(*waiting[low : low + BATCH], strict=True)
+                self.busy_since = began = time.monotonic()
+                results = self._analyse(windows)
+                seconds = (time.monotonic() - began) / len(windows)
+                for result, received_at in zip(results, received, strict=True):
+                    self._send(result, seconds, received_at)
                 self.busy_since = None
-            self._connection.call(partial(self._publisher.checkpoint, job.checkpoint))
+            self._connection.call(partial(self._publisher.checkpoint, jobs[-1].checkpoint))
+            if job is None:
+                return
 
-    def _process(self, window: Window, began: float, received_at: float) -> None:
+    def _analyse(self, windows: Sequence[Window]) -> list[Result]:
         try:
-            result = self._analysis.analyse(window)
+            return self._analysis.analyse(windows)
         except Exception as error:  # the broker would bring the same window back after every restart
+            if len(windows) > 1:
+                return [result for window in windows for result in self._analyse([window])]
             self._log.limited("solve", logging.ERROR, f"a window could not be solved: {error}", trace=True)
-            result = self._analysis.report(window, ["solver_error"], {}, [])
+            return [self._analysis.report(windows[0], ["solver_error"], {}, [])]
+
+    def _send(self, result: Result, seconds: float, received_at: float) -> None:
         self._connection.call(partial(self._publisher.estimate, encode_json(result.estimate)))
         stats, now = self._stats, time.monotonic()
         self._finished += 1
         stats.queued_windows = self._submitted - self._finished
-        stats.solving.add(now - began)
+        stats.solving.add(seconds)
         stats.latency.add(now - received_at)
         stats.windows[result.estimate.status] += 1
         stats.latest, stats.latest_at = result.estimate, time.time()

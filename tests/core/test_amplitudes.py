@@ -58,3 +58,19 @@ def test_the_stated_noise_is_the_scatter_of_the_amplitudes(colour):
         errors.append(abs(found.values[0, 0] - 1))
         stated.append(found.noise[0, 0])
     assert np.linalg.norm(stated) == pytest.approx(np.linalg.norm(errors), rel=0.12)
+
+
+@pytest.mark.parametrize("size", [25600, 20001])
+@pytest.mark.parametrize("tones", [(30.4,), (12.3, 811.7, 9000.2)])
+def test_the_pruned_transform_of_a_long_window_gives_what_the_fft_does(size, tones):
+    random, times = np.random.default_rng(0), np.arange(size) / size
+    samples = (
+        sum(0.05 * np.cos(2 * np.pi * hertz * times + 1) for hertz in tones)
+        + 9.81
+        + 0.002 * random.standard_normal(size)
+    )
+    pruned, whole = (
+        fit(samples.astype("f4").astype(kind), tones, 1, rate=size, size=2000) for kind in ("f4", "f8")
+    )
+    assert pruned.values == pytest.approx(whole.values, rel=1e-5)
+    assert pruned.noise == pytest.approx(whole.noise, rel=0.01)

@@ -148,7 +148,7 @@ def test_it_tracks_two_tones_in_the_pipeline_without_compiling_or_factorising(mo
 
 
 def test_it_lowers_for_cuda(estimator):
-    method = estimator._method
+    method = estimator._solver.method
     given = (
         method._geometry,
         method.stage(HERTZ, np.ones(20).tobytes()),

@@ -11,7 +11,9 @@ from support.waveforms import cut, run_through, tip_load, waveforms
 from vsense import InputError, Pipeline
 from vsense.settings.estimation import EstimatorSettings
 from vsense.solve import device, lbfgs, pdeco
-from vsense.solve.method import Band
+from vsense.solve.method import Band, Workplace
+
+ON_CPU = Workplace(jax.devices("cpu")[0])
 
 
 @pytest.fixture
@@ -48,9 +50,9 @@ def for_cuda(function, *arguments):
 
 @pytest.mark.parametrize("rule", ["evidence", "discrepancy", 1e-6])
 def test_the_closed_form_lowers_for_cuda(small_plate, rule):
-    method = pdeco.prepare(small_plate, Band(5.3), EstimatorSettings(), device.select_device("cpu"))
-    arguments = *method.stage(5.3, np.ones(12).tobytes()), method.readout, np.ones(13, complex)
-    exported = for_cuda(lambda *parts: pdeco.solve_window(*parts, rule), *arguments)
+    method = pdeco.prepare(small_plate, Band(5.3), EstimatorSettings(), ON_CPU)
+    arguments = *method.stage(5.3, np.ones(12).tobytes()), method.readout, np.ones((8, 13), complex)
+    exported = for_cuda(lambda *parts: pdeco.solve_windows(*parts, rule), *arguments)
     assert exported.platforms == ("cuda",)
     products = [line for line in exported.mlir_module().splitlines() if "stablehlo.dot_general" in line]
     assert products and all("HIGHEST" in line for line in products)
@@ -59,9 +61,7 @@ def test_the_closed_form_lowers_for_cuda(small_plate, rule):
 @pytest.mark.parametrize("dense_up_to", [0, 10**6])
 def test_the_iterations_objective_lowers_for_cuda(small_plate, dense_up_to, monkeypatch):
     monkeypatch.setattr(lbfgs, "DENSE_UP_TO", dense_up_to)
-    problem = lbfgs.Iterative(
-        small_plate, Band(5.3), EstimatorSettings(), device.select_device("cpu")
-    ).problem
+    problem = lbfgs.Iterative(small_plate, Band(5.3), EstimatorSettings(), ON_CPU).problem
     load = np.ones(2 * small_plate.load_map.shape[1])
     exported = for_cuda(lbfgs.objective, load, problem, np.ones(12, complex), np.ones(12), 1e-6)
     assert exported.platforms == ("cuda",)

@@ -8,7 +8,7 @@ from vsense.settings.estimation import EstimatorSettings
 from vsense.solve import lbfgs
 from vsense.solve.device import select_device
 from vsense.solve.device_lu import DenseLU, SparseLU
-from vsense.solve.method import Band
+from vsense.solve.method import Band, Workplace
 
 HERTZ = 40.0
 
@@ -32,7 +32,9 @@ def readings(model):
 
 
 def test_the_gradient_is_the_papers_adjoint_formula(model, factors):
-    problem = lbfgs.Iterative(model, Band(HERTZ), EstimatorSettings(), select_device("cpu")).problem
+    problem = lbfgs.Iterative(
+        model, Band(HERTZ), EstimatorSettings(), Workplace(select_device("cpu"))
+    ).problem
     assert isinstance(problem.lu, factors)
     load, observed, alpha = (
         complex_noise(np.random.default_rng(3), model.load_map.shape[1]),

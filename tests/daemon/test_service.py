@@ -156,8 +156,12 @@ def test_a_stuck_solver_ends_the_process_and_starves_the_watchdog(in_process, pe
 
 
 def test_a_window_that_always_fails_is_reported_and_passed(in_process, peer, stream, monkeypatch):
-    analyse, calls = Analysis.analyse, iter(range(100))
-    monkeypatch.setattr(Analysis, "analyse", lambda *a: 1 / 0 if next(calls) == 1 else analyse(*a))
+    analyse = Analysis.analyse
+    monkeypatch.setattr(
+        Analysis,
+        "analyse",
+        lambda self, ws: 1 / 0 if any(w.start_ns % 10**9 for w in ws) else analyse(self, ws),
+    )
     in_process(lambda running: (peer.send(stream(3)), peer.estimates(3), running.stop()))
     assert [(e["status"], e["flags"]) for e in peer.estimates(3).values()] == [
         ("ok", []),

@@ -34,7 +34,8 @@ MAX_BACKOFF_SECONDS = 15.0
 _HANDSHAKE_SECONDS = 10
 _STEADY_SECONDS = 3  # a connection that lasted this long resets the back-off
 _MAX_IN_FLIGHT = 20
-_READS_PER_TURN = 64
+_READS_PER_TURN, _READ_AHEAD_BYTES = 64, 16384
+_FLOOD_PER_SECOND, _GATHER_SECONDS = 1000, 0.02
 _LOGIN_REFUSALS = {
     133,
     134,
@@ -43,6 +44,20 @@ _LOGIN_REFUSALS = {
     140,
 }  # client id, user name or password, not authorised, banned, method
 _UNSUPPORTED_VERSION = 132
+
+
+class _BufferedClient(paho.Client):
+    """paho reads each message in three system calls. This reads ahead, which matters with small ones."""
+
+    ahead = memoryview(b"")
+
+    def _sock_recv(self, bufsize: int) -> bytes:
+        if not self.ahead:
+            if bufsize >= _READ_AHEAD_BYTES:
+                return super()._sock_recv(bufsize)
+            self.ahead = memoryview(super()._sock_recv(_READ_AHEAD_BYTES))
+        piece, self.ahead = self.ahead[:bufsize], self.ahead[bufsize:]
+        return bytes(piece)
 
 
 class Connection:
@@ -62,7 +77,8 @@ class Connection:
         self._problem: str | None = None
         self._refused = self._wrong_version = False
         self._window, self._max_packet = _MAX_IN_FLIGHT, 2**28
-        self._received = 0
+        self._received = self._acknowledged = 0
+        self._rate_mark, self._flooded, self._drained = (0.0, 0), False, True
         self.last_turn = time.monotonic()  # of the loop, which shows that it is not stuck
 
     def start(self) -> None:
@@ -95,6 +111,7 @@ class Connection:
     def acknowledge(self, mid: int) -> None:
         """On the connection's thread, and only for a message of the present connection."""
         self._client.ack(mid, 1)
+        self._acknowledged += 1
 
     def reconnect(self, reason: str) -> None:
         """On the connection's thread: drop the connection, so that the broker redelivers what it holds."""
@@ -164,19 +181,25 @@ class Connection:
 
     def _serve(self, link: socket.socket) -> None:
         client, began = self._client, time.monotonic()
+        read_before = self._received
         patience = 0.5 if self._mqtt5 else _HANDSHAKE_SECONDS
         while client.socket() is not None and not self._problem:
             if self._link:
                 self._listener.tick()
                 self._send()
             if client.want_write():
-                client.loop_write()
+                self._write(link)
             if self._deadline is not None and self._finish(self._deadline):
                 return
             if client.socket() is None:
                 return
             reading = self._link is None or self._deadline is not None or self._listener.can_receive()
-            buffered = reading and isinstance(link, ssl.SSLSocket) and link.pending() > 0
+            buffered = reading and bool(client.ahead or (isinstance(link, ssl.SSLSocket) and link.pending()))
+            if self._is_flooded() and self._received != read_before:
+                # Each wake-up costs as much as a small message does, so a few are left to gather.
+                self._wait(None, 0, _GATHER_SECONDS)
+                read_before = self._received
+                continue
             events = select.POLLIN * reading | select.POLLOUT * client.want_write()
             if (
                 self._wait(link, events, 0 if buffered else 0.05 if self._deadline or not self._link else 1)
@@ -208,10 +231,28 @@ class Connection:
             probe.disconnect()
         return answers == [_UNSUPPORTED_VERSION]
 
+    def _is_flooded(self) -> bool:
+        """Whether messages are streaming in, and the last read took all that had come."""
+        since, count = self._rate_mark
+        if self.last_turn - since > 0.25:
+            self._flooded = self._received - count > _FLOOD_PER_SECOND * (self.last_turn - since)
+            self._rate_mark = self.last_turn, self._received
+        return self._flooded and self._drained
+
+    def _write(self, link: socket.socket) -> None:
+        """paho sends each acknowledgement alone. Corked, a window's worth leaves as one segment."""
+        corked, self._acknowledged = self._acknowledged > 1 and hasattr(socket, "TCP_CORK"), 0
+        if corked:
+            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, 1)
+        self._client.loop_write()
+        if corked and self._client.socket():
+            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, 0)
+
     def _read(self) -> None:
         for _ in range(_READS_PER_TURN):
             before = self._received
-            if self._client.loop_read() or self._received == before or not self._listener.can_receive():
+            self._drained = bool(self._client.loop_read()) or self._received == before
+            if self._drained or not self._listener.can_receive():
                 return
 
     def _wait(self, link: socket.socket | None, events: int, seconds: float) -> bool:
@@ -245,9 +286,9 @@ class Connection:
             return True
         return self._link is None or time.monotonic() > deadline
 
-    def _new_client(self) -> paho.Client:
+    def _new_client(self) -> _BufferedClient:
         session = self._session
-        client = paho.Client(
+        client = _BufferedClient(
             CallbackAPIVersion.VERSION2,
             session.client_id,
             clean_session=None if self._mqtt5 else not session.durable,

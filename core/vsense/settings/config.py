@@ -1,5 +1,7 @@
 """The config file, which `run`, `simulate`, `estimate` and `view` share."""
 
+import contextlib
+import os
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -37,6 +39,22 @@ class MetricsSettings(Settings):
     """`host:port`. Port 0 takes a free one, which is logged."""
 
 
+class CacheSettings(Settings):
+    """Prepared operators on disk, which make a restart quick."""
+
+    directory: FilePath | None = None
+    """The default is systemd's `$CACHE_DIRECTORY`, or else `vsense` under `$XDG_CACHE_HOME` or `~/.cache`."""
+    max_megabytes: Annotated[int, Field(ge=0)] = 4000
+    """0 turns the cache off."""
+
+    @property
+    def folder(self) -> Path:
+        given = self.directory or os.environ.get("CACHE_DIRECTORY", "").partition(":")[0]
+        with contextlib.suppress(RuntimeError):  # a user with no home
+            given = given or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "vsense")
+        return Path(given or ".vsense-cache")
+
+
 class StructureSettings(PipelineSettings):
     """One monitored structure."""
 
@@ -49,7 +67,7 @@ class StructureSettings(PipelineSettings):
     idle_seconds: Annotated[Seconds, Field(gt=0)] = 30.0
     """After this long with no input at all, windows stop waiting for late channels."""
     max_solve_seconds: Annotated[Seconds, Field(gt=0)] = 600.0
-    """A window that takes longer than this means that the solver is stuck, and ends the process."""
+    """A window or batch that takes longer than this means that the solver is stuck, and ends the process."""
     recording: RecordingSettings = RecordingSettings()
     simulation: SimulationSettings = SimulationSettings()
 
@@ -59,6 +77,7 @@ class Config(Settings):
 
     broker: BrokerSettings = BrokerSettings()
     metrics: MetricsSettings = MetricsSettings()
+    cache: CacheSettings = CacheSettings()
     device: DeviceChoice = "auto"
     """Where to solve. `gpu` refuses to start without a working one."""
     structures: Annotated[dict[Name, StructureSettings], Field(min_length=1)]

@@ -12,10 +12,13 @@ import numpy as np
 from scipy.fft import rfft
 
 from vsense.arrays import Complexes, Indices, Reals
+from vsense.signals.pruned import PrunedSums
 from vsense.signals.series import Series
 
 _DRIFT_TERMS = 3
-_NOISE_BINS = 32
+_PRUNED_FROM = 10_000  # samples
+_HANN_TAPS = np.array([-0.25, 0.5, -0.25])  # the weights, over neighbouring bins
+_NOISE_BINS = 33
 _NOISE_SIDEBANDS = 15  # in floors: noise alone averages about 3 over the lobe
 _LOBE = 2.5  # the half-width, in bins, of a slowly modulated tone under Hann weights
 
@@ -34,12 +37,13 @@ class _Plan:
     """All that depends only on the sample times."""
 
     projector: Reals  # (samples, terms): from samples to coefficients
+    single_projector: Reals
     variances: Reals  # (tones,): of an amplitude, for white noise of unit variance
     energy: float  # of the weights
     bins: Indices  # (3, wanted): each wanted bin with its two neighbours
     basis_spectrum: Complexes  # (terms, wanted): under Hann weights
-    noise_bins: list[Indices]  # for each tone, among the wanted
-    tone_bins: list[Indices]
+    noise_bins: Indices  # (tones, bins), among the wanted
+    lobes: Reals  # (wanted, tones): 1 in each tone's own bins
 
 
 def fit_basis(size: int, rate_hz: float, frequencies_hz: tuple[float, ...]) -> Reals:
@@ -72,31 +76,58 @@ def _plan(size: int, rate_hz: float, frequencies_hz: tuple[float, ...], present:
     wanted = np.unique(np.concatenate(noise_bins + tone_bins))
     return _Plan(
         projector=np.ascontiguousarray(projector.T),
+        single_projector=np.asfortranarray(projector.T, np.float32),
         variances=variances,
         energy=float(weights @ weights),
         bins=wanted + np.array([[-1], [0], [1]]),
         basis_spectrum=rfft(weighted)[:, wanted],
-        noise_bins=[np.searchsorted(wanted, bins) for bins in noise_bins],
-        tone_bins=[np.searchsorted(wanted, bins) for bins in tone_bins],
+        noise_bins=np.searchsorted(wanted, noise_bins),
+        lobes=np.array([np.isin(wanted, bins) for bins in tone_bins], float).T,
     )
 
 
+@lru_cache(maxsize=4)
+def _pruned(plan: _Plan) -> PrunedSums:
+    size = len(plan.projector)
+    bins = np.exp(-2j * np.pi / size * np.arange(size))[np.outer(np.arange(size), plan.bins[1]) % size]
+    return PrunedSums.of(np.hstack([(hann_weights(size, None)[:, None] * bins).view(float), plan.projector]))
+
+
+def _fit_and_spectrum(series: Series, levels: Reals, plan: _Plan) -> tuple[Reals, Complexes]:
+    """The coefficients, and the wanted bins under Hann weights, of the samples less their `levels`.
+
+    Without gravity in them, samples in single precision lose nothing to sums in single precision.
+    """
+    timing, single = series.timing, series.samples.dtype == np.float32
+    # Pruning takes time to prepare, which pays only if later windows have the same rate and no gaps.
+    if single and timing.size >= _PRUNED_FROM and not timing.present and timing.rate_hz % 1 == 0:
+        sums, bins = _pruned(plan).of_samples(series.samples, levels), 2 * plan.bins.shape[1]
+        return sums[:, bins:], np.ascontiguousarray(sums[:, :bins]).view(complex)
+    samples = series.samples - levels
+    if timing.present:
+        samples *= np.frombuffer(timing.present, bool)
+    coefficients = (samples @ (plan.single_projector if single else plan.projector)).astype(np.float64)
+    return coefficients, _HANN_TAPS @ rfft(samples, overwrite_x=True)[:, plan.bins]
+
+
 def extract(series: Series, frequencies_hz: tuple[float, ...]) -> Amplitudes:
-    size, tones = series.samples.shape[1], len(frequencies_hz)
-    plan = _plan(size, series.rate_hz, frequencies_hz, series.present)
-    samples = series.samples.astype(np.float64)
-    coefficients = samples @ plan.projector
-    # Hann weights in time are three taps in frequency, and the fit's own spectrum is known.
-    below, here, above = rfft(samples)[:, plan.bins].transpose(1, 0, 2)
-    power = np.abs(here / 2 - (below + above) / 4 - coefficients @ plan.basis_spectrum) ** 2 / plan.energy
+    timing, tones = series.timing, len(frequencies_hz)
+    plan = _plan(timing.size, timing.rate_hz, frequencies_hz, timing.present)
+    levels = series.samples[:, timing.pieces[0][2].start, None]
+    coefficients, spectrum = _fit_and_spectrum(series, levels, plan)
+    spectrum -= coefficients @ plan.basis_spectrum  # the fit's own spectrum is known
+    power = (spectrum.real**2 + spectrum.imag**2) / plan.energy
     # The median ignores other tones. For exponentially distributed power it is ln 2 of the mean.
-    floor = np.stack([np.median(power[:, bins], axis=1) / np.log(2) for bins in plan.noise_bins], axis=1)
+    floor = np.sort(power[:, plan.noise_bins])[..., plan.noise_bins.shape[1] // 2] / np.log(2)
     # Nothing is known better than single precision, whose rounding makes faint tones of its own.
-    floor += (1e-7 * np.abs(coefficients).sum(axis=1, keepdims=True)) ** 2 / plan.variances
-    sidebands = np.stack([power[:, bins].sum(axis=1) for bins in plan.tone_bins], axis=1)
+    floor += (
+        1e-7 * (np.abs(levels) + 3 * np.abs(coefficients).sum(axis=1, keepdims=True))
+    ) ** 2 / plan.variances
     values = coefficients[:, :tones] + 1j * coefficients[:, tones : 2 * tones]
     return Amplitudes(
-        values=values * np.exp(-2j * np.pi * np.array(frequencies_hz) * series.offset),
+        values=values * np.exp(-2j * np.pi * timing.offset * np.array(frequencies_hz))
+        if timing.offset
+        else values,
         noise=np.sqrt(floor * plan.variances),
-        unsteadiness=np.sqrt(4 * np.maximum(sidebands - _NOISE_SIDEBANDS * floor, 0) / size),
+        unsteadiness=np.sqrt(4 / timing.size * np.maximum(power @ plan.lobes - _NOISE_SIDEBANDS * floor, 0)),
     )

@@ -46,6 +46,7 @@ class Block:
     channels: Mapping[str, Reals]
     count: int = field(init=False)
     end_ns: int = field(init=False)  # when the next block's first sample is due
+    duration_ns: int = field(init=False)
 
     def __post_init__(self) -> None:
         if type(self.start_ns) is not int and not isinstance(self.start_ns, Integral):
@@ -64,8 +65,5 @@ class Block:
         object.__setattr__(self, "start_ns", int(self.start_ns))
         object.__setattr__(self, "channels", channels)
         object.__setattr__(self, "count", shape[0])
-        object.__setattr__(self, "end_ns", self.start_ns + round(shape[0] * SECOND / self.rate_hz))
-
-    @property
-    def duration_ns(self) -> int:
-        return self.end_ns - self.start_ns
+        object.__setattr__(self, "duration_ns", round(shape[0] * SECOND / self.rate_hz))
+        object.__setattr__(self, "end_ns", self.start_ns + self.duration_ns)

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from vsense.arrays import Complexes, Mask, Reals
+from vsense.arrays import Complexes, Mask, Reals, median
 from vsense.signals.series import Series
 
 _LARGEST = 1e8  # m/s²; no accelerometer reads more
-_GLANCE = 2048  # samples, for the first look at a long window
+_GLANCE = 1024  # samples, for the first look at a long window
 _NOISY = 10.0  # times the others' noise
 
 
 def sample_faults(series: Series) -> list[str | None]:
     """For each channel: `non_finite`, `flat`, `clipped` or None."""
     samples = series.samples
-    if series.present is not None:
-        samples = samples[:, np.frombuffer(series.present, bool)]
+    if series.timing.present is not None:
+        samples = samples[:, np.frombuffer(series.timing.present, bool)]
     low, high = samples.min(axis=1), samples.max(axis=1)
     glance = samples[:, :: samples.shape[1] // _GLANCE | 1]
     at_rails = ((glance == low[:, None]) | (glance == high[:, None])).sum(axis=1).tolist()
@@ -54,7 +54,7 @@ def noisy_channels(values: Complexes, noise: Reals, model_error: float) -> Mask:
     A structure's own random vibration is noise too, and is largest where it moves most.
     """
     sizes = np.abs(values)
-    noisy = noise > max(_NOISY * np.median(noise), model_error / 2 * np.sqrt(np.mean(sizes**2)))
+    noisy = noise > max(_NOISY * median(noise), model_error / 2 * (sizes @ sizes / len(sizes)) ** 0.5)
     for channel in np.flatnonzero(noisy):
         peers = sizes >= 0.3 * sizes[channel]
         peers[channel] = False

@@ -47,6 +47,7 @@ class Intake:
         self._delays = {
             name: to_ns(s.delay_seconds) for name, s in settings.sensors.items() if s.delay_seconds
         }
+        self._accepted: set[tuple[object, ...]] = set()  # kinds of block, which need no second check
         self._count = 0
         self._recent: dict[int, int] = {}
         self._older: dict[int, int] = {}
@@ -102,6 +103,9 @@ class Intake:
         return self._timeline.oldest_serial() or self._count + 1
 
     def _check(self, block: Block) -> None:
+        shape = (block.sensor, block.rate_hz, *block.channels)
+        if shape in self._accepted:
+            return
         self._windower.tracks_of(block)
         if self._highest_hz > _USABLE_BAND * block.rate_hz:
             raise Rejected(
@@ -115,3 +119,5 @@ class Intake:
                 "limit",
                 f"at {block.rate_hz:g} Hz a window has over {MAX_WINDOW_SAMPLES} samples. Shorten window.seconds.",
             )
+        if len(self._accepted) < 1000:
+            self._accepted.add(shape)

@@ -7,6 +7,7 @@ counted across blocks, and one straight line through the timestamps gives the ra
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -19,43 +20,77 @@ MAX_RATE_ERROR = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
-    """Channels that share their sample times: sample k is `offset` + k / `rate_hz` after the window's start."""
+class Timing:
+    """Sample k of a window is `offset` + k / `rate_hz` after its start."""
 
     offset: float  # s
     rate_hz: float  # as measured
-    samples: Reals  # (channels, samples), m/s²; 0 where missing
+    size: int
     present: bytes | None  # one byte for each sample, or None if there are no gaps
+    coverage: float  # the share of the samples that exist
     offset_error: float  # s: the standard error of the sample times
-
-    @property
-    def coverage(self) -> float:
-        """The share of the window's samples that exist."""
-        return 1.0 if self.present is None else 1 - self.present.count(0) / len(self.present)
+    pieces: tuple[tuple[int, slice, slice], ...]  # a block's number, its samples, and their place
 
 
-def lay_out(blocks: Sequence[Block], axes: Sequence[str], start_ns: int, seconds: float) -> Series:
-    """The given axes of `blocks`, which are in order of time, over one window."""
-    stated = sorted(block.rate_hz for block in blocks)[len(blocks) // 2]
-    blocks = [block for block in blocks if abs(block.rate_hz / stated - 1) <= MAX_RATE_ERROR]
-    times = np.array([block.start_ns - start_ns for block in blocks]) / SECOND
-    counts = np.array([block.count for block in blocks])
-    resolution = 1e-3 if all(block.start_ns % 1_000_000 == 0 for block in blocks) else 0.0
-    firsts = _first_indices(times * stated, counts, resolution * stated)
-    origin, rate, error = _fit_clock(firsts, times, stated)
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Channels that share their sample times."""
+
+    timing: Timing
+    samples: Reals  # (channels, samples), m/s²; 0 where missing
+
+
+def timing_of(blocks: Sequence[Block], start_ns: int, seconds: float) -> Timing:
+    """Of blocks in order of time. Blocks that lie alike in their windows get the very same object."""
+    return _timing(
+        tuple([(block.start_ns - start_ns, block.count, block.rate_hz) for block in blocks]),
+        seconds,
+        start_ns % 10**6,
+    )
+
+
+@lru_cache(maxsize=64)
+def _timing(blocks: tuple[tuple[int, int, float], ...], seconds: float, odd_ns: int) -> Timing:
+    stated = sorted(rate for _, _, rate in blocks)[len(blocks) // 2]
+    numbers = [k for k, (_, _, rate) in enumerate(blocks) if abs(rate / stated - 1) <= MAX_RATE_ERROR]
+    starts, counts = np.array([blocks[k][:2] for k in numbers]).T
+    resolution = 0.0 if ((starts + odd_ns) % 10**6).any() else 1e-3
+    firsts = _first_indices(starts / SECOND * stated, counts, resolution * stated)
+    origin, rate, error = _fit_clock(firsts, starts / SECOND, stated)
 
     skipped = math.ceil(-origin * rate - 1e-3)
     size = max(math.ceil((seconds - origin) * rate - 1e-3) - skipped, 1)
-    single = all(block.channels[axes[0]].dtype == np.float32 for block in blocks)
-    samples = np.zeros((len(axes), size), np.float32 if single else np.float64)
-    present = np.zeros(size, bool)
-    for block, first in zip(blocks, (firsts - skipped).tolist(), strict=True):
-        low, high = max(first, 0), min(first + block.count, size)
+    present, pieces = np.zeros(size, bool), []
+    for number, first, count in zip(numbers, (firsts - skipped).tolist(), counts.tolist(), strict=True):
+        low, high = max(first, 0), min(first + count, size)
         if low < high:
             present[low:high] = True
-            for row, axis in enumerate(axes):
-                samples[row, low:high] = block.channels[axis][low - first : high - first]
-    return Series(origin + skipped / rate, rate, samples, None if present.all() else present.tobytes(), error)
+            pieces.append((number, slice(low - first, high - first), slice(low, high)))
+    gaps = None if present.all() else present.tobytes()
+    return Timing(origin + skipped / rate, rate, size, gaps, float(present.mean()), error, tuple(pieces))
+
+
+def gather(timing: Timing, channels: Sequence[tuple[Sequence[Block], str]]) -> Series:
+    """The samples of channels with that timing, each given as its blocks and its axis."""
+    single = all(blocks[0].channels[axis].dtype == np.float32 for blocks, axis in channels)
+    samples = (np.zeros if timing.present else np.empty)(
+        (len(channels), timing.size), np.float32 if single else np.float64
+    )
+    with np.errstate(over="ignore"):  # what overflows is excluded later, by name
+        for row, (blocks, axis) in zip(samples, channels, strict=True):
+            if timing.present:
+                for number, own, place in timing.pieces:
+                    row[place] = blocks[number].channels[axis][own]
+            else:
+                np.concatenate(
+                    [blocks[number].channels[axis][own] for number, own, _ in timing.pieces], out=row
+                )
+    return Series(timing, samples)
+
+
+def lay_out(blocks: Sequence[Block], axes: Sequence[str], start_ns: int, seconds: float) -> Series:
+    """The given axes of one sensor's blocks, over one window."""
+    return gather(timing_of(blocks, start_ns, seconds), [(blocks, axis) for axis in axes])
 
 
 def _first_indices(positions: Reals, counts: Indices, resolution: float) -> Indices:

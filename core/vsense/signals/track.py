@@ -1,16 +1,20 @@
 """One channel's recent blocks, in order of time."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from itertools import pairwise
+from operator import attrgetter
 
 from vsense.signals.block import Block
+
+_END = attrgetter("end_ns")
 
 
 class Track:
     def __init__(self) -> None:
         self._blocks: list[Block] = []
         self._disputed: set[Block] = set()
-        self.serials: dict[Block, int] = {}  # each block's place in the order of arrival
+        self.serials: dict[Block, int] = {}  # each block's place in the order of arrival, lowest first
+        self.head_ns = 0  # the end of its last block
         self.live = True  # whether windows wait for this channel
         self.block_ns = 0  # the length of its latest block
 
@@ -18,7 +22,7 @@ class Track:
         """Keep the block, unless another claims its time. Then neither is trusted, unless this one is `doubtful`."""
         blocks = self._blocks
         index = len(blocks)
-        if blocks and block.start_ns < blocks[-1].end_ns:
+        if block.start_ns < self.head_ns:
             index = bisect_right(blocks, block.start_ns, key=lambda other: other.start_ns)
             for other in blocks[max(index - 1, 0) : index + 1]:
                 overlap = min(block.end_ns, other.end_ns) - max(block.start_ns, other.start_ns)
@@ -29,11 +33,13 @@ class Track:
                         self._disputed.add(other)
                     return False
         blocks.insert(index, block)
-        self.serials[block] = serial
+        self.serials[block], self.head_ns = serial, blocks[-1].end_ns
+        if doubtful:  # it has been waiting
+            self.serials = dict(sorted(self.serials.items(), key=lambda entry: entry[1]))
         return True
 
     def passed(self, time_ns: int) -> bool:
-        return bool(self._blocks) and self._blocks[-1].end_ns >= time_ns
+        return bool(self._blocks) and self.head_ns >= time_ns
 
     def first_after(self, time_ns: int) -> int | None:
         """The start of the first block that reaches past `time_ns`."""
@@ -50,7 +56,9 @@ class Track:
 
     def select(self, start_ns: int, end_ns: int) -> list[Block]:
         """The trusted blocks for a window; none if no block reaches into it."""
-        blocks = [block for block in self._span(start_ns, end_ns) if block not in self._disputed]
+        blocks = self._span(start_ns, end_ns)
+        if self._disputed:
+            blocks = [block for block in blocks if block not in self._disputed]
         return blocks if any(b.end_ns > start_ns and b.start_ns < end_ns for b in blocks) else []
 
     def _span(self, start_ns: int, end_ns: int) -> list[Block]:
@@ -58,15 +66,11 @@ class Track:
 
         Later blocks may or may not have arrived, so they must not change the result.
         """
-        span = []
-        for block in self._blocks[self._first_needed(start_ns) :]:
-            span.append(block)
-            if block.end_ns >= end_ns:
-                break
-        return span
+        last = bisect_left(self._blocks, end_ns, key=_END)
+        return self._blocks[self._first_needed(start_ns) : last + 1]
 
     def _first_needed(self, start_ns: int) -> int:
-        index = bisect_right(self._blocks, start_ns, key=lambda block: block.end_ns)
+        index = bisect_right(self._blocks, start_ns, key=_END)
         if index and start_ns - self._blocks[index - 1].end_ns < 1.5 * self._blocks[index - 1].duration_ns:
             return index - 1
         return index

@@ -19,11 +19,11 @@ _SIDELOBE = 3e-3  # of a peak's power; Hann's highest is 7e-4
 def _spectra(series: Series, grids: Sequence[Reals]) -> list[Reals]:
     """For each grid of frequencies, (channels, grid): the power under Hann weights, without drift."""
     size = series.samples.shape[1]
-    drift, weights = fit_basis(size, series.rate_hz, ()), hann_weights(size, series.present)
+    drift, weights = fit_basis(size, series.timing.rate_hz, ()), hann_weights(size, series.timing.present)
     level = np.linalg.solve((drift * weights) @ drift.T, (drift * weights) @ series.samples.T).T @ drift
     length = next_fast_len(_PADDING * size, real=True)
     power = np.abs(rfft((series.samples - level) * weights, length) / weights.sum()) ** 2
-    bins = np.arange(power.shape[1]) * series.rate_hz / length
+    bins = np.arange(power.shape[1]) * series.timing.rate_hz / length
     return [np.array([np.interp(grid, bins, row) for row in power]) for grid in grids]
 
 
@@ -47,14 +47,14 @@ def _step(all_series: Sequence[Series], tones: Reals, multiples: Reals) -> Reals
     curvature, slope = np.zeros((multiples.shape[1],) * 2), np.zeros(multiples.shape[1])
     for series in all_series:
         size = series.samples.shape[1]
-        root = np.sqrt(hann_weights(size, series.present))
-        basis, samples = fit_basis(size, series.rate_hz, tuple(tones)) * root, series.samples[0] * root
+        root = np.sqrt(hann_weights(size, series.timing.present))
+        basis, samples = fit_basis(size, series.timing.rate_hz, tuple(tones)) * root, series.samples[0] * root
         projector = np.linalg.pinv(basis @ basis.T, hermitian=True) @ basis
         fitted = projector @ samples
         turning = (
             fitted[:count, None] * basis[count : 2 * count] - fitted[count : 2 * count, None] * basis[:count]
         )
-        change = multiples.T @ turning * (2 * np.pi / series.rate_hz * np.arange(size))
+        change = multiples.T @ turning * (2 * np.pi / series.timing.rate_hz * np.arange(size))
         change -= (change @ projector.T) @ basis
         curvature += change @ change.T
         slope += change @ (samples - fitted @ basis)

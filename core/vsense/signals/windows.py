@@ -70,7 +70,7 @@ class Windower:
             track.block_ns = block.duration_ns
             overlaps |= not track.add(block, serial, doubtful)
             track.live = True
-            if track.complete(start, start + self._length):
+            if track.head_ns >= start + self._length and track.complete(start, start + self._length):
                 self._waiting.discard(track)
             else:
                 self._waiting.add(track)
@@ -95,7 +95,9 @@ class Windower:
 
     def oldest_serial(self) -> int | None:
         """The earliest arrival among the blocks that are still needed."""
-        return min((serial for track in self._tracks for serial in track.serials.values()), default=None)
+        return min(
+            (next(iter(track.serials.values())) for track in self._tracks if track.serials), default=None
+        )
 
     def _close(self, force: bool) -> list[Window]:
         windows = []

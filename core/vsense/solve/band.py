@@ -14,9 +14,11 @@ from scipy.linalg import eigh, svd
 from vsense.arrays import Numbers, Reals
 from vsense.errors import InputError
 from vsense.model import Model
+from vsense.model.factor import Factors
 from vsense.model.modes import Modes
+from vsense.solve.cache import Cache
 from vsense.solve.method import Band
-from vsense.solve.operator import Operator, Transfer, build_operator, factorise, require_detuned
+from vsense.solve.operator import Operator, Transfer, compact, factorise, fixed_operator, require_detuned
 
 TOLERANCE = 2e-4
 """Of the checks at start-up. It leaves room for the frequencies between them to stay within 0.1%."""
@@ -25,10 +27,13 @@ _MAX_FACTORISATIONS = 40
 _NEGLIGIBLE = 2e-7  # what a response of length 1 may lose to the basis
 
 
-def operator_for(model: Model, band: Band) -> Operator:
-    if band.track:
-        return modal_operator(model, ritz_modes(model, band))
-    return build_operator(model, band.centre_hz, factorise(model, band.centre_hz).solve)
+def operator_for(model: Model, band: Band, cache: Cache, factors: Factors | None = None) -> Operator:
+    """`factors` are those at the band's centre, if the caller has them."""
+    if not band.track:
+        return fixed_operator(model, band.centre_hz, cache, factors)
+    return modal_operator(
+        model, Modes(**cache.fetch(model, ("band", band), lambda: vars(ritz_modes(model, band))))
+    )
 
 
 def modal_stiffness(model: Model, modes: Modes, frequency_hz: float) -> Numbers:
@@ -57,7 +62,7 @@ def modal_operator(model: Model, modes: Modes) -> Operator:
 
     return Operator(
         patterns,
-        model.on_all_dofs(modes.shapes.astype(np.float32)),
+        compact(model.on_all_dofs(modes.shapes), 3),
         at,
         np.zeros((len(gauges), len(patterns))),
     )

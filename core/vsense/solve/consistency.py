@@ -11,14 +11,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vsense.arrays import Complexes, Reals
+from vsense.arrays import Reals
 from vsense.settings.units import STANDARD_GRAVITY
 from vsense.solve.method import Measurement
 from vsense.solve.sensing import Sensing
 
 _STRIDE = 4  # through the table of α: half a decade
+_NEAR = 8  # strides either way
 _WIDER = 4  # strides to a prior that is ten times as wide
-_SUSPECT, _PROOF = 9.0, 25.0  # squared standard deviations
+_PROOF = 25.0  # squared standard deviations
 _MARGIN = 3.0  # of log evidence, over blaming any other channel
 _LEAST_ERROR = 0.15  # below this share of its own reading, an error may be the model's
 _MAX_NAMED = 6
@@ -64,19 +65,30 @@ class _Suspect:
         return "clock" if size > 10 * spread and abs(abs(self.reading) / size - 1) < 0.05 else "contradictory"
 
 
+def _evidence(quadratic: Reals, volume: Reals, count: int, stated: float) -> tuple[Reals, Reals]:
+    """`tikhonov.log_evidence` on the host, with the noise variance."""
+    variance = np.maximum(stated, quadratic / (count + 0.5))
+    return -((count + 0.5) * np.log(variance / stated) + volume + quadratic / variance), variance
+
+
 def _suspect(sensing: Sensing, measurement: Measurement) -> _Suspect:
-    system = sensing.system(measurement.frequency_hz, measurement.weights.tobytes())
+    key = measurement.frequency_hz, measurement.weights.tobytes()
+    system, (basis, sizes) = sensing.system(*key), sensing.basis(*key)
     used = np.flatnonzero(measurement.weights)
     weights, stated, count = measurement.weights[used], measurement.variance, len(used) - 1
-    basis = system.project[: len(used), used].conj() / weights
-    unexplained = system.unexplained[::_STRIDE, : len(used)]
     beta = (system.project @ measurement.amplitudes)[: len(used)]
-    pulls, precisions = (unexplained * beta) @ basis, unexplained @ np.abs(basis) ** 2
-    total = (unexplained @ np.abs(beta) ** 2)[:, None]
-    quadratic = np.maximum(total - np.abs(pulls) ** 2 / precisions, 1e-13 * total)
-    variance = np.maximum(stated, quadratic / (count + 0.5))
-    volume = system.log_volume[::_STRIDE, None] + np.log(precisions * weights**2)
-    evidence = -((count + 0.5) * np.log(variance / stated) + volume + quadratic / variance)
+    unexplained, volumes = system.unexplained[::_STRIDE, : len(used)], system.log_volume[::_STRIDE]
+    power = beta.real**2 + beta.imag**2
+    # Only α near the one that suits all the channels can suit all but one.
+    centre = int(_evidence(unexplained @ power, volumes, len(used), stated)[0].argmax())
+    near = slice(max(centre - _NEAR, 0), centre + _NEAR + 1)
+    unexplained, volumes = unexplained[near], volumes[near]
+    pulls, precisions = (unexplained * beta) @ basis, unexplained @ sizes
+    total = (unexplained @ power)[:, None]
+    quadratic = np.maximum(total - (pulls.real**2 + pulls.imag**2) / precisions, 1e-13 * total)
+    evidence, variance = _evidence(
+        quadratic, volumes[:, None] + np.log(precisions * weights**2), count, stated
+    )
     scores = evidence.max(axis=0)
     runner_up, worst = np.argsort(scores)[-2:]
     best = int(evidence[:, worst].argmax())
@@ -93,20 +105,22 @@ def _suspect(sensing: Sensing, measurement: Measurement) -> _Suspect:
 
 
 def contradictions(
-    sensing: Sensing, frequency_hz: float, amplitudes: Complexes, noise: Reals, model_error: float
+    sensing: Sensing, measurement: Measurement, noise: Reals, model_error: float
 ) -> dict[int, str]:
-    """The reason for each channel that is proven wrong. `amplitudes` are NaN where already excluded."""
+    """The reason for each channel that is proven wrong."""
 
     def suspect_without(channels: list[int]) -> _Suspect:
-        values = amplitudes.copy()
+        if not channels:
+            return _suspect(sensing, measurement)
+        values = np.where(measurement.weights > 0, measurement.amplitudes, np.nan)
         values[channels] = np.nan
-        return _suspect(sensing, Measurement.weigh(frequency_hz, values, noise, model_error))
+        return _suspect(sensing, Measurement.weigh(measurement.frequency_hz, values, noise, model_error))
 
     # Take out suspects until the rest agree, and then judge each of them against that rest.
-    count, removed = int((~np.isnan(amplitudes)).sum()), list[int]()
+    count, removed = int(np.count_nonzero(measurement.weights)), list[int]()
     while len(removed) < min(_MAX_NAMED, count // 3):
         suspect = suspect_without(removed)
-        if suspect.surprise < _SUSPECT and suspect.strain < 4:
+        if suspect.surprise < min(_PROOF, 0.75 * count) and suspect.strain < 4:
             break
         removed.append(suspect.channel)
     verdicts = {

@@ -49,7 +49,8 @@ class SparseLU(NamedTuple):
     def of(cls, factors: Factors) -> "SparseLU":
         lu = factors.lu
         steps = _substitution(lu.L, lower=True) + _substitution(lu.U, lower=False)
-        return cls(np.argsort(lu.perm_r), lu.perm_c, *(np.array(part) for part in zip(*steps, strict=True)))
+        gather, scatter = factors.order[np.argsort(lu.perm_r)], lu.perm_c[np.argsort(factors.order)]
+        return cls(gather, scatter, *(np.array(part) for part in zip(*steps, strict=True)))
 
     def solve(self, right: jax.Array) -> jax.Array:
         solved: jax.Array = _symmetric_solve(self, right)

@@ -11,10 +11,10 @@ from vsense.arrays import Indices, Reals, Sparse
 from vsense.model import Model
 from vsense.results import Termination
 from vsense.settings.estimation import EstimatorSettings
-from vsense.solve.device import Device, in_64_bits, to_device
+from vsense.solve.device import in_64_bits, to_device
 from vsense.solve.device_lu import DENSE_UP_TO, DenseLU, SparseLU, solve_complex
-from vsense.solve.method import Band, Fit, Measurement
-from vsense.solve.operator import build_operator, factorise
+from vsense.solve.method import Band, Fit, Measurement, Method, Workplace
+from vsense.solve.operator import factorise, fixed_operator
 from vsense.solve.pdeco import ClosedForm
 from vsense.solve.response import respond
 
@@ -61,19 +61,19 @@ def objective(
     return jnp.sum(residual.real**2 + residual.imag**2) + alpha * jnp.sum(load**2)
 
 
-class Iterative:
-    def __init__(self, model: Model, band: Band, settings: EstimatorSettings, device: Device) -> None:
+class Iterative(Method):
+    def __init__(self, model: Model, band: Band, settings: EstimatorSettings, place: Workplace) -> None:
         frequency_hz, omega = band.centre_hz, 2 * np.pi * band.centre_hz
         factors = factorise(model, frequency_hz)
         # The rules for α need A's singular values, which the iteration never sees.
-        operator = build_operator(model, frequency_hz, factors.solve)
-        self._rule = ClosedForm(model, operator, settings.rule, device)
+        operator = fixed_operator(model, frequency_hz, place.cache, factors)
+        self._rule = ClosedForm(model, operator, settings.rule, place.device)
         self._gain = float(np.linalg.norm(operator.at(frequency_hz).accelerations, 2)) or 1.0
         self.sensing = self._rule.sensing
         dense = len(model.free) <= DENSE_UP_TO
         lu = DenseLU.of(model.dynamic_stiffness(omega)) if dense else SparseLU.of(factors)
         problem = Problem(lu, Entries.of(model.load_map), Entries.of(-(omega**2) * model.sensor_rows))
-        self.problem = to_device(problem, device)
+        self.problem = to_device(problem, place.device)
         self._model, self._max_iterations = model, settings.max_iterations
 
     @in_64_bits

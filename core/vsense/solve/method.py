@@ -1,17 +1,23 @@
 """What every inverse method takes and gives. A method is prepared once, then solves many windows."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from vsense.arrays import Complexes, Reals
+from vsense.arrays import Complexes, Reals, median
 from vsense.results import Patch, Termination
+from vsense.solve.cache import Cache
 from vsense.solve.intervals import Spread
 from vsense.solve.response import Response
 
 if TYPE_CHECKING:  # it imports JAX, which the simulator does without
     from vsense.solve.sensing import Sensing
+
+
+BATCH = 8
+"""How many windows of a backlog are solved at once."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +30,14 @@ class Band:
     @property
     def edges_hz(self) -> tuple[float, float]:
         return self.centre_hz * (1 - self.track), self.centre_hz * (1 + self.track)
+
+
+@dataclass(frozen=True)
+class Workplace:
+    """Where a method computes, and where it keeps what it has prepared."""
+
+    device: Any
+    cache: Cache = field(default_factory=Cache)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +64,7 @@ class Measurement:
         variances = np.maximum(variances, 1e-60)
         weights = used.astype(float)
         if variances.max() > 2 * variances.min():
-            weights[used] = 2.0 ** np.round(np.log2(np.median(variances) / variances) / 2)
+            weights[used] = 2.0 ** np.round(np.log2(median(variances) / variances) / 2)
         return cls(frequency_hz, values, weights, float(variances @ weights[used] ** 2 / len(variances)))
 
     def is_misfit(self, predicted: Complexes) -> bool:
@@ -76,7 +90,10 @@ class Fit:
 
 
 class Method(Protocol):
-    @property
-    def sensing(self) -> "Sensing": ...
+    sensing: "Sensing"
 
     def solve(self, measurement: Measurement) -> Fit: ...
+
+    def solve_many(self, measurements: Sequence[Measurement]) -> list[Fit]:
+        """The same for each. A method overrides this if it is quicker with several."""
+        return [self.solve(measurement) for measurement in measurements]

@@ -10,19 +10,22 @@ from vsense.model import Model
 from vsense.model.modes import Modes, lowest_modes
 from vsense.settings.estimation import EstimatorSettings
 from vsense.solve.band import modal_operator, modal_stiffness, refuse_undamped_resonance
-from vsense.solve.device import Device
-from vsense.solve.method import Band, Fit, Measurement
-from vsense.solve.operator import Operator, Transfer
+from vsense.solve.method import Band, Fit, Measurement, Method, Workplace
+from vsense.solve.operator import Operator, Transfer, compact
 from vsense.solve.pdeco import ClosedForm
 
 _STRAY_SHARE = 0.3
 
 
-def _modes(model: Model, band: Band, settings: EstimatorSettings) -> Modes:
+def _modes(model: Model, band: Band, settings: EstimatorSettings, place: Workplace) -> Modes:
     count, highest_hz = settings.modes or 0, band.edges_hz[1]
     if count > min(len(model.free), 2000):
         raise InputError(f"modes is {count}, and {model.name!r} allows {min(len(model.free), 2000)} at most.")
-    modes = lowest_modes(model.stiffness, model.mass, count)
+    modes = Modes(
+        **place.cache.fetch(
+            model, ("modes", count), lambda: vars(lowest_modes(model.stiffness, model.mass, count))
+        )
+    )
     if highest_hz > modes.frequencies_hz[-1] and count < len(model.free):
         raise InputError(
             f"the {count} lowest modes of {model.name!r} end at {modes.frequencies_hz[-1]:.4g} Hz, below "
@@ -32,19 +35,21 @@ def _modes(model: Model, band: Band, settings: EstimatorSettings) -> Modes:
     return modes
 
 
-def prepare_rom(model: Model, band: Band, settings: EstimatorSettings, device: Device) -> ClosedForm:
+def prepare_rom(model: Model, band: Band, settings: EstimatorSettings, place: Workplace) -> ClosedForm:
     """The objective of `pdeco`, with the modes as the forward model."""
-    return ClosedForm(model, modal_operator(model, _modes(model, band, settings)), settings.rule, device)
+    return ClosedForm(
+        model, modal_operator(model, _modes(model, band, settings, place)), settings.rule, place.device
+    )
 
 
-class Modal:
+class Modal(Method):
     """Fits modal coordinates q to the sensors, and takes the force as D Φ q.
 
     That force acts on every node, whatever the load regions are. Each node's counts toward the nearest region.
     """
 
-    def __init__(self, model: Model, band: Band, settings: EstimatorSettings, device: Device) -> None:
-        modes, omega = _modes(model, band, settings), 2 * np.pi * band.centre_hz
+    def __init__(self, model: Model, band: Band, settings: EstimatorSettings, place: Workplace) -> None:
+        modes, omega = _modes(model, band, settings, place), 2 * np.pi * band.centre_hz
         shapes = modes.shapes / omega**2  # so that α is the paper's, which weighs q against displacements
         forces = model.on_all_dofs(model.dynamic_stiffness(omega) @ shapes)
         nearest = np.argmin([KDTree(region.points).query(model.nodes)[0] for region in model.regions], axis=0)
@@ -56,9 +61,9 @@ class Modal:
         transfer = Transfer(
             -(omega**2) * (model.sensor_rows @ shapes), model.gauge_rows @ shapes, None, detuning
         )
-        field = model.on_all_dofs(shapes).astype(np.float32)
+        field = compact(model.on_all_dofs(shapes), 3)
         operator = Operator(everywhere.force_map.T @ forces, field, lambda _: transfer, np.zeros((0, 0)))
-        self._fit = ClosedForm(everywhere, operator, settings.rule, device, with_intervals=False)
+        self._fit = ClosedForm(everywhere, operator, settings.rule, place.device, with_intervals=False)
         self.sensing = self._fit.sensing
         self._arms = np.array(
             [a.centroid - b.centroid for a, b in zip(everywhere.regions, model.regions, strict=True)]

@@ -10,6 +10,7 @@ from vsense.arrays import Numbers, Reals, Sparse
 from vsense.errors import InputError
 from vsense.model import Damping, Model
 from vsense.model.factor import Factors
+from vsense.solve.cache import Arrays, Cache
 
 Solve = Callable[[Numbers], Numbers]
 """Applies D⁻¹, or an approximation of it, to each column."""
@@ -39,16 +40,22 @@ class Operator:
     """
 
     patterns: Numbers  # V, (load parameters, patterns)
-    shapes: Reals  # displacements on all DOFs in float32: real, or complex in `split` form
+    shapes: Reals  # displacements on all DOFs, in `compact` form
     at: Callable[[float], Transfer]  # by frequency in Hz
     unseen_gauge_rows: (
         Numbers  # (rows of all gauges, load parameters): their response to loads outside the span
     )
 
 
-def split(matrix: Numbers) -> Reals:
-    """(rows, 2 columns) in float32: real and imaginary parts in turn. Real products are the faster ones."""
-    return np.ascontiguousarray(matrix, np.complex64).view(np.float32)
+def compact(vectors: Numbers, components: int) -> Reals:
+    """Columns of (points × components, vectors) as the device multiplies them fastest, in float32.
+
+    Each vector becomes a row, or two if it is complex: its real and imaginary part. A row holds all points'
+    first component, then all points' second, and so on.
+    """
+    rows = vectors.reshape(-1, components, vectors.shape[1]).T
+    parts = np.stack([rows.real, rows.imag], axis=1) if np.iscomplexobj(rows) else rows
+    return np.ascontiguousarray(parts, np.float32).reshape(-1, len(vectors))
 
 
 def factorise(model: Model, frequency_hz: float) -> Factors:
@@ -95,16 +102,37 @@ def sensitivities(model: Model, rows: Sparse, solve: Solve) -> Numbers:
     return np.concatenate([np.zeros((0, model.load_map.shape[1])), *parts])
 
 
-def build_operator(model: Model, frequency_hz: float, solve: Solve) -> Operator:
+def fixed_operator(
+    model: Model, frequency_hz: float, cache: Cache, factors: Factors | None = None
+) -> Operator:
+    """The operator at one frequency. Factors that it has to make are freed when it returns."""
+    made = cache.fetch(
+        model,
+        ("fixed", frequency_hz),
+        lambda: _responses(model, frequency_hz, (factors or factorise(model, frequency_hz)).solve),
+    )
+    transfer = Transfer(made["accelerations"], made["gauge_rows"], None, float(made["detuning"]))
+    return Operator(made["patterns"], made["shapes"], lambda _: transfer, made["unseen_gauge_rows"])
+
+
+def _responses(model: Model, frequency_hz: float, solve: Solve) -> Arrays:
     closeness = detuning(model, frequency_hz, solve)
-    transfer = -((2 * np.pi * frequency_hz) ** 2) * sensitivities(model, model.sensor_rows, solve)
-    left, gains, right = svd(transfer, full_matrices=False, overwrite_a=True)
-    patterns = right.conj().T
+    transfer = sensitivities(model, model.sensor_rows, solve)
+    # The transpose is tall, and by columns, so LAPACK needs no copy of it.
+    right, gains, left = svd(transfer.T, full_matrices=False, overwrite_a=True)
+    del transfer
+    patterns = np.conjugate(right, out=right)
     gauge_sensitivities = sensitivities(model, model.gauge_rows, solve)
     gauge_rows = gauge_sensitivities @ patterns
-    displacements = np.zeros((model.nodes.size, len(gains)), np.complex64)
+    shapes = np.zeros((len(gains), 2, 3, len(model.nodes)), np.float32)
     for low in range(0, len(gains), _BATCH):
-        batch = slice(low, low + _BATCH)
-        displacements[model.free, batch] = solve(model.load_map @ patterns[:, batch])
-    fixed = Transfer(left * gains, gauge_rows, None, closeness)
-    return Operator(patterns, split(displacements), lambda _: fixed, gauge_sensitivities - gauge_rows @ right)
+        solved = model.on_all_dofs(solve(model.load_map @ patterns[:, low : low + _BATCH]))
+        shapes[low : low + _BATCH] = compact(solved.astype(complex), 3).reshape(-1, *shapes.shape[1:])
+    return {
+        "patterns": patterns,
+        "shapes": shapes.reshape(-1, model.nodes.size),
+        "accelerations": -((2 * np.pi * frequency_hz) ** 2) * left.T * gains,
+        "gauge_rows": gauge_rows,
+        "unseen_gauge_rows": gauge_sensitivities - (gauge_rows.conj() @ patterns.T).conj(),
+        "detuning": closeness,
+    }

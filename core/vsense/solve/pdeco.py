@@ -1,19 +1,22 @@
 """`pdeco`: the minimiser of ‖Aθ − a‖² + α‖θ‖² in closed form."""
 
+from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
-from typing import NamedTuple
+from itertools import groupby
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
-from vsense.arrays import Reals
+from vsense.arrays import Complexes, Reals
 from vsense.model import Model
 from vsense.settings.estimation import EstimatorSettings
 from vsense.solve.band import operator_for
 from vsense.solve.device import Device, in_64_bits, product, to_device
 from vsense.solve.intervals import Spread
-from vsense.solve.method import Band, Fit, Measurement
+from vsense.solve.method import BATCH, Band, Fit, Measurement, Method, Workplace
 from vsense.solve.operator import Operator
 from vsense.solve.readout import Outputs, Readout, prepare_outputs, prepare_readout, read_out, unpack
 from vsense.solve.sensing import KEPT_WEIGHTINGS, Sensing
@@ -27,8 +30,20 @@ class Doubts(NamedTuple):
     unseen: Reals  # (outputs,): along everything else, which no reading narrows
 
 
+def _coefficients(
+    system: Decomposition, outputs: Outputs, doubts: Doubts, data: jax.Array, rule: float | str
+) -> tuple[jax.Array, jax.Array, jax.Array]:
+    least = minimise(system, data[:-1], data[-1].real, rule)
+    found = least.coefficients
+    variances = least.load_variance * (doubts.unseen + product(doubts.seen, least.remaining))
+    summary = jnp.concatenate(
+        [least.alpha[None], least.unmet[None], variances, product(outputs.rows, found), found]
+    )
+    return summary, found, found if outputs.coordinates is None else product(outputs.coordinates, found)
+
+
 @partial(jax.jit, static_argnames="rule")
-def solve_window(
+def solve_windows(
     system: Decomposition,
     outputs: Outputs,
     doubts: Doubts,
@@ -36,14 +51,25 @@ def solve_window(
     data: jax.Array,
     rule: float | str,
 ) -> tuple[jax.Array, jax.Array]:
-    """All of one window's work. `data` holds the amplitudes and then the stated variance."""
-    least = minimise(system, data[:-1], data[-1].real, rule)
-    variances = least.load_variance * (doubts.unseen + product(doubts.seen, least.remaining))
-    summary, field = read_out(readout, outputs, least.coefficients)
-    return jnp.concatenate([least.alpha[None], least.unmet[None], variances, summary]), field
+    """All the work for some windows. Each row of `data` holds the amplitudes and then the stated variance.
+
+    The results are one row for each window too, because each transfer costs time, and the fields.
+    """
+
+    def fill(index: jax.Array, rows: Any) -> Any:
+        found = _coefficients(system, outputs, doubts, data[index], rule)
+        return jax.tree.map(lambda all_rows, row: all_rows.at[index].set(row), rows, found)
+
+    # The small part goes window by window, in a loop whose length the compiler cannot see. So a window gives
+    # the very same digits alone and in a batch, as an estimate that is sent twice should.
+    shapes = jax.eval_shape(partial(_coefficients, rule=rule), system, outputs, doubts, data[0])
+    blank = jax.tree.map(lambda row: jnp.zeros((len(data), *row.shape), row.dtype), shapes)
+    summaries, *mixes = jax.lax.fori_loop(0, jnp.sum(data[:, -1].imag == 0), fill, blank)
+    extents, fields = jax.vmap(partial(read_out, readout))(*mixes)
+    return jnp.concatenate([summaries, extents], axis=1), fields
 
 
-class ClosedForm:
+class ClosedForm(Method):
     """Tikhonov regularisation over an operator's load patterns."""
 
     def __init__(
@@ -57,7 +83,8 @@ class ClosedForm:
         outside = np.zeros(0)
         if with_intervals:
             missed = (
-                model.resultant_rows.toarray()[is_force] - resultants[is_force] @ operator.patterns.conj().T
+                model.resultant_rows.toarray()[is_force]
+                - (resultants[is_force].conj() @ operator.patterns.T).conj()
             )
             outside = np.linalg.norm(np.concatenate([operator.unseen_gauge_rows, missed]), axis=1) ** 2
         self._outputs = len(outside)
@@ -73,16 +100,39 @@ class ClosedForm:
 
         self.stage = stage
 
-    @in_64_bits
     def solve(self, measurement: Measurement) -> Fit:
-        stage = self.stage(measurement.frequency_hz, measurement.weights.tobytes())
-        data = np.append(measurement.amplitudes, measurement.variance)
-        packed, field = solve_window(*stage, self.readout, data, self._rule)
-        summary = np.asarray(packed)
+        return self.solve_many([measurement])[0]
+
+    @in_64_bits
+    def solve_many(self, measurements: Sequence[Measurement]) -> list[Fit]:
+        """Neighbours with the same frequency and weights share one pass over the large matrices."""
+        fits = []
+        for stage, alike in groupby(measurements, _stage_of):
+            waiting = list(alike)
+            while waiting:
+                count = BATCH if len(waiting) >= BATCH else 1  # the two sizes that are compiled
+                data, waiting = np.array(list(map(_data, waiting[:count]))), waiting[count:]
+                packed, fields = solve_windows(*self.stage(*stage), self.readout, data, self._rule)
+                fits += [self._fit(row, partial(_row, fields, k)) for k, row in enumerate(np.asarray(packed))]
+        return fits
+
+    def _fit(self, summary: Complexes, field: Callable[[], ArrayLike]) -> Fit:
         response = unpack(self._model, self._patterns, summary[2 + self._outputs :], field)
         spread = Spread(summary[2 : 2 + self._outputs].real) if self._outputs else None
         return Fit(response, float(summary[0].real), ("noise_understated",) if summary[1] else (), spread)
 
 
-def prepare(model: Model, band: Band, settings: EstimatorSettings, device: Device) -> ClosedForm:
-    return ClosedForm(model, operator_for(model, band), settings.rule, device)
+def _stage_of(measurement: Measurement) -> tuple[float, bytes]:
+    return measurement.frequency_hz, measurement.weights.tobytes()
+
+
+def _data(measurement: Measurement) -> Complexes:
+    return np.concatenate([measurement.amplitudes, [measurement.variance]])
+
+
+def _row(rows: jax.Array, index: int) -> Reals:
+    return np.asarray(np.asarray(rows)[index])
+
+
+def prepare(model: Model, band: Band, settings: EstimatorSettings, place: Workplace) -> ClosedForm:
+    return ClosedForm(model, operator_for(model, band, place.cache), settings.rule, place.device)

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from vsense.arrays import Complexes, Reals
 from vsense.solve.operator import Transfer
 from vsense.solve.tikhonov import Decomposition, decompose
 
@@ -19,4 +20,14 @@ class Sensing:
         def system(frequency_hz: float, weights: bytes) -> Decomposition:
             return decompose(transfer(frequency_hz).accelerations, np.frombuffer(weights))
 
-        self.system = system
+        @lru_cache(KEPT_WEIGHTINGS)
+        def basis(frequency_hz: float, weights: bytes) -> tuple[Complexes, Reals]:
+            """Uᵀ over the channels in use, and its squared sizes."""
+            values = np.frombuffer(weights)
+            rows = (
+                system(frequency_hz, weights).project[: np.count_nonzero(values), values > 0].conj()
+                / values[values > 0]
+            )
+            return np.ascontiguousarray(rows), np.ascontiguousarray(np.abs(rows) ** 2)
+
+        self.system, self.basis = system, basis

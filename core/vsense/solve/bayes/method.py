@@ -20,10 +20,11 @@ from vsense.solve.bayes.scan import Atoms, weigh_atoms
 from vsense.solve.bayes.search import MAX_PATCHES, Candidate, Search
 from vsense.solve.bayes.sites import find_sites, make_dictionary
 from vsense.solve.bayes.stage import Responses, Stage
-from vsense.solve.device import Device, in_64_bits, to_device
+from vsense.solve.device import in_64_bits, to_device
 from vsense.solve.intervals import Spread
-from vsense.solve.method import Band, Fit, Measurement
-from vsense.solve.operator import build_operator, factorise
+from vsense.solve.method import Band, Fit, Measurement, Method, Workplace
+from vsense.solve.operator import factorise
+from vsense.solve.readout import on_nodes
 from vsense.solve.response import respond
 from vsense.solve.sensing import Sensing
 
@@ -33,24 +34,24 @@ _DECISIVE, _LOCATED = 0.999, 0.9  # odds that no reasonable prior would overturn
 _LEAST_NOISE = 1e-4  # of the readings' norm; below it, evidence would be decided by round-off
 
 
-class Bayes:
-    def __init__(self, model: Model, band: Band, settings: EstimatorSettings, device: Device) -> None:
+class Bayes(Method):
+    def __init__(self, model: Model, band: Band, settings: EstimatorSettings, place: Workplace) -> None:
         # Its loads lie outside the sensors' patterns, so their fields need the factors.
         factors = self._factors = factorise(model, band.centre_hz)
-        operator = (
-            operator_for(model, band) if band.track else build_operator(model, band.centre_hz, factors.solve)
-        )
+        operator = operator_for(model, band, place.cache, factors)
         self._model, self._band, self._operator = model, band, operator if band.track else None
         self.sensing = sensing = Sensing(operator.at)
         self._sites = find_sites(model)
         dictionary = make_dictionary(self._sites)
         responses = Responses(model, operator, self._sites, dictionary)
-        self._geometry = to_device(responses.geometry, device)
+        self._geometry = to_device(responses.geometry, place.device)
         self._dictionary = replace(dictionary, profiles=np.zeros((0, 0)))
 
         @lru_cache(_KEPT_STAGES)
         def stage(frequency_hz: float, weights: bytes) -> Stage:
-            return to_device(responses.stage(sensing.transfer(frequency_hz), np.frombuffer(weights)), device)
+            return to_device(
+                responses.stage(sensing.transfer(frequency_hz), np.frombuffer(weights)), place.device
+            )
 
         self.stage = stage
         channels = len(model.channels)
@@ -144,8 +145,8 @@ class Bayes:
             here, centre = self.sensing.transfer(measurement.frequency_hz), operator.at(self._band.centre_hz)
             assert here.coordinates is not None and centre.coordinates is not None
             change = (here.coordinates - centre.coordinates) @ (operator.patterns.T @ load)
-            moved = operator.shapes @ change.astype(np.complex64).view(np.float32).reshape(-1, 2)
-            displacement += moved.view(np.complex64)[self._model.free, 0]
+            moved = np.array([change.real, change.imag], np.float32) @ operator.shapes
+            displacement += on_nodes(moved)[self._model.free]
         return displacement
 
 

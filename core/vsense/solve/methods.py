@@ -1,0 +1,62 @@
+"""The table of inverse methods, and one of them prepared for one tone."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from vsense.arrays import Complexes, Reals
+from vsense.errors import VsenseError
+from vsense.model import Model
+from vsense.settings.estimation import EstimatorSettings
+from vsense.solve import bayes, lbfgs, modal, pdeco
+from vsense.solve.consistency import contradictions
+from vsense.solve.method import Band, Fit, Measurement, Method, Workplace
+from vsense.solve.solution import Solution, summarise
+
+METHODS: dict[str, Callable[[Model, Band, EstimatorSettings, Workplace], Method]] = {
+    "pdeco": pdeco.prepare,
+    "pdeco-lbfgs": lbfgs.Iterative,
+    "modal": modal.Modal,
+    "rom": modal.prepare_rom,
+    "bayes": bayes.Bayes,
+}
+
+_NEAR_RESONANCE = 0.1  # a detuning: within about 5% of a lightly damped natural frequency
+
+
+class ToneSolver:
+    """Making one factorises, and compiles for single windows and for batches of `batch`."""
+
+    def __init__(
+        self, model: Model, band: Band, settings: EstimatorSettings, place: Workplace, batch: int = 1
+    ) -> None:
+        self._model, self._model_error = model, settings.model_error
+        self.method = METHODS[settings.method](model, band, settings, place)
+        silence = self.measure(
+            band.centre_hz, np.zeros(len(model.channels), complex), np.zeros(len(model.channels))
+        )
+        for count in {1, batch}:
+            self.solve([silence] * count)
+
+    def measure(self, frequency_hz: float, amplitudes: Complexes, noise: Reals) -> Measurement:
+        """`amplitudes` are NaN where excluded, and `noise` is their standard deviation."""
+        return Measurement.weigh(frequency_hz, amplitudes, noise, self._model_error)
+
+    def contradictions(self, measurement: Measurement, noise: Reals) -> dict[str, str]:
+        """The channels that the others prove wrong, with the reason."""
+        found = contradictions(self.method.sensing, measurement, noise, self._model_error)
+        return {self._model.channel_names[index]: reason for index, reason in found.items()}
+
+    def solve(self, measurements: Sequence[Measurement]) -> list[Solution]:
+        return list(map(self._solution, measurements, self.method.solve_many(measurements)))
+
+    def _solution(self, measurement: Measurement, fit: Fit) -> Solution:
+        tone, flags = summarise(self._model, measurement, fit), fit.flags
+        if not math.isfinite(tone.alpha + tone.misfit + tone.max_displacement):
+            raise VsenseError("the solve overflowed. Check the units of the amplitudes and of the model.")
+        if measurement.is_misfit(fit.response.accelerations):
+            flags += ("high_misfit",)
+        if self.method.sensing.transfer(measurement.frequency_hz).detuning < _NEAR_RESONANCE:
+            flags += ("near_resonance",)
+        return Solution(tone, flags, fit.response)
