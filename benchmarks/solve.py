@@ -51,7 +51,12 @@ def beside_one_product(title: str, setup: Setup, device: str, target: float) -> 
         .random((len(model.free), 2 * len(model.channels)), np.float32)
         .view(np.complex64)
     )
-    ours, theirs = median_ms(solving(setup.estimator(device=device), setup), lambda: matrix @ matrix[0])
+    ours, theirs = median_ms(
+        solving(setup.estimator(device=device), setup),
+        lambda: matrix @ matrix[0],
+        rounds=8,
+        repeats=2_000_000 // len(matrix),
+    )
     return Row(
         f"{title} ({len(model.free):,} DOFs)", ours, "one NumPy complex64 product", theirs, "ms", target
     )

@@ -49,10 +49,11 @@ def _first_estimate(file: str, frequency_hz: float, device: str, how: str) -> No
         return
     from vsense.settings.estimation import EstimatorSettings
     from vsense.solve.cache import Cache
-    from vsense.solve.device import select_device
+    from vsense.solve.device import dispatch_at_once, select_device
     from vsense.solve.method import BATCH, Band, Workplace
     from vsense.solve.methods import ToneSolver
 
+    dispatch_at_once()
     place = Workplace(select_device(device), Cache(Path(how), 4 * 10**9))
     ToneSolver(model, Band(frequency_hz), EstimatorSettings(), place, BATCH)
 

@@ -16,6 +16,8 @@ from vsense_daemon.stats import Stats
 
 RETRY_SECONDS = 5.0
 
+_MARK_SECONDS = 0.2
+
 
 @dataclass(frozen=True)
 class Checkpoint:
@@ -46,7 +48,7 @@ class Publisher:
         )
         self._pending: deque[_Pending | Checkpoint] = deque()
         self._refused: list[_Pending] = []
-        self._retry_at = 0.0
+        self._retry_at = self._mark_due = 0.0
         self._field_parts = 0
         self._reached: Checkpoint | None = None  # confirmed, and waiting for its progress to be sent
         self._marking = False
@@ -99,6 +101,7 @@ class Publisher:
             self.send("field", part, qos=0, done=sent)
 
     def tick(self) -> None:
+        self._settle()
         if self._refused and time.monotonic() >= self._retry_at:
             refused, self._refused = self._refused, []
             for entry in refused:
@@ -122,7 +125,13 @@ class Publisher:
             self._pending.popleft()
             if isinstance(head, Checkpoint):
                 self._reached = head
-        if self._reached and not self._marking:
+        # In a flood of small messages, a marker for every window would cost more than the estimates.
+        if (
+            self._reached
+            and not self._marking
+            and not (self._connection.flooded and time.monotonic() < self._mark_due)
+        ):
+            self._mark_due = time.monotonic() + _MARK_SECONDS
             checkpoint, self._reached = self._reached, None
             self._mark(checkpoint)
 

@@ -52,7 +52,7 @@ def for_cuda(function, *arguments):
 def test_the_closed_form_lowers_for_cuda(small_plate, rule):
     method = pdeco.prepare(small_plate, Band(5.3), EstimatorSettings(), ON_CPU)
     arguments = *method.stage(5.3, np.ones(12).tobytes()), method.readout, np.ones((8, 13), complex)
-    exported = for_cuda(lambda *parts: pdeco.solve_windows(*parts, rule), *arguments)
+    exported = for_cuda(lambda *parts: pdeco.solve_windows(*parts, rule, 8), *arguments)
     assert exported.platforms == ("cuda",)
     products = [line for line in exported.mlir_module().splitlines() if "stablehlo.dot_general" in line]
     assert products and all("HIGHEST" in line for line in products)

@@ -80,8 +80,8 @@ class Client(Listener):
             self._changed.notify_all()
 
     def disconnected(self, reason: str, refused: bool) -> None:
-        if self.online:
-            log.warning("%s: %s; reconnecting", self._url, reason)
+        if self.online or (refused and reason != self.problem):
+            log.warning("%s: %s", self._url, reason)
         with self._changed:
             self.online, self.problem = False, reason
             self._changed.notify_all()

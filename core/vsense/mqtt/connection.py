@@ -34,7 +34,7 @@ MAX_BACKOFF_SECONDS = 15.0
 _HANDSHAKE_SECONDS = 10
 _STEADY_SECONDS = 3  # a connection that lasted this long resets the back-off
 _MAX_IN_FLIGHT = 20
-_READS_PER_TURN, _READ_AHEAD_BYTES = 64, 16384
+_READS_PER_TURN = 64
 _FLOOD_PER_SECOND, _GATHER_SECONDS = 1000, 0.02
 _LOGIN_REFUSALS = {
     133,
@@ -44,20 +44,6 @@ _LOGIN_REFUSALS = {
     140,
 }  # client id, user name or password, not authorised, banned, method
 _UNSUPPORTED_VERSION = 132
-
-
-class _BufferedClient(paho.Client):
-    """paho reads each message in three system calls. This reads ahead, which matters with small ones."""
-
-    ahead = memoryview(b"")
-
-    def _sock_recv(self, bufsize: int) -> bytes:
-        if not self.ahead:
-            if bufsize >= _READ_AHEAD_BYTES:
-                return super()._sock_recv(bufsize)
-            self.ahead = memoryview(super()._sock_recv(_READ_AHEAD_BYTES))
-        piece, self.ahead = self.ahead[:bufsize], self.ahead[bufsize:]
-        return bytes(piece)
 
 
 class Connection:
@@ -78,7 +64,7 @@ class Connection:
         self._refused = self._wrong_version = False
         self._window, self._max_packet = _MAX_IN_FLIGHT, 2**28
         self._received = self._acknowledged = 0
-        self._rate_mark, self._flooded, self._drained = (0.0, 0), False, True
+        self._rate_mark, self.flooded, self._drained = (0.0, 0), False, True
         self.last_turn = time.monotonic()  # of the loop, which shows that it is not stuck
 
     def start(self) -> None:
@@ -194,7 +180,7 @@ class Connection:
             if client.socket() is None:
                 return
             reading = self._link is None or self._deadline is not None or self._listener.can_receive()
-            buffered = reading and bool(client.ahead or (isinstance(link, ssl.SSLSocket) and link.pending()))
+            buffered = reading and isinstance(link, ssl.SSLSocket) and link.pending() > 0
             if self._is_flooded() and self._received != read_before:
                 # Each wake-up costs as much as a small message does, so a few are left to gather.
                 self._wait(None, 0, _GATHER_SECONDS)
@@ -202,7 +188,11 @@ class Connection:
                 continue
             events = select.POLLIN * reading | select.POLLOUT * client.want_write()
             if (
-                self._wait(link, events, 0 if buffered else 0.05 if self._deadline or not self._link else 1)
+                self._wait(
+                    link,
+                    events,
+                    0 if buffered else 0.05 if self._deadline or self.flooded or not self._link else 1,
+                )
                 or buffered
             ):
                 self._read()
@@ -235,9 +225,9 @@ class Connection:
         """Whether messages are streaming in, and the last read took all that had come."""
         since, count = self._rate_mark
         if self.last_turn - since > 0.25:
-            self._flooded = self._received - count > _FLOOD_PER_SECOND * (self.last_turn - since)
+            self.flooded = self._received - count > _FLOOD_PER_SECOND * (self.last_turn - since)
             self._rate_mark = self.last_turn, self._received
-        return self._flooded and self._drained
+        return self.flooded and self._drained
 
     def _write(self, link: socket.socket) -> None:
         """paho sends each acknowledgement alone. Corked, a window's worth leaves as one segment."""
@@ -286,9 +276,9 @@ class Connection:
             return True
         return self._link is None or time.monotonic() > deadline
 
-    def _new_client(self) -> _BufferedClient:
+    def _new_client(self) -> paho.Client:
         session = self._session
-        client = _BufferedClient(
+        client = paho.Client(
             CallbackAPIVersion.VERSION2,
             session.client_id,
             clean_session=None if self._mqtt5 else not session.durable,

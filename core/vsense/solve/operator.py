@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import svd
+from scipy.linalg import qr, svd
 
 from vsense.arrays import Numbers, Reals, Sparse
 from vsense.errors import InputError
@@ -53,9 +53,12 @@ def compact(vectors: Numbers, components: int) -> Reals:
     Each vector becomes a row, or two if it is complex: its real and imaginary part. A row holds all points'
     first component, then all points' second, and so on.
     """
-    rows = vectors.reshape(-1, components, vectors.shape[1]).T
-    parts = np.stack([rows.real, rows.imag], axis=1) if np.iscomplexobj(rows) else rows
-    return np.ascontiguousarray(parts, np.float32).reshape(-1, len(vectors))
+    rows = vectors.T.reshape(vectors.shape[1], -1, components).swapaxes(1, 2)
+    parts = (rows.real, rows.imag) if np.iscomplexobj(rows) else (rows,)
+    single = np.empty((len(rows), len(parts), *rows.shape[1:]), np.float32)
+    for index, part in enumerate(parts):
+        single[:, index] = part
+    return single.reshape(-1, len(vectors))
 
 
 def factorise(model: Model, frequency_hz: float) -> Factors:
@@ -95,11 +98,21 @@ def _resonance_error(model: Model, frequency_hz: float) -> InputError:
 
 def sensitivities(model: Model, rows: Sparse, solve: Solve) -> Numbers:
     """`rows` D⁻¹ P for sparse rows over the free DOFs, from one adjoint solve per row."""
-    parts = [
-        (model.load_map.T @ solve(rows[low : low + _BATCH].T.toarray())).T
-        for low in range(0, rows.shape[0], _BATCH)
-    ]
-    return np.concatenate([np.zeros((0, model.load_map.shape[1])), *parts])
+    found = np.empty(
+        (rows.shape[0], model.load_map.shape[1]), float if model.damping == Damping() else complex
+    )
+    for low in range(0, len(found), _BATCH):
+        found[low : low + _BATCH] = (model.load_map.T @ solve(rows[low : low + _BATCH].T.toarray())).T
+    return found
+
+
+def _thin_svd(matrix: Numbers) -> tuple[Numbers, Numbers]:
+    """U diag(s) and V of a wide matrix, whose memory V takes over."""
+    basis, triangle = qr(matrix.T, mode="economic", overwrite_a=True, check_finite=False)
+    turn, gains, left = svd(triangle, full_matrices=False)
+    for low in range(0, len(basis), 4096):
+        basis[low : low + 4096] = (basis[low : low + 4096] @ turn).conj()
+    return left.T * gains, basis
 
 
 def fixed_operator(
@@ -117,21 +130,17 @@ def fixed_operator(
 
 def _responses(model: Model, frequency_hz: float, solve: Solve) -> Arrays:
     closeness = detuning(model, frequency_hz, solve)
-    transfer = sensitivities(model, model.sensor_rows, solve)
-    # The transpose is tall, and by columns, so LAPACK needs no copy of it.
-    right, gains, left = svd(transfer.T, full_matrices=False, overwrite_a=True)
-    del transfer
-    patterns = np.conjugate(right, out=right)
+    seen, patterns = _thin_svd(sensitivities(model, model.sensor_rows, solve))
     gauge_sensitivities = sensitivities(model, model.gauge_rows, solve)
     gauge_rows = gauge_sensitivities @ patterns
-    shapes = np.zeros((len(gains), 2, 3, len(model.nodes)), np.float32)
-    for low in range(0, len(gains), _BATCH):
+    shapes = np.zeros((seen.shape[1], 2, 3, len(model.nodes)), np.float32)
+    for low in range(0, len(shapes), _BATCH):
         solved = model.on_all_dofs(solve(model.load_map @ patterns[:, low : low + _BATCH]))
         shapes[low : low + _BATCH] = compact(solved.astype(complex), 3).reshape(-1, *shapes.shape[1:])
     return {
         "patterns": patterns,
         "shapes": shapes.reshape(-1, model.nodes.size),
-        "accelerations": -((2 * np.pi * frequency_hz) ** 2) * left.T * gains,
+        "accelerations": -((2 * np.pi * frequency_hz) ** 2) * seen,
         "gauge_rows": gauge_rows,
         "unseen_gauge_rows": gauge_sensitivities - (gauge_rows.conj() @ patterns.T).conj(),
         "detuning": closeness,

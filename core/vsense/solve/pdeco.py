@@ -42,7 +42,7 @@ def _coefficients(
     return summary, found, found if outputs.coordinates is None else product(outputs.coordinates, found)
 
 
-@partial(jax.jit, static_argnames="rule")
+@partial(jax.jit, static_argnames=("rule", "count"))
 def solve_windows(
     system: Decomposition,
     outputs: Outputs,
@@ -50,8 +50,11 @@ def solve_windows(
     readout: Readout,
     data: jax.Array,
     rule: float | str,
+    count: int,
 ) -> tuple[jax.Array, jax.Array]:
-    """All the work for some windows. Each row of `data` holds the amplitudes and then the stated variance.
+    """All the work for `count` windows.
+
+    Each has a row of `data`, with its amplitudes and then the stated variance. The other rows are NaN.
 
     The results are one row for each window too, because each transfer costs time, and the fields.
     """
@@ -64,9 +67,9 @@ def solve_windows(
     # the very same digits alone and in a batch, as an estimate that is sent twice should.
     shapes = jax.eval_shape(partial(_coefficients, rule=rule), system, outputs, doubts, data[0])
     blank = jax.tree.map(lambda row: jnp.zeros((len(data), *row.shape), row.dtype), shapes)
-    summaries, *mixes = jax.lax.fori_loop(0, jnp.sum(data[:, -1].imag == 0), fill, blank)
-    extents, fields = jax.vmap(partial(read_out, readout))(*mixes)
-    return jnp.concatenate([summaries, extents], axis=1), fields
+    summaries, *mixes = jax.lax.fori_loop(0, jnp.sum(~jnp.isnan(data[:, -1])), fill, blank)
+    extents, fields = jax.vmap(partial(read_out, readout))(*(mix[:count] for mix in mixes))
+    return jnp.concatenate([summaries[:count], extents], axis=1), fields
 
 
 class ClosedForm(Method):
@@ -78,14 +81,12 @@ class ClosedForm(Method):
         self._model, self._patterns, self._rule = model, operator.patterns, rule
         self.sensing = sensing = Sensing(operator.at)
         self.readout = to_device(prepare_readout(model, operator), device)
-        resultants = model.resultant_rows @ operator.patterns
+        rows = model.resultant_rows.toarray()
+        resultants = rows @ operator.patterns
         is_force = np.arange(len(resultants)) % 6 < 3
         outside = np.zeros(0)
         if with_intervals:
-            missed = (
-                model.resultant_rows.toarray()[is_force]
-                - (resultants[is_force].conj() @ operator.patterns.T).conj()
-            )
+            missed = rows[is_force] - (resultants[is_force].conj() @ operator.patterns.T).conj()
             outside = np.linalg.norm(np.concatenate([operator.unseen_gauge_rows, missed]), axis=1) ** 2
         self._outputs = len(outside)
 
@@ -111,8 +112,8 @@ class ClosedForm(Method):
             waiting = list(alike)
             while waiting:
                 count = BATCH if len(waiting) >= BATCH else 1  # the two sizes that are compiled
-                data, waiting = np.array(list(map(_data, waiting[:count]))), waiting[count:]
-                packed, fields = solve_windows(*self.stage(*stage), self.readout, data, self._rule)
+                data, waiting = _data(waiting[:count]), waiting[count:]
+                packed, fields = solve_windows(*self.stage(*stage), self.readout, data, self._rule, count)
                 fits += [self._fit(row, partial(_row, fields, k)) for k, row in enumerate(np.asarray(packed))]
         return fits
 
@@ -126,8 +127,11 @@ def _stage_of(measurement: Measurement) -> tuple[float, bytes]:
     return measurement.frequency_hz, measurement.weights.tobytes()
 
 
-def _data(measurement: Measurement) -> Complexes:
-    return np.concatenate([measurement.amplitudes, [measurement.variance]])
+def _data(measurements: Sequence[Measurement]) -> Complexes:
+    data = np.full((BATCH, len(measurements[0].amplitudes) + 1), np.nan, complex)
+    for row, measurement in zip(data, measurements, strict=False):
+        row[:-1], row[-1] = measurement.amplitudes, measurement.variance
+    return data
 
 
 def _row(rows: jax.Array, index: int) -> Reals:
