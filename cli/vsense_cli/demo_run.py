@@ -17,6 +17,7 @@ from vsense.model import save_model
 from vsense.mqtt import Client
 from vsense.settings.broker import BrokerSettings
 from vsense.settings.config import CacheSettings, Config, MetricsSettings, load_config
+from vsense.settings.estimation import EstimatorSettings
 from vsense.settings.schema import validate
 from vsense.timestamps import SECOND
 from vsense_cli.common import on_termination, progress
@@ -25,22 +26,27 @@ from vsense_offline.build import STEPS, build_model
 from vsense_offline.structure import load_structure
 from vsense_sim.broker import embedded_broker
 from vsense_sim.cases import CONFIG_FILE, write_case
+from vsense_sim.faults import parse_fault
 from vsense_sim.stream import publish, simulated_messages
 from vsense_view.comparison import Comparison
+from vsense_view.live.server import serve_page
 
 log = logging.getLogger(__name__)
 
 _PRINT_SECONDS = 4  # between tables, when they cannot be redrawn in place
 
 
-def run_demo(case: str, seconds: float, broker_url: str | None) -> None:
+def run_demo(case: str, seconds: float, broker_url: str | None, method: str, faults: list[str]) -> None:
     console, comparison, stop = Console(), Comparison(case), threading.Event()
+    estimator = validate(EstimatorSettings, {"method": method})
+    list(map(parse_fault, faults))  # refuses a wrong one before the slow part
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="vsense-demo-")))
         write_case(case, folder)
         broker = validate(BrokerSettings, {"url": broker_url or stack.enter_context(embedded_broker())})
         stack.enter_context(Client(broker, "demo", comparison.subscriptions, comparison.receive))
-        config = _build(case, folder, broker)
+        config = _build(case, folder, broker, estimator)
+        page, _ = stack.enter_context(serve_page(config, "127.0.0.1:0"))
         on_termination(stop.set)
 
         pool = stack.enter_context(ThreadPoolExecutor(2))
@@ -49,7 +55,8 @@ def run_demo(case: str, seconds: float, broker_url: str | None) -> None:
         stack.callback(stop.set)
         daemon = pool.submit(service.run)
         _wait(lambda: service.ready or stop.is_set(), daemon)
-        simulator = pool.submit(_simulate, config, seconds, stop)
+        console.print(f"The live page is at {page}", highlight=False)
+        simulator = pool.submit(_simulate, config, seconds, faults, stop)
         _show(console, comparison, lambda: simulator.done() or daemon.done())
         last_call = time.monotonic() + 3
         _wait(lambda: comparison.estimates >= comparison.truths or time.monotonic() > last_call, daemon)
@@ -61,7 +68,7 @@ def run_demo(case: str, seconds: float, broker_url: str | None) -> None:
     console.print(comparison.summary())
 
 
-def _build(case: str, folder: Path, broker: BrokerSettings) -> Config:
+def _build(case: str, folder: Path, broker: BrokerSettings, estimator: EstimatorSettings) -> Config:
     config = load_config(folder / CONFIG_FILE)
     with progress(len(STEPS)) as report:
         model = build_model(load_structure(folder / f"{case}.yaml"), report=report)
@@ -73,6 +80,7 @@ def _build(case: str, folder: Path, broker: BrokerSettings) -> Config:
         len(model.channels),
         model.assembler,
     )
+    config.structures[case] = config.structures[case].model_copy(update={"estimator": estimator})
     return config.model_copy(
         update={
             "broker": broker,
@@ -82,8 +90,8 @@ def _build(case: str, folder: Path, broker: BrokerSettings) -> Config:
     )
 
 
-def _simulate(config: Config, seconds: float, stop: threading.Event) -> None:
-    messages = simulated_messages(config, round(time.time()) * SECOND, seconds)
+def _simulate(config: Config, seconds: float, faults: list[str], stop: threading.Event) -> None:
+    messages = simulated_messages(config, round(time.time()) * SECOND, seconds, faults=faults)
     with Client(config.broker, "simulator") as client:
         publish(client, messages, 1, stop)
 

@@ -1,9 +1,11 @@
 """`vsense inspect`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from vsense.errors import InputError
 from vsense_cli.common import ModelArgument, all_positive
 
 
@@ -15,6 +17,10 @@ def inspect(
             metavar="HZ", callback=all_positive, help="Also say what the sensors can see here. Repeatable."
         ),
     ] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.html", help="Draw the mesh, what is on it, and its first modes."),
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Describe a model file."""
@@ -22,10 +28,18 @@ def inspect(
 
     from vsense.messages.estimates import encode_json
     from vsense.model import load_model
+    from vsense.settings.units import LENGTH
     from vsense.solve.inspection import describe
+    from vsense_view.figures import write_figure
+    from vsense_view.model_figure import model_figure
     from vsense_view.report import render_report
 
-    report = describe(load_model(model), frequency or ())
+    if plot and plot.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--plot {plot}: the plot is a web page, so end its name with .html.")
+    built = load_model(model)
+    report = describe(built, frequency or ())
+    if plot:
+        write_figure(model_figure(built, LENGTH[built.length_unit]), plot)
     if as_json:
         print(encode_json(report).decode())
     else:

@@ -11,7 +11,7 @@ import typer
 
 from vsense import __version__
 from vsense.errors import InputError, VsenseError
-from vsense_cli import build, demo, estimate, init, inspect, place, run, simulate, study
+from vsense_cli import build, demo, estimate, init, inspect, place, run, simulate, study, view
 from vsense_cli.logs import set_up_logging
 
 app = typer.Typer(
@@ -25,6 +25,7 @@ for command in (
     inspect.inspect,
     run.run,
     simulate.simulate,
+    view.view,
     place.place,
     estimate.estimate,
     study.study,

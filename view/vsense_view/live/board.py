@@ -1,0 +1,81 @@
+"""What the page knows about one structure, all of it from the broker."""
+
+import math
+import threading
+import time
+from collections import deque
+from typing import Any
+
+from vsense.messages.estimates import decode_estimate, decode_status
+from vsense.messages.field import FieldDecoder
+from vsense.messages.mesh import MeshDecoder
+from vsense.results import Estimate, Field
+from vsense.settings.config import StructureSettings
+from vsense_view.live.surface import Surface
+
+LEAVES = {"estimate": 0, "truth": 0, "field": 0, "mesh/#": 1, "status": 1}
+"""With the QoS of each. A viewer that falls behind should lose messages, and not have them queued."""
+
+HISTORY = 600
+"""Windows."""
+
+
+class Board:
+    def __init__(self, settings: StructureSettings) -> None:
+        self._tones_hz = settings.tones_hz
+        self._stale_after = max(5.0, 3 * settings.window.hop + settings.window.max_wait_seconds)
+        self._lock = threading.Lock()
+        self._events: deque[tuple[int, str, Estimate]] = deque(maxlen=2 * HISTORY)
+        self._count = self._mesh_version = self._field_version = 0
+        self._estimated_at: float | None = None
+        self._daemon = "unknown"
+        self._fields: dict[int, Field] = {}
+        self._field_decoder, self._mesh_decoder = FieldDecoder(), MeshDecoder()
+        self.surface: Surface | None = None
+
+    def receive(self, leaf: str, payload: bytes) -> None:
+        """Raises `InputError` for a message that is not what its topic says."""
+        with self._lock:
+            if leaf in ("estimate", "truth"):
+                estimate = decode_estimate(payload)
+                self._count += 1
+                self._events.append((self._count, leaf, estimate))
+                self._estimated_at = time.monotonic() if leaf == "estimate" else self._estimated_at
+            elif leaf == "status":
+                self._daemon = decode_status(payload).state
+            elif (
+                leaf == "field"
+                and (field := self._field_decoder.feed(payload))
+                and 0 < field.frequency_hz < math.inf
+            ):
+                tone = min(
+                    self._tones_hz, key=lambda hertz: abs(math.log(hertz) - math.log(field.frequency_hz))
+                )
+                self._fields[self._tones_hz.index(tone)] = field
+                self._field_version += 1
+            elif leaf.startswith("mesh") and (mesh := self._mesh_decoder.feed(payload)):
+                self.surface = Surface(mesh)
+                self._mesh_version += 1
+
+    def state(self, since: int) -> dict[str, Any]:
+        """With the estimates and truths after number `since`."""
+        with self._lock:
+            age = None if self._estimated_at is None else time.monotonic() - self._estimated_at
+            return {
+                "daemon": self._daemon,
+                "age": age,
+                "stale": age is not None and age > self._stale_after,
+                "pause": self._stale_after,
+                "count": self._count,
+                "events": [(kind, estimate) for number, kind, estimate in self._events if number > since],
+                "mesh": self._mesh_version,
+                "field": self._field_version,
+            }
+
+    def instruments(self) -> dict[str, Any]:
+        mesh = self.surface.mesh if self.surface else None
+        return {"channels": mesh.channels if mesh else (), "gauges": mesh.gauges if mesh else ()}
+
+    def field(self, tone: int) -> bytes | None:
+        surface, field = self.surface, self._fields.get(tone)
+        return surface.values(field) if surface and field else None
