@@ -3,7 +3,7 @@ PYTHON ?= $(shell sh scripts/find-python)
 BIN := .venv/bin
 INSTALLED := .venv/installed
 
-.PHONY: install demo test bench lint lock clean
+.PHONY: install demo test bench schemas lint lock clean
 
 install: $(INSTALLED)
 
@@ -27,6 +27,9 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+schemas: $(INSTALLED)
+	$(BIN)/python scripts/write-schemas.py
 
 # Needs uv. The lock holds names, versions and markers only, so it works with any package index.
 lock:

@@ -6,6 +6,7 @@ import msgspec
 
 from vsense.errors import InputError
 from vsense.results import SCHEMA, Estimate
+from vsense.timestamps import parse_time
 
 
 class StatusMessage(msgspec.Struct, frozen=True):
@@ -45,6 +46,7 @@ def decode_estimate(payload: bytes | str) -> Estimate:
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise InputError(f"not an estimate: {error}") from error
     check_schema(estimate.schema, "estimate")
+    parse_time(estimate.start)
     return estimate
 
 

@@ -7,13 +7,15 @@ from typing import Annotated, Any, TypeVar
 from pydantic import (
     AfterValidator,
     BaseModel,
-    BeforeValidator,
     ConfigDict,
+    GetCoreSchemaHandler,
+    GetJsonSchemaHandler,
     ValidationError,
     ValidationInfo,
     model_validator,
 )
-from pydantic_core import ErrorDetails, PydanticCustomError
+from pydantic_core import CoreSchema, ErrorDetails, PydanticCustomError
+from pydantic_core.core_schema import no_info_before_validator_function
 
 from vsense.errors import InputError, suggest
 from vsense.settings.yamlfile import Document, Key
@@ -108,5 +110,17 @@ Name = Annotated[str, AfterValidator(_check_name)]
 FilePath = Annotated[Path, AfterValidator(_beside_file)]
 """Relative to the file that names it."""
 
-OneOrMore = BeforeValidator(_listed)
+
+class _OneOrMore:
+    def __get_pydantic_core_schema__(self, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        return no_info_before_validator_function(_listed, handler(source))
+
+    def __get_pydantic_json_schema__(
+        self, schema: CoreSchema, handler: GetJsonSchemaHandler
+    ) -> dict[str, Any]:
+        listed = handler(schema)
+        return {"anyOf": [listed, listed["items"], {"type": "null"}]}
+
+
+OneOrMore = _OneOrMore()
 """Lets a single value stand for a list of one."""
