@@ -5,9 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from support.waveforms import START_NS, cut
+from support.waveforms import START_NS, cut, lay_out
 from vsense.signals.amplitudes import extract
-from vsense.signals.series import lay_out
 
 
 def fit(samples, frequencies, seconds, *, rate=1024, early_ns=0, size=256):

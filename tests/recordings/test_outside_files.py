@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from support.outside import data
+from support.waveforms import lay_out
 from vsense.errors import InputError
 from vsense.signals.amplitudes import extract
-from vsense.signals.series import lay_out
 
 pytestmark = pytest.mark.external
 

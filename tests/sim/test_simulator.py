@@ -6,11 +6,10 @@ import pytest
 from support.processes import config_for, vsense, write_yaml
 from support.structures import error
 from support.waiting import wait_for
-from support.waveforms import START_NS, run_through, tip_load
+from support.waveforms import START_NS, lay_out, run_through, tip_load
 from vsense import InputError, Pipeline, decode_estimate
 from vsense.settings.config import StructureSettings
 from vsense.signals.amplitudes import extract
-from vsense.signals.series import lay_out
 from vsense_sim.simulator import Simulator
 
 CLEAN = {"variation": 0, "sensor_noise": 0, "amplitude_noise": 0}

@@ -8,6 +8,7 @@ import numpy as np
 
 from support.structures import dense_transfer
 from vsense import Block
+from vsense.signals.series import gather, timing_of
 
 START = 1_797_724_800  # 2026-12-20T00:00:00Z
 START_NS = START * 10**9
@@ -68,3 +69,8 @@ def tip_load(model, force=30 + 20j, hertz=HERTZ):
 def run_through(pipeline, blocks):
     results = [result for block in blocks for result in pipeline.push(block)]
     return [result.estimate for result in results + pipeline.flush()]
+
+
+def lay_out(blocks, axes, start_ns, seconds):
+    """The given axes of one sensor's blocks, over one window."""
+    return gather(timing_of(blocks, start_ns, seconds), [(blocks, axis) for axis in axes])

@@ -88,11 +88,6 @@ def gather(timing: Timing, channels: Sequence[tuple[Sequence[Block], str]]) -> S
     return Series(timing, samples)
 
 
-def lay_out(blocks: Sequence[Block], axes: Sequence[str], start_ns: int, seconds: float) -> Series:
-    """The given axes of one sensor's blocks, over one window."""
-    return gather(timing_of(blocks, start_ns, seconds), [(blocks, axis) for axis in axes])
-
-
 def _first_indices(positions: Reals, counts: Indices, resolution: float) -> Indices:
     """The number of each block's first sample, counting lost ones. `positions` are times × the stated rate."""
     steps, lengths = np.diff(positions), counts[:-1]
