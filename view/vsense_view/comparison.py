@@ -90,7 +90,7 @@ class Comparison:
         if self._latest is None:
             return Text("Waiting for the first window ...")
         estimate, rows = self._latest
-        table = _table("amplitude", "estimate", "truth", "error")
+        table = _table("amplitude", "estimate", "truth", "error with phase")
         for row in rows:
             cells = (
                 row.name,

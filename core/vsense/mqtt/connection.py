@@ -36,13 +36,8 @@ _STEADY_SECONDS = 3  # a connection that lasted this long resets the back-off
 _MAX_IN_FLIGHT = 20
 _READS_PER_TURN = 64
 _FLOOD_PER_SECOND, _GATHER_SECONDS = 1000, 0.02
-_LOGIN_REFUSALS = {
-    133,
-    134,
-    135,
-    138,
-    140,
-}  # client id, user name or password, not authorised, banned, method
+# Client id, user name or password, not authorised, banned, and method.
+_LOGIN_REFUSALS = {133, 134, 135, 138, 140}
 _UNSUPPORTED_VERSION = 132
 
 
