@@ -146,4 +146,4 @@ def test_retained_repeated_and_stray_messages_do_no_harm(
     daemon.wait_metric("vsense_dropped_blocks_total", 80, reason="duplicate")
     assert [
         daemon.metric("vsense_rejected_messages_total", reason=r) for r in ("retained", "unknown_sensor")
-    ] == [1, 1]
+    ] == [1, 2]  # all of accel/# is heard, so the deeper topic counts too
