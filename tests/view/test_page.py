@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 
 from support.browser import open_page
 from support.processes import VSENSE, config_for, get
+from support.waiting import wait_for
 from support.waveforms import cut, run_through, tip_load, waveforms
 from vsense import Pipeline
 from vsense.messages.estimates import encode_json
@@ -60,6 +61,7 @@ def test_the_demos_page_shows_the_body_the_truth_and_a_faulty_sensor(demo):
         page.mouse.move(400, 300)
         page.mouse.down()
         page.mouse.move(550, 330, steps=3)
+        wait_for(lambda: page.evaluate(camera) != before, "the body to turn")  # it follows frames later
         page.mouse.up()
         page.locator("#body").get_by_text("Load", exact=True).click()
         expect(page.locator("#ticks")).to_contain_text("Pa")
