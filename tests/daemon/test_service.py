@@ -66,7 +66,7 @@ def test_sighup_takes_a_new_model_and_refuses_a_bad_config(
     daemon.process.send_signal(signal.SIGHUP)
     daemon.wait_log("reloaded: 1 structures started")
     peer.send(blocks[300:])
-    estimates = list(peer.estimates(57).values())
+    estimates = list(peer.estimates(57, one_model=False).values())
     forces = [abs(complex(*each["tones"][0]["loads"]["tip"]["force"][2])) for each in estimates]
     assert {each["status"] for each in estimates} == {"ok"}
     assert forces[-1] == pytest.approx(2 * forces[0], rel=0.01)
