@@ -14,7 +14,7 @@ import solve
 import startup
 
 import daemon
-from vsense.solve.device import dispatch_at_once
+from vsense.operators.device import dispatch_at_once
 
 BENCHMARKS = {
     "product": solve.product,

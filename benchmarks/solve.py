@@ -11,7 +11,7 @@ import numpy as np
 from harness import Row, build_case, median_ms
 
 from vsense import Estimator
-from vsense.solve.operator import factorise, sensitivities
+from vsense.operators.operator import factorise, sensitivities
 from vsense_sim.study.setups import Case, Setup, linear_model, prepare_case
 
 TEN_TIMES = 0.109  # the element size that gives the linear vessel ten times its DOFs

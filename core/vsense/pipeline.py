@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 
 from vsense.model import Model
+from vsense.operators.band import Band
+from vsense.operators.cache import Cache
+from vsense.operators.device import dispatch_at_once, select_device
 from vsense.results import SCHEMA, Estimate, Field, Status
 from vsense.settings.config import Config
 from vsense.settings.estimation import PipelineSettings
@@ -15,9 +18,7 @@ from vsense.signals.block import Block
 from vsense.signals.intake import Intake
 from vsense.signals.observation import Observation, Observer
 from vsense.signals.windows import Window
-from vsense.solve.cache import Cache
-from vsense.solve.device import dispatch_at_once, select_device
-from vsense.solve.method import BATCH, Band, Measurement, Workplace
+from vsense.solve.method import BATCH, Measurement, Workplace
 from vsense.solve.methods import ToneSolver
 from vsense.solve.solution import Solution
 from vsense.timestamps import format_time

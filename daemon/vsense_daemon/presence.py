@@ -10,8 +10,8 @@ from vsense.messages.estimates import StatusMessage, decode_status, encode_json
 from vsense.messages.mesh import Mesh, encode_mesh
 from vsense.messages.topics import topic
 from vsense.mqtt import Link, Message, Outgoing
+from vsense.operators.device import select_device
 from vsense.results import SCHEMA
-from vsense.solve.device import select_device
 from vsense_daemon.loading import Prepared
 from vsense_daemon.logs import StructureLog
 from vsense_daemon.publisher import Publisher

@@ -11,8 +11,8 @@ from functools import partial
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from vsense.errors import VsenseError
+from vsense.operators.device import select_device
 from vsense.settings.config import Config
-from vsense.solve.device import select_device
 from vsense.web import NOT_FOUND, Reply, Request, WebServer
 from vsense_daemon.loading import Loaded, load
 from vsense_daemon.memory import trim_heap

@@ -13,13 +13,13 @@ import numpy as np
 from vsense.arrays import Complexes, Reals
 from vsense.errors import InputError
 from vsense.model import Model
+from vsense.operators.operator import factorise
+from vsense.operators.response import Response, respond
 from vsense.results import SCHEMA, Estimate, Tone
 from vsense.settings.config import StructureSettings
 from vsense.settings.simulation import Fault
 from vsense.settings.units import STANDARD_GRAVITY
 from vsense.signals.block import Block
-from vsense.solve.operator import factorise
-from vsense.solve.response import Response, respond
 from vsense.solve.solution import loads_of, readings_of
 from vsense.timestamps import SECOND, format_time, phase_after, to_ns
 from vsense_sim.faults import Faults

@@ -9,10 +9,11 @@ from support.waveforms import cut, run_through, tip_load, waveforms
 from vsense import Pipeline
 from vsense.model import Damping
 from vsense.model.factor import Factors
+from vsense.operators.band import Band
+from vsense.operators.cache import Cache
+from vsense.operators.device import select_device
 from vsense.settings.estimation import EstimatorSettings
-from vsense.solve.cache import Cache
-from vsense.solve.device import select_device
-from vsense.solve.method import Band, Workplace
+from vsense.solve.method import Workplace
 from vsense.solve.methods import ToneSolver
 
 

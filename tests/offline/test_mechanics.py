@@ -7,7 +7,7 @@ from support import outside
 from support.structures import STEEL, bar, build, dense_transfer, error, meshed, parse, plate
 from vsense import Estimator
 from vsense.model.factor import Factors
-from vsense.solve.response import respond
+from vsense.operators.response import respond
 from vsense.solve.solution import readings_of
 from vsense_offline.build import model_on
 from vsense_offline.mesh.mesh import Mesh, box_mesh, with_order

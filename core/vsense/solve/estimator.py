@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 from vsense.arrays import Numbers
 from vsense.errors import InputError, suggest
 from vsense.model import Model
+from vsense.operators.band import Band
+from vsense.operators.device import select_device
 from vsense.settings.estimation import MAX_TRACK, EstimatorSettings
 from vsense.settings.schema import validate
-from vsense.solve.device import select_device
-from vsense.solve.method import Band, Workplace
+from vsense.solve.method import Workplace
 from vsense.solve.methods import ToneSolver
 from vsense.solve.solution import Solution
 

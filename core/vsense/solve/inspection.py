@@ -8,7 +8,7 @@ from msgspec import Struct
 from vsense.model import Damping, Model
 from vsense.model.modes import nearest_frequency
 from vsense.model.types import Point
-from vsense.solve.operator import detuning, factorise, sensitivities
+from vsense.operators.operator import detuning, factorise, sensitivities
 
 PATTERN_FLOOR = 0.02
 """A load pattern counts if its signal is this share of the strongest one's: the default `model_error`."""

@@ -9,14 +9,15 @@ from scipy.optimize import minimize
 
 from vsense.arrays import Indices, Reals, Sparse
 from vsense.model import Model
+from vsense.operators.band import Band
+from vsense.operators.device import in_64_bits, to_device
+from vsense.operators.device_lu import DENSE_UP_TO, DenseLU, SparseLU, solve_complex
+from vsense.operators.operator import factorise, fixed_operator
+from vsense.operators.response import respond
 from vsense.results import Termination
 from vsense.settings.estimation import EstimatorSettings
-from vsense.solve.device import in_64_bits, to_device
-from vsense.solve.device_lu import DENSE_UP_TO, DenseLU, SparseLU, solve_complex
-from vsense.solve.method import Band, Fit, Measurement, Method, Workplace
-from vsense.solve.operator import factorise, fixed_operator
+from vsense.solve.method import Fit, Measurement, Method, Workplace
 from vsense.solve.pdeco import ClosedForm
-from vsense.solve.response import respond
 
 TOLERANCE = 1e-6
 """Converged means that θ is provably within this share of the minimiser."""

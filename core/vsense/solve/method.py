@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from vsense.arrays import Complexes, Reals, median
+from vsense.operators.cache import Cache
+from vsense.operators.response import Response
 from vsense.results import Patch, Termination
-from vsense.solve.cache import Cache
 from vsense.solve.intervals import Spread
-from vsense.solve.response import Response
 
 if TYPE_CHECKING:  # it imports JAX, which the simulator does without
     from vsense.solve.sensing import Sensing
@@ -18,18 +18,6 @@ if TYPE_CHECKING:  # it imports JAX, which the simulator does without
 
 BATCH = 8
 """How many windows of a backlog are solved at once."""
-
-
-@dataclass(frozen=True)
-class Band:
-    """The frequencies that a method is prepared for: within the share `track` of `centre_hz`."""
-
-    centre_hz: float
-    track: float = 0.0
-
-    @property
-    def edges_hz(self) -> tuple[float, float]:
-        return self.centre_hz * (1 - self.track), self.centre_hz * (1 + self.track)
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,11 @@ import numpy as np
 from vsense.arrays import Complexes, Reals
 from vsense.errors import VsenseError
 from vsense.model import Model
+from vsense.operators.band import Band
 from vsense.settings.estimation import EstimatorSettings
 from vsense.solve import bayes, lbfgs, modal, pdeco
 from vsense.solve.consistency import contradictions
-from vsense.solve.method import Band, Fit, Measurement, Method, Workplace
+from vsense.solve.method import Fit, Measurement, Method, Workplace
 from vsense.solve.solution import Solution, summarise
 
 METHODS: dict[str, Callable[[Model, Band, EstimatorSettings, Workplace], Method]] = {

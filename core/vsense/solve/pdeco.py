@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 
 from vsense.arrays import Complexes, Reals
 from vsense.model import Model
+from vsense.operators.band import Band, operator_for
+from vsense.operators.device import Device, in_64_bits, product, to_device
+from vsense.operators.operator import Operator
 from vsense.settings.estimation import EstimatorSettings
-from vsense.solve.band import operator_for
-from vsense.solve.device import Device, in_64_bits, product, to_device
 from vsense.solve.intervals import Spread
-from vsense.solve.method import BATCH, Band, Fit, Measurement, Method, Workplace
-from vsense.solve.operator import Operator
+from vsense.solve.method import BATCH, Fit, Measurement, Method, Workplace
 from vsense.solve.readout import Outputs, Readout, prepare_outputs, prepare_readout, read_out, unpack
 from vsense.solve.sensing import KEPT_WEIGHTINGS, Sensing
 from vsense.solve.tikhonov import Decomposition, minimise

@@ -14,7 +14,7 @@ from scipy.linalg import solve_triangular
 from vsense.arrays import Complexes, Indices, Reals
 from vsense.errors import InputError
 from vsense.model import Model
-from vsense.solve.operator import Solve, detuning, factorise, sensitivities
+from vsense.operators.operator import Solve, detuning, factorise, sensitivities
 
 Target = Literal["gauges", "load"]
 

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from vsense.arrays import Numbers, Reals
 from vsense.model import Model
-from vsense.solve.device import product
-from vsense.solve.operator import Operator, Transfer, compact
-from vsense.solve.response import Response
+from vsense.operators.device import product
+from vsense.operators.operator import Operator, Transfer, compact
+from vsense.operators.response import Response
 
 
 class RegionReadout(NamedTuple):

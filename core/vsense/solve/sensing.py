@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from vsense.arrays import Complexes, Reals
-from vsense.solve.operator import Transfer
+from vsense.operators.operator import Transfer
 from vsense.solve.tikhonov import Decomposition, decompose
 
 KEPT_WEIGHTINGS = 16

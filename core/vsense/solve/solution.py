@@ -7,10 +7,10 @@ import numpy as np
 
 from vsense.arrays import Complexes, Reals, cycle_peak
 from vsense.model import Model
+from vsense.operators.response import Response
 from vsense.results import Load, Patch, Reading, Tone
 from vsense.solve.intervals import intervals
 from vsense.solve.method import Fit, Measurement
-from vsense.solve.response import Response
 
 
 class Solution:

@@ -11,7 +11,7 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from vsense.arrays import Numbers, Reals
-from vsense.solve.device import product
+from vsense.operators.device import product
 
 GRID = 10.0 ** np.linspace(-24, 6, 241)  # α over the largest s²
 _STEP = float(np.log(GRID[1] / GRID[0]))

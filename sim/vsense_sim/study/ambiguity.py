@@ -7,7 +7,7 @@ from scipy.linalg import null_space
 
 from vsense.arrays import Reals
 from vsense.model import Model
-from vsense.solve.operator import factorise
+from vsense.operators.operator import factorise
 from vsense_sim.study.setups import Case, percent_error
 
 

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from vsense.arrays import Complexes, Indices
 from vsense.model import Model
-from vsense.solve.operator import factorise, sensitivities
+from vsense.operators.operator import factorise, sensitivities
 from vsense.solve.placement import place_sensors
 from vsense_sim.study.setups import Case
 

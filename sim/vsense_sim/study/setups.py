@@ -11,9 +11,9 @@ from scipy.spatial import KDTree
 
 from vsense.arrays import Complexes, Mask, Numbers, Reals
 from vsense.model import Damping, Model
+from vsense.operators.operator import factorise
 from vsense.settings.yamlfile import read_yaml
 from vsense.solve.estimator import Estimator
-from vsense.solve.operator import factorise
 from vsense.solve.solution import Solution
 from vsense_sim.cases import structure_path
 from vsense_sim.loads import gaussian, spread

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from vsense.solve.device import product
+from vsense.operators.device import product
 
 Array = Any  # on the device inside compiled code, and on the host outside
 

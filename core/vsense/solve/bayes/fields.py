@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from vsense.operators.device import product
 from vsense.solve.bayes.belief import (
     LOG_DIRECTION,
     LOG_PRIORS,
@@ -19,7 +20,6 @@ from vsense.solve.bayes.belief import (
 )
 from vsense.solve.bayes.sites import SMOOTH_SCALES
 from vsense.solve.bayes.stage import FIELD_AXES, FIELD_KINDS, Geometry, Stage
-from vsense.solve.device import product
 from vsense.solve.tikhonov import log_evidence, noise_variance
 
 _SIZES = 2.0 ** np.arange(-6, 10)  # times the least force

@@ -9,9 +9,12 @@ from scipy.special import softmax
 
 from vsense.arrays import Complexes, Numbers, Reals
 from vsense.model import Model
+from vsense.operators.band import Band, operator_for
+from vsense.operators.device import in_64_bits, to_device
+from vsense.operators.operator import factorise
+from vsense.operators.response import respond
 from vsense.results import Patch
 from vsense.settings.estimation import EstimatorSettings
-from vsense.solve.band import operator_for
 from vsense.solve.bayes.belief import SAMPLES, Belief, Data
 from vsense.solve.bayes.fields import weigh_fields
 from vsense.solve.bayes.located import Sightings, locate
@@ -20,12 +23,9 @@ from vsense.solve.bayes.scan import Atoms, weigh_atoms
 from vsense.solve.bayes.search import MAX_PATCHES, Candidate, Search
 from vsense.solve.bayes.sites import find_sites, make_dictionary
 from vsense.solve.bayes.stage import Responses, Stage
-from vsense.solve.device import in_64_bits, to_device
 from vsense.solve.intervals import Spread
-from vsense.solve.method import Band, Fit, Measurement, Method, Workplace
-from vsense.solve.operator import factorise
+from vsense.solve.method import Fit, Measurement, Method, Workplace
 from vsense.solve.readout import on_nodes
-from vsense.solve.response import respond
 from vsense.solve.sensing import Sensing
 
 _KEPT_STAGES = 3

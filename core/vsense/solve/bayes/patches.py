@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.linalg import solve_triangular
 
+from vsense.operators.device import product
 from vsense.solve.bayes.belief import (
     LOG_DIRECTION,
     Array,
@@ -23,7 +24,6 @@ from vsense.solve.bayes.belief import (
     squared,
 )
 from vsense.solve.bayes.stage import Geometry, Stage
-from vsense.solve.device import product
 from vsense.solve.tikhonov import log_evidence, noise_variance
 
 REACH = 0.5

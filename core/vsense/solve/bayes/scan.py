@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from vsense.operators.device import product
 from vsense.solve.bayes.belief import (
     LOG_DIRECTION,
     LOG_PRIORS,
@@ -20,7 +21,6 @@ from vsense.solve.bayes.belief import (
     through_real,
 )
 from vsense.solve.bayes.stage import Geometry, Stage
-from vsense.solve.device import product
 from vsense.solve.tikhonov import log_evidence, noise_variance
 
 

@@ -6,6 +6,7 @@ until the direct solve agrees at ones that were not.
 """
 
 from collections import deque
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -16,15 +17,26 @@ from vsense.errors import InputError
 from vsense.model import Model
 from vsense.model.factor import Factors
 from vsense.model.modes import Modes
-from vsense.solve.cache import Cache
-from vsense.solve.method import Band
-from vsense.solve.operator import Operator, Transfer, compact, factorise, fixed_operator, require_detuned
+from vsense.operators.cache import Cache
+from vsense.operators.operator import Operator, Transfer, compact, factorise, fixed_operator, require_detuned
 
 TOLERANCE = 2e-4
 """Of the checks at start-up. It leaves room for the frequencies between them to stay within 0.1%."""
 
 _MAX_FACTORISATIONS = 40
 _NEGLIGIBLE = 2e-7  # what a response of length 1 may lose to the basis
+
+
+@dataclass(frozen=True)
+class Band:
+    """The frequencies that a method is prepared for: within the share `track` of `centre_hz`."""
+
+    centre_hz: float
+    track: float = 0.0
+
+    @property
+    def edges_hz(self) -> tuple[float, float]:
+        return self.centre_hz * (1 - self.track), self.centre_hz * (1 + self.track)
 
 
 def operator_for(model: Model, band: Band, cache: Cache, factors: Factors | None = None) -> Operator:

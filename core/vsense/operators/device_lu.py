@@ -10,7 +10,7 @@ from scipy.linalg import lu_factor, solve_triangular
 
 from vsense.arrays import Indices, Numbers, Reals, Sparse
 from vsense.model.factor import Factors
-from vsense.solve.device import product
+from vsense.operators.device import product
 
 DENSE_UP_TO = 2000
 """Free DOFs up to which the factors are dense: 64 MB when complex."""

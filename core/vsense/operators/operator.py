@@ -10,7 +10,7 @@ from vsense.arrays import Numbers, Reals, Sparse
 from vsense.errors import InputError
 from vsense.model import Damping, Model
 from vsense.model.factor import Factors
-from vsense.solve.cache import Arrays, Cache
+from vsense.operators.cache import Arrays, Cache
 
 Solve = Callable[[Numbers], Numbers]
 """Applies D⁻¹, or an approximation of it, to each column."""
