@@ -29,7 +29,7 @@ def inspect(
     from vsense.messages.estimates import encode_json
     from vsense.model import load_model
     from vsense.settings.units import LENGTH
-    from vsense.solve.inspection import describe
+    from vsense_offline.inspection import describe
     from vsense_view.figures import write_figure
     from vsense_view.model_figure import model_figure
     from vsense_view.report import render_report

@@ -34,7 +34,7 @@ def place(
     """Propose positions for triaxial sensors, as YAML to paste into the structure file."""
     from vsense.model import load_model
     from vsense.settings.units import LENGTH
-    from vsense.solve.placement import place_sensors
+    from vsense_offline.placement import place_sensors
     from vsense_offline.surface_choice import surface_nodes
 
     built = load_model(model)

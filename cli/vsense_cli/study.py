@@ -39,11 +39,14 @@ def study(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of tables.")] = False,
 ) -> None:
     """Reproduce the paper's tables and figures."""
+    import numpy as np
     from rich.console import Console
 
+    from vsense.arrays import Indices
     from vsense.files import atomic_write
     from vsense.model import Model
     from vsense_offline.build import build_model
+    from vsense_offline.placement import place_sensors
     from vsense_offline.structure import load_structure
     from vsense_sim.cases import CASES, structure_path
     from vsense_sim.study import PARTS, count_steps, run_study
@@ -54,11 +57,15 @@ def study(
     def build(case: str, **overrides: Any) -> Model:
         return build_model(load_structure(structure_path(case), **overrides))
 
+    def place(model: Model, hertz: float, nodes: Indices, count: int, noise: float) -> tuple[Indices, float]:
+        steps = list(place_sensors(model, [hertz], nodes, count, model_error=noise))
+        return np.array([step.node for step in steps]), steps[-1].expected_error
+
     cases, parts = _chosen("case", case, CASES), _chosen("part", part, PARTS)
     plotly("graph_objects")  # fails now, not after minutes
     results: dict[str, dict[str, Any]] = {}
     with progress(count_steps(cases, parts)) as report:
-        for done in run_study(cases, parts, draws, build, report):
+        for done in run_study(cases, parts, draws, build, place, report):
             results[done.name] = done.results
             with atomic_write(output / "study.json") as file:
                 file.write(json.dumps(results, indent=1).encode())

@@ -7,7 +7,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from vsense.solve.inspection import PATTERN_FLOOR, Report, ToneReport
+from vsense.model.description import PATTERN_FLOOR, Report, ToneReport
 
 
 def text_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:

@@ -7,7 +7,7 @@ from typing import Any
 from vsense.model import Model
 from vsense_sim.study.ambiguity import ambiguity
 from vsense_sim.study.families import FINER, NOISE, family_study
-from vsense_sim.study.layouts import layout_study
+from vsense_sim.study.layouts import Place, layout_study
 from vsense_sim.study.noise import errors_under_noise, noise_sweep
 from vsense_sim.study.setups import Build, Case, Report, linear_model, prepare_case
 from vsense_sim.study.table import Fields, table_row
@@ -33,7 +33,7 @@ def count_steps(cases: Collection[str], parts: Collection[str]) -> int:
 
 
 def run_study(
-    cases: Collection[str], parts: Collection[str], draws: int, build: Build, report: Report
+    cases: Collection[str], parts: Collection[str], draws: int, build: Build, place: Place, report: Report
 ) -> Iterator[CaseStudy]:
     for name in cases:
         report(f"{name}: building")
@@ -49,7 +49,7 @@ def run_study(
             _compare_methods(case, study.results, parts, draws, build, report)
         if "placement" in parts:
             report(f"{name}: sensor layouts")
-            study.results["placement"] = layout_study(case)
+            study.results["placement"] = layout_study(case, place)
         yield study
 
 

@@ -1,16 +1,20 @@
 """Proposed sensor positions against random ones, judged by simulation."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
 from vsense.arrays import Complexes, Indices
 from vsense.model import Model
 from vsense.operators.operator import factorise, sensitivities
-from vsense.solve.placement import place_sensors
 from vsense_sim.study.setups import Case
 
 LAYOUTS = 100
 NOISE = 0.03
+
+Place = Callable[[Model, float, Indices, int, float], tuple[Indices, float]]
+"""From a model, a frequency, candidate nodes, a count and the noise, to the best nodes and their expected error."""
 
 _LOADS = 200
 
@@ -21,7 +25,7 @@ def accessible(case: str, model: Model) -> Indices:
     return np.setdiff1d(nodes, model.supported)
 
 
-def layout_study(case: Case) -> dict[str, float]:
+def layout_study(case: Case, place: Place) -> dict[str, float]:
     """The RMS error of the gauges over random diffuse loads, with as many sensors as the case has."""
     model, hertz = case.noisy.model, case.noisy.frequency_hz
     nodes, count, random = accessible(case.name, model), len(model.channels) // 3, np.random.default_rng(0)
@@ -45,11 +49,11 @@ def layout_study(case: Case) -> dict[str, float]:
     def error_at(layout: Indices) -> float:
         return error(sensitivities(model, rows[(3 * layout[:, None] + np.arange(3)).ravel()], solve))
 
-    steps = list(place_sensors(model, [hertz], nodes, count, model_error=NOISE))
+    placed, expected_error = place(model, hertz, nodes, count, NOISE)
     randoms = [error_at(random.choice(nodes, count, replace=False)) for _ in range(LAYOUTS)]
     return {
-        "placed": error_at(np.array([step.node for step in steps])),
-        "predicted": 100 * steps[-1].expected_error,
+        "placed": error_at(placed),
+        "predicted": 100 * expected_error,
         "case": error(sensitivities(model, model.sensor_rows, solve)),
         "random_median": float(np.median(randoms)),
         "random_best": min(randoms),

@@ -1,0 +1,55 @@
+"""What `vsense inspect` says of a model. Its JSON has these fields."""
+
+from msgspec import Struct
+
+from vsense.model.types import Damping, Point
+
+PATTERN_FLOOR = 0.02
+"""A load pattern counts if its signal is this share of the strongest one's: the default `model_error`."""
+
+
+class SensorReport(Struct):
+    at: Point
+    distance: float  # from the body, m
+    axes: dict[str, Point]
+
+
+class RegionReport(Struct):
+    basis: str
+    parameters: int
+    centroid: Point
+
+
+class GaugeReport(Struct):
+    at: Point
+    quantity: str
+    unit: str
+
+
+class ToneReport(Struct):
+    frequency_hz: float
+    nearest_natural_frequency_hz: float
+    resonance_distance: float  # as a share of `frequency_hz`
+    load_patterns: int  # that the sensors can tell apart
+    pattern_gains: list[float]  # A's singular values over the largest
+    force_visibility: dict[str, dict[str, float]]  # by region and axis: how much of a uniform load they span
+
+
+class Report(Struct):
+    name: str
+    assembler: str
+    cell_type: str
+    cells: int
+    nodes: int
+    free_dofs: int
+    bounds: tuple[Point, Point]
+    mass_kg: float
+    damping: Damping
+    rigid_body_modes: int
+    natural_frequencies_hz: list[float]
+    channels: tuple[str, ...]
+    sensors: dict[str, SensorReport]
+    loads: dict[str, RegionReport]
+    gauges: dict[str, GaugeReport]
+    groups: list[str]
+    tones: list[ToneReport]
