@@ -12,12 +12,12 @@ from startup import start
 from daemon import messages, running, send
 from support.processes import vsense
 from vsense import load_model
+from vsense.methods.method import BATCH, Workplace
 from vsense.operators.band import Band
 from vsense.operators.cache import Cache
 from vsense.operators.device import select_device
 from vsense.settings.estimation import EstimatorSettings
-from vsense.solve.method import BATCH, Workplace
-from vsense.solve.methods import ToneSolver
+from vsense.tones.solver import ToneSolver
 from vsense_sim.cases import structure_path
 
 

@@ -40,11 +40,11 @@ def estimate(
 ) -> None:
     """Print the daemon's estimates for recordings, one JSON line for each window."""
     from vsense.messages.estimates import encode_json
+    from vsense.methods.method import BATCH
     from vsense.model import load_model
     from vsense.recordings import Recording
     from vsense.settings.config import load_config
     from vsense.signals.intake import Intake
-    from vsense.solve.method import BATCH
     from vsense_cli import exports
     from vsense_cli.recorded import choose_structure, count_windows, windows_of
 

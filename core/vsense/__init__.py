@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from vsense.pipeline import Pipeline, Result
     from vsense.results import Estimate, Field
     from vsense.signals.block import Block
-    from vsense.solve.estimator import Estimator
-    from vsense.solve.solution import Solution
+    from vsense.tones.estimator import Estimator
+    from vsense.tones.solution import Solution
 
 __version__ = "0.1.0"
 
@@ -48,8 +48,8 @@ _HOMES = {
     "pipeline": ("Pipeline", "Result"),
     "results": ("Estimate", "Field"),
     "signals.block": ("Block",),
-    "solve.estimator": ("Estimator",),
-    "solve.solution": ("Solution",),
+    "tones.estimator": ("Estimator",),
+    "tones.solution": ("Solution",),
 }
 
 

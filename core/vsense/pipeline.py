@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from vsense.methods.method import BATCH, Measurement, Workplace
 from vsense.model import Model
 from vsense.operators.band import Band
 from vsense.operators.cache import Cache
@@ -16,12 +17,11 @@ from vsense.settings.estimation import PipelineSettings
 from vsense.settings.schema import validate
 from vsense.signals.block import Block
 from vsense.signals.intake import Intake
-from vsense.signals.observation import Observation, Observer
 from vsense.signals.windows import Window
-from vsense.solve.method import BATCH, Measurement, Workplace
-from vsense.solve.methods import ToneSolver
-from vsense.solve.solution import Solution
 from vsense.timestamps import format_time
+from vsense.tones.observation import Observation, Observer
+from vsense.tones.solution import Solution
+from vsense.tones.solver import ToneSolver
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,8 +20,8 @@ from vsense.settings.config import StructureSettings
 from vsense.settings.simulation import Fault
 from vsense.settings.units import STANDARD_GRAVITY
 from vsense.signals.block import Block
-from vsense.solve.solution import loads_of, readings_of
 from vsense.timestamps import SECOND, format_time, phase_after, to_ns
+from vsense.tones.solution import loads_of, readings_of
 from vsense_sim.faults import Faults
 from vsense_sim.loads import true_load
 

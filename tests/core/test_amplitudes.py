@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from support.waveforms import START_NS, cut, lay_out
-from vsense.signals.amplitudes import extract
+from vsense.tones.amplitudes import extract
 
 
 def fit(samples, frequencies, seconds, *, rate=1024, early_ns=0, size=256):

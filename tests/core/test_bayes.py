@@ -12,9 +12,9 @@ from support.structures import build, complex_noise, error, plate
 from support.waveforms import cut, waveforms
 from vsense import Estimator, Pipeline, decode_estimate
 from vsense.messages.estimates import encode_json
+from vsense.methods.bayes import fields, patches, scan
+from vsense.methods.bayes.belief import Data
 from vsense.model.factor import Factors
-from vsense.solve.bayes import fields, patches, scan
-from vsense.solve.bayes.belief import Data
 
 HERTZ = 130.0
 GRID = {f"s{i}{j}": {"at": [0.2 * i, 0.2 * j, 0], "axes": ["z"]} for i in range(1, 6) for j in range(4)}

@@ -7,14 +7,14 @@ import pytest
 from support.processes import config_for, vsense, write_yaml
 from support.waveforms import cut, run_through, tip_load, waveforms
 from vsense import Pipeline
+from vsense.methods.method import Workplace
 from vsense.model import Damping
 from vsense.model.factor import Factors
 from vsense.operators.band import Band
 from vsense.operators.cache import Cache
 from vsense.operators.device import select_device
 from vsense.settings.estimation import EstimatorSettings
-from vsense.solve.method import Workplace
-from vsense.solve.methods import ToneSolver
+from vsense.tones.solver import ToneSolver
 
 
 def tone(model, cache, band=Band(5.3), **settings):  # noqa: B008

@@ -9,11 +9,11 @@ from jax import export
 
 from support.waveforms import cut, run_through, tip_load, waveforms
 from vsense import InputError, Pipeline
+from vsense.methods import lbfgs, pdeco
+from vsense.methods.method import Workplace
 from vsense.operators import device
 from vsense.operators.band import Band
 from vsense.settings.estimation import EstimatorSettings
-from vsense.solve import lbfgs, pdeco
-from vsense.solve.method import Workplace
 
 ON_CPU = Workplace(jax.devices("cpu")[0])
 

@@ -3,7 +3,7 @@ import pytest
 
 from support.structures import bar, build, complex_noise, dense_transfer
 from vsense import Estimator
-from vsense.solve.intervals import Spread, intervals
+from vsense.methods.intervals import Spread, intervals
 
 GAUGES = {
     "speed": {"at": [0.7, 0, 0], "quantity": "velocity", "direction": "z"},

@@ -4,12 +4,12 @@ import pytest
 
 from support.structures import bar, build, complex_noise, dense_dynamic_stiffness, dense_transfer, error
 from vsense import Estimator
+from vsense.methods import lbfgs
+from vsense.methods.method import Workplace
 from vsense.operators.band import Band
 from vsense.operators.device import select_device
 from vsense.operators.device_lu import DenseLU, SparseLU
 from vsense.settings.estimation import EstimatorSettings
-from vsense.solve import lbfgs
-from vsense.solve.method import Workplace
 
 HERTZ = 40.0
 

@@ -8,7 +8,7 @@ from support.structures import STEEL, bar, build, dense_transfer, error, meshed,
 from vsense import Estimator
 from vsense.model.factor import Factors
 from vsense.operators.response import respond
-from vsense.solve.solution import readings_of
+from vsense.tones.solution import readings_of
 from vsense_offline.build import model_on
 from vsense_offline.mesh.mesh import Mesh, box_mesh, with_order
 from vsense_offline.readers import read_mesh

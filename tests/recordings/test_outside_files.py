@@ -6,7 +6,7 @@ import pytest
 from support.outside import data
 from support.waveforms import lay_out
 from vsense.errors import InputError
-from vsense.signals.amplitudes import extract
+from vsense.tones.amplitudes import extract
 
 pytestmark = pytest.mark.external
 

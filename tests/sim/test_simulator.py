@@ -9,7 +9,7 @@ from support.waiting import wait_for
 from support.waveforms import START_NS, lay_out, run_through, tip_load
 from vsense import InputError, Pipeline, decode_estimate
 from vsense.settings.config import StructureSettings
-from vsense.signals.amplitudes import extract
+from vsense.tones.amplitudes import extract
 from vsense_sim.simulator import Simulator
 
 CLEAN = {"variation": 0, "sensor_noise": 0, "amplitude_noise": 0}

@@ -1,1 +1,1 @@
-"""From blocks of samples to complex amplitudes: Block -> Window -> Series -> Amplitudes."""
+"""From blocks of samples to checked series: Block -> Window -> Series."""

@@ -13,8 +13,8 @@ from vsense.model import Model
 from vsense.operators.operator import factorise
 from vsense.operators.response import respond
 from vsense.results import Tone
-from vsense.solve.estimator import Estimator
-from vsense.solve.solution import loads_of, readings_of
+from vsense.tones.estimator import Estimator
+from vsense.tones.solution import loads_of, readings_of
 from vsense_sim.simulator import amplitude_noise
 from vsense_sim.study.setups import Case, percent_error
 

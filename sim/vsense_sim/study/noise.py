@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from vsense.solve.estimator import Estimator
+from vsense.tones.estimator import Estimator
 from vsense_sim.study.setups import Case, Report, Setup
 
 LEVELS = (0.0, 0.01, 0.03, 0.05)

@@ -13,8 +13,8 @@ from vsense.arrays import Complexes, Mask, Numbers, Reals
 from vsense.model import Damping, Model
 from vsense.operators.operator import factorise
 from vsense.settings.yamlfile import read_yaml
-from vsense.solve.estimator import Estimator
-from vsense.solve.solution import Solution
+from vsense.tones.estimator import Estimator
+from vsense.tones.solution import Solution
 from vsense_sim.cases import structure_path
 from vsense_sim.loads import gaussian, spread
 from vsense_sim.simulator import amplitude_noise

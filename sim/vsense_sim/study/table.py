@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from vsense.arrays import Numbers
-from vsense.solve.estimator import Estimator
-from vsense.solve.solution import Solution
+from vsense.tones.estimator import Estimator
+from vsense.tones.solution import Solution
 from vsense_sim.study.setups import Case, Report, Setup, percent_error
 
 Fields = dict[str, tuple[Numbers, Numbers]]

@@ -11,16 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vsense.arrays import Complexes, Reals
+from vsense.methods.intervals import Spread
+from vsense.methods.method import BATCH, Fit, Measurement, Method, Workplace
+from vsense.methods.readout import Outputs, Readout, prepare_outputs, prepare_readout, read_out, unpack
+from vsense.methods.sensing import KEPT_WEIGHTINGS, Sensing
+from vsense.methods.tikhonov import Decomposition, minimise
 from vsense.model import Model
 from vsense.operators.band import Band, operator_for
 from vsense.operators.device import Device, in_64_bits, product, to_device
 from vsense.operators.operator import Operator
 from vsense.settings.estimation import EstimatorSettings
-from vsense.solve.intervals import Spread
-from vsense.solve.method import BATCH, Fit, Measurement, Method, Workplace
-from vsense.solve.readout import Outputs, Readout, prepare_outputs, prepare_readout, read_out, unpack
-from vsense.solve.sensing import KEPT_WEIGHTINGS, Sensing
-from vsense.solve.tikhonov import Decomposition, minimise
 
 
 class Doubts(NamedTuple):

@@ -8,6 +8,18 @@ import numpy as np
 from scipy.special import softmax
 
 from vsense.arrays import Complexes, Numbers, Reals
+from vsense.methods.bayes.belief import SAMPLES, Belief, Data
+from vsense.methods.bayes.fields import weigh_fields
+from vsense.methods.bayes.located import Sightings, locate
+from vsense.methods.bayes.patches import weigh_patches
+from vsense.methods.bayes.scan import Atoms, weigh_atoms
+from vsense.methods.bayes.search import MAX_PATCHES, Candidate, Search
+from vsense.methods.bayes.sites import find_sites, make_dictionary
+from vsense.methods.bayes.stage import Responses, Stage
+from vsense.methods.intervals import Spread
+from vsense.methods.method import Fit, Measurement, Method, Workplace
+from vsense.methods.readout import on_nodes
+from vsense.methods.sensing import Sensing
 from vsense.model import Model
 from vsense.operators.band import Band, operator_for
 from vsense.operators.device import in_64_bits, to_device
@@ -15,18 +27,6 @@ from vsense.operators.operator import factorise
 from vsense.operators.response import respond
 from vsense.results import Patch
 from vsense.settings.estimation import EstimatorSettings
-from vsense.solve.bayes.belief import SAMPLES, Belief, Data
-from vsense.solve.bayes.fields import weigh_fields
-from vsense.solve.bayes.located import Sightings, locate
-from vsense.solve.bayes.patches import weigh_patches
-from vsense.solve.bayes.scan import Atoms, weigh_atoms
-from vsense.solve.bayes.search import MAX_PATCHES, Candidate, Search
-from vsense.solve.bayes.sites import find_sites, make_dictionary
-from vsense.solve.bayes.stage import Responses, Stage
-from vsense.solve.intervals import Spread
-from vsense.solve.method import Fit, Measurement, Method, Workplace
-from vsense.solve.readout import on_nodes
-from vsense.solve.sensing import Sensing
 
 _KEPT_STAGES = 3
 _NEGLIGIBLE = 1e-9  # a probability

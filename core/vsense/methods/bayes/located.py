@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from vsense.arrays import Complexes, Indices, Reals
+from vsense.methods.bayes.sites import Sites
 from vsense.model import Model
 from vsense.results import Patch
-from vsense.solve.bayes.sites import Sites
 
 _LEAST_PROBABILITY = 0.05
 _REACH = 0.05  # of the region's size: patches nearer than this, or than their widths, are the same load

@@ -8,6 +8,6 @@ algebra over the channels. There are three families:
 - `patches`: one to three patches, fitted continuously and free to differ from a Gaussian, for when they say much.
 """
 
-from vsense.solve.bayes.method import Bayes
+from vsense.methods.bayes.method import Bayes
 
 __all__ = ["Bayes"]

@@ -6,13 +6,13 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from vsense.errors import InputError
+from vsense.methods.method import Fit, Measurement, Method, Workplace
+from vsense.methods.pdeco import ClosedForm
 from vsense.model import Model
 from vsense.model.modes import Modes, lowest_modes
 from vsense.operators.band import Band, modal_operator, modal_stiffness, refuse_undamped_resonance
 from vsense.operators.operator import Operator, Transfer, compact
 from vsense.settings.estimation import EstimatorSettings
-from vsense.solve.method import Fit, Measurement, Method, Workplace
-from vsense.solve.pdeco import ClosedForm
 
 _STRAY_SHARE = 0.3
 

@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 
 from vsense.arrays import Numbers
 from vsense.errors import InputError, suggest
+from vsense.methods.method import Workplace
 from vsense.model import Model
 from vsense.operators.band import Band
 from vsense.operators.device import select_device
 from vsense.settings.estimation import MAX_TRACK, EstimatorSettings
 from vsense.settings.schema import validate
-from vsense.solve.method import Workplace
-from vsense.solve.methods import ToneSolver
-from vsense.solve.solution import Solution
+from vsense.tones.solution import Solution
+from vsense.tones.solver import ToneSolver
 
 
 class Estimator:

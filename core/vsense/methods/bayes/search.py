@@ -8,11 +8,11 @@ import jax
 import numpy as np
 
 from vsense.arrays import Reals
-from vsense.solve.bayes.belief import LOG_PRIORS, Array, Data
-from vsense.solve.bayes.patches import REACH, Fitted, Patches, refine
-from vsense.solve.bayes.scan import next_atom
-from vsense.solve.bayes.sites import Dictionary, Sites
-from vsense.solve.bayes.stage import Geometry, Stage
+from vsense.methods.bayes.belief import LOG_PRIORS, Array, Data
+from vsense.methods.bayes.patches import REACH, Fitted, Patches, refine
+from vsense.methods.bayes.scan import next_atom
+from vsense.methods.bayes.sites import Dictionary, Sites
+from vsense.methods.bayes.stage import Geometry, Stage
 
 MAX_PATCHES = 3
 

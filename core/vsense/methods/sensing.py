@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from vsense.arrays import Complexes, Reals
+from vsense.methods.tikhonov import Decomposition, decompose
 from vsense.operators.operator import Transfer
-from vsense.solve.tikhonov import Decomposition, decompose
 
 KEPT_WEIGHTINGS = 16
 

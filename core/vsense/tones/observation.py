@@ -10,11 +10,11 @@ from vsense.arrays import Complexes, Reals, median
 from vsense.model import Channel
 from vsense.settings.estimation import PipelineSettings
 from vsense.settings.sensors import Calibration
-from vsense.signals.amplitudes import extract
 from vsense.signals.health import noisy_channels, sample_faults
 from vsense.signals.series import Series, Timing, gather, timing_of
-from vsense.signals.tracking import find_tones
 from vsense.signals.windows import Window
+from vsense.tones.amplitudes import extract
+from vsense.tones.tracking import find_tones
 
 _CACHED_SAMPLES = 310_000
 _WHOLE = 0.98  # a window with this share of its samples has no gaps worth a flag

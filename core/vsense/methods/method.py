@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from vsense.arrays import Complexes, Reals, median
+from vsense.methods.intervals import Spread
 from vsense.operators.cache import Cache
 from vsense.operators.response import Response
 from vsense.results import Patch, Termination
-from vsense.solve.intervals import Spread
 
 if TYPE_CHECKING:  # it imports JAX, which the simulator does without
-    from vsense.solve.sensing import Sensing
+    from vsense.methods.sensing import Sensing
 
 
 BATCH = 8

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from vsense.arrays import Complexes, Reals, cycle_peak
+from vsense.methods.intervals import intervals
+from vsense.methods.method import Fit, Measurement
 from vsense.model import Model
 from vsense.operators.response import Response
 from vsense.results import Load, Patch, Reading, Tone
-from vsense.solve.intervals import intervals
-from vsense.solve.method import Fit, Measurement
 
 
 class Solution:

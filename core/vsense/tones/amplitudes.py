@@ -12,8 +12,8 @@ import numpy as np
 from scipy.fft import rfft
 
 from vsense.arrays import Complexes, Indices, Reals
-from vsense.signals.pruned import PrunedSums
 from vsense.signals.series import Series
+from vsense.tones.pruned import PrunedSums
 
 _DRIFT_TERMS = 3
 _PRUNED_FROM = 10_000  # samples

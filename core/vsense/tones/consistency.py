@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from vsense.arrays import Reals
+from vsense.methods.method import Measurement
+from vsense.methods.sensing import Sensing
 from vsense.settings.units import STANDARD_GRAVITY
-from vsense.solve.method import Measurement
-from vsense.solve.sensing import Sensing
 
 _STRIDE = 4  # through the table of α: half a decade
 _NEAR = 8  # strides either way

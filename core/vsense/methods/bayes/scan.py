@@ -6,8 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from vsense.operators.device import product
-from vsense.solve.bayes.belief import (
+from vsense.methods.bayes.belief import (
     LOG_DIRECTION,
     LOG_PRIORS,
     Array,
@@ -20,8 +19,9 @@ from vsense.solve.bayes.belief import (
     squared,
     through_real,
 )
-from vsense.solve.bayes.stage import Geometry, Stage
-from vsense.solve.tikhonov import log_evidence, noise_variance
+from vsense.methods.bayes.stage import Geometry, Stage
+from vsense.methods.tikhonov import log_evidence, noise_variance
+from vsense.operators.device import product
 
 
 class Atoms(NamedTuple):

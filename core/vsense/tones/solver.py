@@ -1,27 +1,19 @@
-"""The table of inverse methods, and one of them prepared for one tone."""
+"""An inverse method, prepared for one tone."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from vsense.arrays import Complexes, Reals
 from vsense.errors import VsenseError
+from vsense.methods.method import Fit, Measurement, Workplace
+from vsense.methods.table import METHODS
 from vsense.model import Model
 from vsense.operators.band import Band
 from vsense.settings.estimation import EstimatorSettings
-from vsense.solve import bayes, lbfgs, modal, pdeco
-from vsense.solve.consistency import contradictions
-from vsense.solve.method import Fit, Measurement, Method, Workplace
-from vsense.solve.solution import Solution, summarise
-
-METHODS: dict[str, Callable[[Model, Band, EstimatorSettings, Workplace], Method]] = {
-    "pdeco": pdeco.prepare,
-    "pdeco-lbfgs": lbfgs.Iterative,
-    "modal": modal.Modal,
-    "rom": modal.prepare_rom,
-    "bayes": bayes.Bayes,
-}
+from vsense.tones.consistency import contradictions
+from vsense.tones.solution import Solution, summarise
 
 _NEAR_RESONANCE = 0.1  # a detuning: within about 5% of a lightly damped natural frequency
 

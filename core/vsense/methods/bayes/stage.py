@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from vsense.arrays import Complexes, Indices, Reals
+from vsense.methods.bayes.sites import SMOOTH_SCALES, Dictionary, Sites, field_covariances
 from vsense.model import Model
 from vsense.operators.operator import Operator, Transfer
-from vsense.solve.bayes.sites import SMOOTH_SCALES, Dictionary, Sites, field_covariances
 
 # Each field is a kind of covariance, and the directions that it acts in: one axis, or all three.
 _AXES = [(1, 0, 0), (0, 1, 0), (0, 0, 1), (1, 1, 1)]

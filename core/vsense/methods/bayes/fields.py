@@ -4,8 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from vsense.operators.device import product
-from vsense.solve.bayes.belief import (
+from vsense.methods.bayes.belief import (
     LOG_DIRECTION,
     LOG_PRIORS,
     Array,
@@ -18,9 +17,10 @@ from vsense.solve.bayes.belief import (
     squared,
     through_real,
 )
-from vsense.solve.bayes.sites import SMOOTH_SCALES
-from vsense.solve.bayes.stage import FIELD_AXES, FIELD_KINDS, Geometry, Stage
-from vsense.solve.tikhonov import log_evidence, noise_variance
+from vsense.methods.bayes.sites import SMOOTH_SCALES
+from vsense.methods.bayes.stage import FIELD_AXES, FIELD_KINDS, Geometry, Stage
+from vsense.methods.tikhonov import log_evidence, noise_variance
+from vsense.operators.device import product
 
 _SIZES = 2.0 ** np.arange(-6, 10)  # times the least force
 _SMOOTH = LOG_PRIORS["smooth"] + LOG_DIRECTION - np.log(len(SMOOTH_SCALES))

@@ -8,6 +8,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from vsense.arrays import Indices, Reals, Sparse
+from vsense.methods.method import Fit, Measurement, Method, Workplace
+from vsense.methods.pdeco import ClosedForm
 from vsense.model import Model
 from vsense.operators.band import Band
 from vsense.operators.device import in_64_bits, to_device
@@ -16,8 +18,6 @@ from vsense.operators.operator import factorise, fixed_operator
 from vsense.operators.response import respond
 from vsense.results import Termination
 from vsense.settings.estimation import EstimatorSettings
-from vsense.solve.method import Fit, Measurement, Method, Workplace
-from vsense.solve.pdeco import ClosedForm
 
 TOLERANCE = 1e-6
 """Converged means that θ is provably within this share of the minimiser."""

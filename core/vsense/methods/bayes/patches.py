@@ -11,8 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.linalg import solve_triangular
 
-from vsense.operators.device import product
-from vsense.solve.bayes.belief import (
+from vsense.methods.bayes.belief import (
     LOG_DIRECTION,
     Array,
     Belief,
@@ -23,8 +22,9 @@ from vsense.solve.bayes.belief import (
     normalise,
     squared,
 )
-from vsense.solve.bayes.stage import Geometry, Stage
-from vsense.solve.tikhonov import log_evidence, noise_variance
+from vsense.methods.bayes.stage import Geometry, Stage
+from vsense.methods.tikhonov import log_evidence, noise_variance
+from vsense.operators.device import product
 
 REACH = 0.5
 """How far a fitted patch may shift, in widths."""

@@ -1,1 +1,0 @@
-"""From the amplitudes at the sensors to the load, the gauges and the field."""

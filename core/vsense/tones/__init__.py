@@ -1,0 +1,1 @@
+"""Steady tones: their frequencies and amplitudes in a window, and the estimate at each."""
