@@ -12,7 +12,7 @@ from startup import start
 from daemon import messages, running, send
 from support.processes import vsense
 from vsense import load_model
-from vsense.methods.method import BATCH, Workplace
+from vsense.methods.method import BATCH, Backend
 from vsense.operators.band import Band
 from vsense.operators.cache import Cache
 from vsense.operators.device import select_device
@@ -32,7 +32,7 @@ def by_size(device: str, folder: Path) -> Iterator[str]:
         vsense("build", folder / "sized.yaml")
         built, model = time.perf_counter() - began, load_model(folder / "sized.npz")
         cold, warm = (start(folder / "sized.npz", 5.3, device, str(folder / "cache")) for _ in range(2))
-        place = Workplace(select_device(device), Cache(folder / "cache", 4 * 10**9))
+        place = Backend(select_device(device), Cache(folder / "cache", 4 * 10**9))
         solver = ToneSolver(model, Band(5.3), EstimatorSettings(), place, BATCH)
         given = solver.measure(5.3, np.arange(12) + 0j, np.zeros(12))
         one, many = median_ms(

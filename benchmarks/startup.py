@@ -47,7 +47,7 @@ def _first_estimate(file: str, frequency_hz: float, device: str, how: str) -> No
             for low in range(0, len(model.channels), 16):
                 factors.solve(model.sensor_rows[low : low + 16].T.toarray().astype(complex))
         return
-    from vsense.methods.method import BATCH, Workplace
+    from vsense.methods.method import BATCH, Backend
     from vsense.operators.band import Band
     from vsense.operators.cache import Cache
     from vsense.operators.device import dispatch_at_once, select_device
@@ -55,7 +55,7 @@ def _first_estimate(file: str, frequency_hz: float, device: str, how: str) -> No
     from vsense.tones.solver import ToneSolver
 
     dispatch_at_once()
-    place = Workplace(select_device(device), Cache(Path(how), 4 * 10**9))
+    place = Backend(select_device(device), Cache(Path(how), 4 * 10**9))
     ToneSolver(model, Band(frequency_hz), EstimatorSettings(), place, BATCH)
 
 

@@ -60,9 +60,9 @@ def estimate(
         # On one terminal the lines themselves show the progress, and a bar would garble them.
         report: Callable[..., None] = _silent if sys.stdout.isatty() else stack.enter_context(progress(total))
         report("Factorising", 0)
-        from vsense.pipeline import Analysis, workplace
+        from vsense.pipeline import Analysis, backend_of
 
-        analysis = Analysis(name, model, settings, workplace(everything))
+        analysis = Analysis(name, model, settings, backend_of(everything))
         statuses: Counter[str] = Counter()
         windows = windows_of(recording, Intake(model.channels, settings))
         batches = iter(lambda: analysis.analyse(list(islice(windows, BATCH))), [])

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from vsense.methods.method import BATCH, Measurement, Workplace
+from vsense.methods.method import BATCH, Backend, Measurement
 from vsense.model import Model
 from vsense.operators.band import Band
 from vsense.operators.cache import Cache
@@ -36,10 +36,10 @@ class Result:
         return [Field(structure, start, s.tone.frequency_hz, s.displacement, s.force) for s in self.solutions]
 
 
-def workplace(config: Config) -> Workplace:
+def backend_of(config: Config) -> Backend:
     """For the commands, which have JAX to themselves."""
     dispatch_at_once()
-    return Workplace(
+    return Backend(
         select_device(config.device), Cache(config.cache.folder, config.cache.max_megabytes * 10**6)
     )
 
@@ -47,11 +47,11 @@ def workplace(config: Config) -> Workplace:
 class Analysis:
     """The pipeline's second half: a window in, its result out. It keeps nothing between windows."""
 
-    def __init__(self, name: str, model: Model, settings: PipelineSettings, place: Workplace) -> None:
+    def __init__(self, name: str, model: Model, settings: PipelineSettings, backend: Backend) -> None:
         self._name, self._model = name, model
         self._observer = Observer(model.channels, settings)
         self._solvers = [
-            ToneSolver(model, Band(hertz, settings.track), settings.estimator, place, BATCH)
+            ToneSolver(model, Band(hertz, settings.track), settings.estimator, backend, BATCH)
             for hertz in settings.tones_hz
         ]
 
@@ -123,7 +123,7 @@ class Pipeline:
     def __init__(self, model: Model, *, device: str = "auto", **settings: Any) -> None:
         checked = validate(PipelineSettings, settings)
         self._intake = Intake(model.channels, checked)
-        self._analysis = Analysis(model.name, model, checked, Workplace(select_device(device)))
+        self._analysis = Analysis(model.name, model, checked, Backend(select_device(device)))
 
     def push(self, block: Block) -> list[Result]:
         """The results of the windows that this block completes. Raises `InputError` if it is unusable."""

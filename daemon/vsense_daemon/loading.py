@@ -12,7 +12,7 @@ from vsense.files import reading
 from vsense.messages.inputs import Inputs
 from vsense.model import Model, load_model
 from vsense.mqtt.credentials import load_credentials
-from vsense.pipeline import Analysis, workplace
+from vsense.pipeline import Analysis, backend_of
 from vsense.settings.config import Config
 from vsense.signals.intake import Intake
 
@@ -48,7 +48,7 @@ def load(config: Config, running: Mapping[str, Prepared]) -> Loaded:
     Raises for what all structures share. A structure that fails does so alone.
     """
     credentials = load_credentials(config.broker)
-    place = workplace(config)
+    backend = backend_of(config)
     loaded = Loaded(config)
     for name, settings in config.structures.items():
         try:
@@ -61,7 +61,7 @@ def load(config: Config, running: Mapping[str, Prepared]) -> Loaded:
             Inputs(name, model.channels, settings.sensors, time.time_ns)
             log.info("%s: preparing %s, with %d free DOFs", name, settings.model, len(model.free))
             loaded.structures[name] = Prepared(
-                name, config, model, Analysis(name, model, settings, place), inputs
+                name, config, model, Analysis(name, model, settings, backend), inputs
             )
         except Exception as error:
             kind = InputError if isinstance(error, InputError) else VsenseError

@@ -7,7 +7,7 @@ import pytest
 from support.processes import config_for, vsense, write_yaml
 from support.waveforms import cut, run_through, tip_load, waveforms
 from vsense import Pipeline
-from vsense.methods.method import Workplace
+from vsense.methods.method import Backend
 from vsense.model import Damping
 from vsense.model.factor import Factors
 from vsense.operators.band import Band
@@ -18,7 +18,7 @@ from vsense.tones.solver import ToneSolver
 
 
 def tone(model, cache, band=Band(5.3), **settings):  # noqa: B008
-    solver = ToneSolver(model, band, EstimatorSettings(**settings), Workplace(select_device("cpu"), cache))
+    solver = ToneSolver(model, band, EstimatorSettings(**settings), Backend(select_device("cpu"), cache))
     return solver.solve([solver.measure(band.centre_hz, np.arange(12) + 1j, np.zeros(12))])[0].tone
 
 

@@ -10,12 +10,12 @@ from jax import export
 from support.waveforms import cut, run_through, tip_load, waveforms
 from vsense import InputError, Pipeline
 from vsense.methods import lbfgs, pdeco
-from vsense.methods.method import Workplace
+from vsense.methods.method import Backend
 from vsense.operators import device
 from vsense.operators.band import Band
 from vsense.settings.estimation import EstimatorSettings
 
-ON_CPU = Workplace(jax.devices("cpu")[0])
+ON_CPU = Backend(jax.devices("cpu")[0])
 
 
 @pytest.fixture

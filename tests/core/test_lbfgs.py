@@ -5,7 +5,7 @@ import pytest
 from support.structures import bar, build, complex_noise, dense_dynamic_stiffness, dense_transfer, error
 from vsense import Estimator
 from vsense.methods import lbfgs
-from vsense.methods.method import Workplace
+from vsense.methods.method import Backend
 from vsense.operators.band import Band
 from vsense.operators.device import select_device
 from vsense.operators.device_lu import DenseLU, SparseLU
@@ -33,9 +33,7 @@ def readings(model):
 
 
 def test_the_gradient_is_the_papers_adjoint_formula(model, factors):
-    problem = lbfgs.Iterative(
-        model, Band(HERTZ), EstimatorSettings(), Workplace(select_device("cpu"))
-    ).problem
+    problem = lbfgs.Iterative(model, Band(HERTZ), EstimatorSettings(), Backend(select_device("cpu"))).problem
     assert isinstance(problem.lu, factors)
     load, observed, alpha = (
         complex_noise(np.random.default_rng(3), model.load_map.shape[1]),

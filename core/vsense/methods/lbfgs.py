@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from vsense.arrays import Indices, Reals, Sparse
-from vsense.methods.method import Fit, Measurement, Method, Workplace
+from vsense.methods.method import Backend, Fit, Measurement, Method
 from vsense.methods.pdeco import ClosedForm
 from vsense.model import Model
 from vsense.operators.band import Band
@@ -63,18 +63,18 @@ def objective(
 
 
 class Iterative(Method):
-    def __init__(self, model: Model, band: Band, settings: EstimatorSettings, place: Workplace) -> None:
+    def __init__(self, model: Model, band: Band, settings: EstimatorSettings, backend: Backend) -> None:
         frequency_hz, omega = band.centre_hz, 2 * np.pi * band.centre_hz
         factors = factorise(model, frequency_hz)
         # The rules for α need A's singular values, which the iteration never sees.
-        operator = fixed_operator(model, frequency_hz, place.cache, factors)
-        self._rule = ClosedForm(model, operator, settings.rule, place.device)
+        operator = fixed_operator(model, frequency_hz, backend.cache, factors)
+        self._rule = ClosedForm(model, operator, settings.rule, backend.device)
         self._gain = float(np.linalg.norm(operator.at(frequency_hz).accelerations, 2)) or 1.0
         self.sensing = self._rule.sensing
         dense = len(model.free) <= DENSE_UP_TO
         lu = DenseLU.of(model.dynamic_stiffness(omega)) if dense else SparseLU.of(factors)
         problem = Problem(lu, Entries.of(model.load_map), Entries.of(-(omega**2) * model.sensor_rows))
-        self.problem = to_device(problem, place.device)
+        self.problem = to_device(problem, backend.device)
         self._model, self._max_iterations = model, settings.max_iterations
 
     @in_64_bits

@@ -21,7 +21,7 @@ BATCH = 8
 
 
 @dataclass(frozen=True)
-class Workplace:
+class Backend:
     """Where a method computes, and where it keeps what it has prepared."""
 
     device: Any

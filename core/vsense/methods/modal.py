@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from vsense.errors import InputError
-from vsense.methods.method import Fit, Measurement, Method, Workplace
+from vsense.methods.method import Backend, Fit, Measurement, Method
 from vsense.methods.pdeco import ClosedForm
 from vsense.model import Model
 from vsense.model.modes import Modes, lowest_modes
@@ -17,12 +17,12 @@ from vsense.settings.estimation import EstimatorSettings
 _STRAY_SHARE = 0.3
 
 
-def _modes(model: Model, band: Band, settings: EstimatorSettings, place: Workplace) -> Modes:
+def _modes(model: Model, band: Band, settings: EstimatorSettings, backend: Backend) -> Modes:
     count, highest_hz = settings.modes or 0, band.edges_hz[1]
     if count > min(len(model.free), 2000):
         raise InputError(f"modes is {count}, and {model.name!r} allows {min(len(model.free), 2000)} at most.")
     modes = Modes(
-        **place.cache.fetch(
+        **backend.cache.fetch(
             model, ("modes", count), lambda: vars(lowest_modes(model.stiffness, model.mass, count))
         )
     )
@@ -35,10 +35,10 @@ def _modes(model: Model, band: Band, settings: EstimatorSettings, place: Workpla
     return modes
 
 
-def prepare_rom(model: Model, band: Band, settings: EstimatorSettings, place: Workplace) -> ClosedForm:
+def prepare_rom(model: Model, band: Band, settings: EstimatorSettings, backend: Backend) -> ClosedForm:
     """The objective of `pdeco`, with the modes as the forward model."""
     return ClosedForm(
-        model, modal_operator(model, _modes(model, band, settings, place)), settings.rule, place.device
+        model, modal_operator(model, _modes(model, band, settings, backend)), settings.rule, backend.device
     )
 
 
@@ -48,8 +48,8 @@ class Modal(Method):
     That force acts on every node, whatever the load regions are. Each node's counts toward the nearest region.
     """
 
-    def __init__(self, model: Model, band: Band, settings: EstimatorSettings, place: Workplace) -> None:
-        modes, omega = _modes(model, band, settings, place), 2 * np.pi * band.centre_hz
+    def __init__(self, model: Model, band: Band, settings: EstimatorSettings, backend: Backend) -> None:
+        modes, omega = _modes(model, band, settings, backend), 2 * np.pi * band.centre_hz
         shapes = modes.shapes / omega**2  # so that α is the paper's, which weighs q against displacements
         forces = model.on_all_dofs(model.dynamic_stiffness(omega) @ shapes)
         nearest = np.argmin([KDTree(region.points).query(model.nodes)[0] for region in model.regions], axis=0)
@@ -63,7 +63,7 @@ class Modal(Method):
         )
         field = compact(model.on_all_dofs(shapes), 3)
         operator = Operator(everywhere.force_map.T @ forces, field, lambda _: transfer, np.zeros((0, 0)))
-        self._fit = ClosedForm(everywhere, operator, settings.rule, place.device, with_intervals=False)
+        self._fit = ClosedForm(everywhere, operator, settings.rule, backend.device, with_intervals=False)
         self.sensing = self._fit.sensing
         self._arms = np.array(
             [a.centroid - b.centroid for a, b in zip(everywhere.regions, model.regions, strict=True)]

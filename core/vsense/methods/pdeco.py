@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from vsense.arrays import Complexes, Reals
 from vsense.methods.intervals import Spread
-from vsense.methods.method import BATCH, Fit, Measurement, Method, Workplace
+from vsense.methods.method import BATCH, Backend, Fit, Measurement, Method
 from vsense.methods.readout import Outputs, Readout, prepare_outputs, prepare_readout, read_out, unpack
 from vsense.methods.sensing import KEPT_WEIGHTINGS, Sensing
 from vsense.methods.tikhonov import Decomposition, minimise
@@ -23,7 +23,7 @@ from vsense.operators.operator import Operator
 from vsense.settings.estimation import EstimatorSettings
 
 
-class Doubts(NamedTuple):
+class PriorVariances(NamedTuple):
     """How much of a unit prior's variance reaches each gauge row and net force."""
 
     seen: Reals  # (outputs, channels): along each column of the decomposition's Q
@@ -31,11 +31,11 @@ class Doubts(NamedTuple):
 
 
 def _coefficients(
-    system: Decomposition, outputs: Outputs, doubts: Doubts, data: jax.Array, rule: float | str
+    system: Decomposition, outputs: Outputs, prior: PriorVariances, data: jax.Array, rule: float | str
 ) -> tuple[jax.Array, jax.Array, jax.Array]:
     least = minimise(system, data[:-1], data[-1].real, rule)
     found = least.coefficients
-    variances = least.load_variance * (doubts.unseen + product(doubts.seen, least.remaining))
+    variances = least.load_variance * (prior.unseen + product(prior.seen, least.remaining))
     summary = jnp.concatenate(
         [least.alpha[None], least.unmet[None], variances, product(outputs.rows, found), found]
     )
@@ -46,7 +46,7 @@ def _coefficients(
 def solve_windows(
     system: Decomposition,
     outputs: Outputs,
-    doubts: Doubts,
+    prior: PriorVariances,
     readout: Readout,
     data: jax.Array,
     rule: float | str,
@@ -60,12 +60,12 @@ def solve_windows(
     """
 
     def fill(index: jax.Array, rows: Any) -> Any:
-        found = _coefficients(system, outputs, doubts, data[index], rule)
+        found = _coefficients(system, outputs, prior, data[index], rule)
         return jax.tree.map(lambda all_rows, row: all_rows.at[index].set(row), rows, found)
 
     # The small part goes window by window, in a loop whose length the compiler cannot see. So a window gives
     # the very same digits alone and in a batch, as an estimate that is sent twice should.
-    shapes = jax.eval_shape(partial(_coefficients, rule=rule), system, outputs, doubts, data[0])
+    shapes = jax.eval_shape(partial(_coefficients, rule=rule), system, outputs, prior, data[0])
     blank = jax.tree.map(lambda row: jnp.zeros((len(data), *row.shape), row.dtype), shapes)
     summaries, *mixes = jax.lax.fori_loop(0, jnp.sum(~jnp.isnan(data[:, -1])), fill, blank)
     extents, fields = jax.vmap(partial(read_out, readout))(*(mix[:count] for mix in mixes))
@@ -91,13 +91,13 @@ class ClosedForm(Method):
         self._outputs = len(outside)
 
         @lru_cache(KEPT_WEIGHTINGS)
-        def stage(frequency_hz: float, weights: bytes) -> tuple[Decomposition, Outputs, Doubts]:
+        def stage(frequency_hz: float, weights: bytes) -> tuple[Decomposition, Outputs, PriorVariances]:
             transfer, system = sensing.transfer(frequency_hz), sensing.system(frequency_hz, weights)
             rows = np.concatenate([transfer.gauge_rows, resultants[is_force]])[: len(outside)]
             along = rows @ system.expand
             across = np.linalg.norm(rows - along @ system.expand.conj().T, axis=1) ** 2
-            doubts = Doubts(np.abs(along) ** 2, outside + across)
-            return to_device((system, prepare_outputs(transfer, resultants), doubts), device)
+            prior = PriorVariances(np.abs(along) ** 2, outside + across)
+            return to_device((system, prepare_outputs(transfer, resultants), prior), device)
 
         self.stage = stage
 
@@ -138,5 +138,5 @@ def _row(rows: jax.Array, index: int) -> Reals:
     return np.asarray(np.asarray(rows)[index])
 
 
-def prepare(model: Model, band: Band, settings: EstimatorSettings, place: Workplace) -> ClosedForm:
-    return ClosedForm(model, operator_for(model, band, place.cache), settings.rule, place.device)
+def prepare(model: Model, band: Band, settings: EstimatorSettings, backend: Backend) -> ClosedForm:
+    return ClosedForm(model, operator_for(model, band, backend.cache), settings.rule, backend.device)

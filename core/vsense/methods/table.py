@@ -3,12 +3,12 @@
 from collections.abc import Callable
 
 from vsense.methods import bayes, lbfgs, modal, pdeco
-from vsense.methods.method import Method, Workplace
+from vsense.methods.method import Backend, Method
 from vsense.model import Model
 from vsense.operators.band import Band
 from vsense.settings.estimation import EstimatorSettings
 
-METHODS: dict[str, Callable[[Model, Band, EstimatorSettings, Workplace], Method]] = {
+METHODS: dict[str, Callable[[Model, Band, EstimatorSettings, Backend], Method]] = {
     "pdeco": pdeco.prepare,
     "pdeco-lbfgs": lbfgs.Iterative,
     "modal": modal.Modal,

@@ -106,7 +106,7 @@ class Intake:
         shape = (block.sensor, block.rate_hz, *block.channels)
         if shape in self._accepted:
             return
-        self._windower.tracks_of(block)
+        self._windower.buffers_of(block)
         if self._highest_hz > _USABLE_BAND * block.rate_hz:
             raise Rejected(
                 "rate_too_low",

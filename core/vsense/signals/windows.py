@@ -12,7 +12,7 @@ from vsense.errors import suggest
 from vsense.model import Channel
 from vsense.settings.estimation import WindowSettings
 from vsense.signals.block import Block, Rejected
-from vsense.signals.track import Track
+from vsense.signals.buffer import ChannelBuffer
 from vsense.timestamps import to_ns
 
 _LATE_START = 0.02  # the share of the first window that may be missing, as timestamps jitter
@@ -38,23 +38,23 @@ class Windower:
 
     def restart(self, next_start_ns: int | None = None) -> None:
         """Forget all blocks. The first window starts at `next_start_ns`, or else with the data."""
-        self._tracks = [Track() for _ in self._channels]
-        self._by_sensor: dict[str, dict[str, Track]] = {}
-        for channel, track in zip(self._channels, self._tracks, strict=True):
-            self._by_sensor.setdefault(channel.sensor, {})[channel.axis] = track
+        self._buffers = [ChannelBuffer() for _ in self._channels]
+        self._by_sensor: dict[str, dict[str, ChannelBuffer]] = {}
+        for channel, buffer in zip(self._channels, self._buffers, strict=True):
+            self._by_sensor.setdefault(channel.sensor, {})[channel.axis] = buffer
         self.next_start_ns = None if next_start_ns is None else self._round_up(next_start_ns)
         self.settled = next_start_ns is not None  # whether it is too late for an earlier first window
         self._latest_start = self._latest_end = 0
-        self._waiting = set(self._tracks)
+        self._waiting = set(self._buffers)
 
-    def tracks_of(self, block: Block) -> list[Track]:
+    def buffers_of(self, block: Block) -> list[ChannelBuffer]:
         """Raises `Rejected` if the model has none of the block's channels."""
         axes = self._by_sensor.get(block.sensor)
         if axes is None:
             advice = suggest(block.sensor[:64], self._by_sensor)
             raise Rejected("unknown_sensor", f"the model has no sensor {block.sensor[:64]!r}. {advice}")
-        if tracks := [axes[axis] for axis in block.channels if axis in axes]:
-            return tracks
+        if buffers := [axes[axis] for axis in block.channels if axis in axes]:
+            return buffers
         raise Rejected(
             "unknown_channel", f"the block has none of {block.sensor}'s channels: {', '.join(axes)}"
         )
@@ -64,16 +64,16 @@ class Windower:
         if not self.settled or self.next_start_ns is None:
             first = self._round_up(block.start_ns - int(min(_LATE_START * self._length, self._hop / 2)))
             if self.next_start_ns is None or first < self.next_start_ns:
-                self.next_start_ns, self._waiting = first, set(self._tracks)
+                self.next_start_ns, self._waiting = first, set(self._buffers)
         start, overlaps = self.next_start_ns, False
-        for track in self.tracks_of(block):
-            track.block_ns = block.duration_ns
-            overlaps |= not track.add(block, serial, doubtful)
-            track.live = True
-            if track.head_ns >= start + self._length and track.complete(start, start + self._length):
-                self._waiting.discard(track)
+        for buffer in self.buffers_of(block):
+            buffer.block_ns = block.duration_ns
+            overlaps |= not buffer.add(block, serial, doubtful)
+            buffer.live = True
+            if buffer.head_ns >= start + self._length and buffer.complete(start, start + self._length):
+                self._waiting.discard(buffer)
             else:
-                self._waiting.add(track)
+                self._waiting.add(buffer)
         if overlaps:
             self.dropped["overlap"] += 1
         self._latest_start = max(self._latest_start, block.start_ns)
@@ -82,12 +82,12 @@ class Windower:
 
     def expect(self, block: Block) -> None:
         """Note a block that came too late or early to be used: its sensor is alive, and worth waiting for."""
-        for track in self.tracks_of(block):
-            track.block_ns, track.live = block.duration_ns, True
+        for buffer in self.buffers_of(block):
+            buffer.block_ns, buffer.live = block.duration_ns, True
 
     @property
     def patience_ns(self) -> int:
-        return max(self._max_wait, 3 * max(track.block_ns for track in self._tracks) // 2)
+        return max(self._max_wait, 3 * max(buffer.block_ns for buffer in self._buffers) // 2)
 
     def flush(self) -> list[Window]:
         """Stop waiting: close every window whose end some channel has passed."""
@@ -96,7 +96,7 @@ class Windower:
     def oldest_serial(self) -> int | None:
         """The earliest arrival among the blocks that are still needed."""
         return min(
-            (next(iter(track.serials.values())) for track in self._tracks if track.serials), default=None
+            (next(iter(buffer.serials.values())) for buffer in self._buffers if buffer.serials), default=None
         )
 
     def _close(self, force: bool) -> list[Window]:
@@ -105,9 +105,9 @@ class Windower:
             end = start + self._length
             if self._waiting and not force and not self._timed_out(end):
                 break
-            for track in self._waiting:
-                track.live = force or track.passed(end)
-            blocks = tuple(track.select(start, end) for track in self._tracks)
+            for buffer in self._waiting:
+                buffer.live = force or buffer.passed(end)
+            blocks = tuple(buffer.select(start, end) for buffer in self._buffers)
             if any(blocks):
                 windows.append(Window(start, self._seconds, blocks))
             self._advance(start + self._hop)
@@ -116,18 +116,18 @@ class Windower:
     def _timed_out(self, end_ns: int) -> bool:
         # Measured to the newest block's start: a long block says nothing about how late the others are.
         waited = self._latest_start - end_ns
-        return waited >= self._max_wait and all(waited >= 1.5 * track.block_ns for track in self._waiting)
+        return waited >= self._max_wait and all(waited >= 1.5 * buffer.block_ns for buffer in self._waiting)
 
     def _advance(self, start_ns: int) -> None:
-        resumes = [time for track in self._tracks if (time := track.first_after(start_ns)) is not None]
+        resumes = [time for buffer in self._buffers if (time := buffer.first_after(start_ns)) is not None]
         if resumes and min(resumes) - self._length - self._max_wait > start_ns:  # skip a stretch without data
             start_ns = self._round_up(min(resumes) - self._length - self._max_wait)
         self.next_start_ns, self.settled = start_ns, True
-        for track in self._tracks:
-            track.discard_before(start_ns)
+        for buffer in self._buffers:
+            buffer.discard_before(start_ns)
         end_ns = start_ns + self._length
         self._waiting = {
-            track for track in self._tracks if track.live and not track.complete(start_ns, end_ns)
+            buffer for buffer in self._buffers if buffer.live and not buffer.complete(start_ns, end_ns)
         }
 
     def _round_up(self, time_ns: int) -> int:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from vsense.arrays import Numbers
 from vsense.errors import InputError, suggest
-from vsense.methods.method import Workplace
+from vsense.methods.method import Backend
 from vsense.model import Model
 from vsense.operators.band import Band
 from vsense.operators.device import select_device
@@ -37,7 +37,7 @@ class Estimator:
                 f"track should be from 0 to {MAX_TRACK}, and 0 for modal and pdeco-lbfgs; not {track}."
             )
         self._model, self._band = model, Band(float(frequency_hz), track)
-        self._solver = ToneSolver(model, self._band, checked, Workplace(select_device(device)))
+        self._solver = ToneSolver(model, self._band, checked, Backend(select_device(device)))
 
     def estimate(
         self,

@@ -7,7 +7,7 @@ import numpy as np
 
 from vsense.arrays import Complexes, Reals
 from vsense.errors import VsenseError
-from vsense.methods.method import Fit, Measurement, Workplace
+from vsense.methods.method import Backend, Fit, Measurement
 from vsense.methods.table import METHODS
 from vsense.model import Model
 from vsense.operators.band import Band
@@ -22,10 +22,10 @@ class ToneSolver:
     """Making one factorises, and compiles for single windows and for batches of `batch`."""
 
     def __init__(
-        self, model: Model, band: Band, settings: EstimatorSettings, place: Workplace, batch: int = 1
+        self, model: Model, band: Band, settings: EstimatorSettings, backend: Backend, batch: int = 1
     ) -> None:
         self._model, self._model_error = model, settings.model_error
-        self.method = METHODS[settings.method](model, band, settings, place)
+        self.method = METHODS[settings.method](model, band, settings, backend)
         silence = self.measure(
             band.centre_hz, np.zeros(len(model.channels), complex), np.zeros(len(model.channels))
         )

@@ -17,7 +17,7 @@ from vsense.methods.bayes.search import MAX_PATCHES, Candidate, Search
 from vsense.methods.bayes.sites import find_sites, make_dictionary
 from vsense.methods.bayes.stage import Responses, Stage
 from vsense.methods.intervals import Spread
-from vsense.methods.method import Fit, Measurement, Method, Workplace
+from vsense.methods.method import Backend, Fit, Measurement, Method
 from vsense.methods.readout import on_nodes
 from vsense.methods.sensing import Sensing
 from vsense.model import Model
@@ -35,22 +35,22 @@ _LEAST_NOISE = 1e-4  # of the readings' norm; below it, evidence would be decide
 
 
 class Bayes(Method):
-    def __init__(self, model: Model, band: Band, settings: EstimatorSettings, place: Workplace) -> None:
+    def __init__(self, model: Model, band: Band, settings: EstimatorSettings, backend: Backend) -> None:
         # Its loads lie outside the sensors' patterns, so their fields need the factors.
         factors = self._factors = factorise(model, band.centre_hz)
-        operator = operator_for(model, band, place.cache, factors)
+        operator = operator_for(model, band, backend.cache, factors)
         self._model, self._band, self._operator = model, band, operator if band.track else None
         self.sensing = sensing = Sensing(operator.at)
         self._sites = find_sites(model)
         dictionary = make_dictionary(self._sites)
         responses = Responses(model, operator, self._sites, dictionary)
-        self._geometry = to_device(responses.geometry, place.device)
+        self._geometry = to_device(responses.geometry, backend.device)
         self._dictionary = replace(dictionary, profiles=np.zeros((0, 0)))
 
         @lru_cache(_KEPT_STAGES)
         def stage(frequency_hz: float, weights: bytes) -> Stage:
             return to_device(
-                responses.stage(sensing.transfer(frequency_hz), np.frombuffer(weights)), place.device
+                responses.stage(sensing.transfer(frequency_hz), np.frombuffer(weights)), backend.device
             )
 
         self.stage = stage

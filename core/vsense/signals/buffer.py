@@ -9,7 +9,7 @@ from vsense.signals.block import Block
 _END = attrgetter("end_ns")
 
 
-class Track:
+class ChannelBuffer:
     def __init__(self) -> None:
         self._blocks: list[Block] = []
         self._disputed: set[Block] = set()
