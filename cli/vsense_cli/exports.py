@@ -125,7 +125,9 @@ def _write_field(path: Path, model: Model, field: Field) -> None:
     data = {"frequency_hz": np.full(len(model.nodes), field.frequency_hz)}
     for name, values in (("displacement", field.displacement), ("force", field.force)):
         data |= {f"{name}_real": values.real, f"{name}_imag": values.imag, f"{name}_peak": cycle_peak(values)}
+    # meshio cannot write quadratic wedges, so they go without their middle nodes.
+    cells = [("wedge", c[:, :6]) if kind == "wedge15" else (kind, c) for kind, c in model.cell_blocks.items()]
     try:
-        meshio.Mesh(model.nodes, [(model.cell_type, model.cells)], data).write(path, "vtu")
+        meshio.Mesh(model.nodes, cells, data).write(path, "vtu")
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror or error}.") from error

@@ -20,6 +20,14 @@ def median(values: Reals) -> float:
     return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 
 
+def real_times(matrix: Any, values: Numbers) -> Numbers:
+    """`matrix` @ `values` without a copy of the real matrix, which may be large, sparse or in float32."""
+    if np.iscomplexobj(values):
+        return real_times(matrix, values.real) + 1j * real_times(matrix, values.imag)
+    scale = np.abs(values).max(axis=0, initial=1e-300)  # float32 has a narrow range
+    return np.asarray(matrix @ (values / scale).astype(matrix.dtype), float) * scale  # type: ignore[no-any-return]
+
+
 def cycle_peak(amplitudes: Numbers) -> Any:
     """The greatest length over a cycle of the vector Re(x exp(iφ)), with x along the last axis."""
     return np.sqrt(((np.abs(amplitudes) ** 2).sum(-1) + np.abs((amplitudes**2).sum(-1))) / 2)

@@ -59,7 +59,7 @@ def load(config: Config, running: Mapping[str, Prepared]) -> Loaded:
             model = load_model(settings.model)
             Intake(model.channels, settings)  # these two refuse sensors that do not fit the model
             Inputs(name, model.channels, settings.sensors, time.time_ns)
-            log.info("%s: preparing %s, with %d free DOFs", name, settings.model, len(model.free))
+            log.info("%s: preparing %s, with %s", name, settings.model, model.size_text)
             loaded.structures[name] = Prepared(
                 name, config, model, Analysis(name, model, settings, backend), inputs
             )

@@ -8,6 +8,7 @@ from vsense.model import Model
 from vsense.model.description import (
     PATTERN_FLOOR,
     GaugeReport,
+    ReductionReport,
     RegionReport,
     Report,
     SensorReport,
@@ -18,8 +19,7 @@ from vsense.operators.operator import detuning, factorise, sensitivities
 
 
 def _describe_tone(model: Model, frequency_hz: float) -> ToneReport:
-    nearest = nearest_frequency(model.stiffness, model.mass, frequency_hz)
-    solve = factorise(model, frequency_hz).solve
+    solve, nearest = factorise(model, frequency_hz).solve, nearest_frequency(model, frequency_hz)
     detuning(model, frequency_hz, solve)  # refuses an undamped resonance
     _, gains, patterns = np.linalg.svd(sensitivities(model, model.sensor_rows, solve), full_matrices=False)
     gains = gains / (gains[0] or 1)
@@ -46,9 +46,15 @@ def describe(model: Model, frequencies_hz: Iterable[float] = ()) -> Report:
         name=model.name,
         assembler=model.assembler,
         cell_type=model.cell_type,
-        cells=len(model.cells),
+        cells=sum(map(len, model.cell_blocks.values())),
+        cells_by_type={kind: len(cells) for kind, cells in model.cell_blocks.items()},
         nodes=len(model.nodes),
-        free_dofs=len(model.free),
+        free_dofs=len(model.free) if model.reduction else model.size,
+        reduction=ReductionReport(
+            model.reduction.max_frequency_hz, model.mode_count, model.size - model.mode_count
+        )
+        if model.reduction
+        else None,
         bounds=(tuple(model.nodes.min(axis=0).tolist()), tuple(model.nodes.max(axis=0).tolist())),
         mass_kg=model.mass_kg,
         damping=model.damping,
@@ -59,5 +65,6 @@ def describe(model: Model, frequencies_hz: Iterable[float] = ()) -> Report:
         loads={r.name: RegionReport(r.basis, r.size, tuple(r.centroid.tolist())) for r in model.regions},
         gauges={gauge.name: GaugeReport(gauge.at, gauge.quantity, gauge.unit) for gauge in model.gauges},
         groups=list(model.groups),
+        notes=model.notes,
         tones=[_describe_tone(model, hertz) for hertz in frequencies_hz],
     )

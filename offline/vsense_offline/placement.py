@@ -54,7 +54,7 @@ class _Tone:
         present = sensitivities(model, model.sensor_rows, solve)
         probes = np.zeros((len(model.nodes), 3, min(_RANK, loads.shape[1])))
         probes[nodes] = np.random.default_rng(0).standard_normal(probes[nodes].shape)
-        seen = loads.T @ solve(probes.reshape(model.nodes.size, -1)[model.free])
+        seen = loads.T @ solve(model.on_coordinates(probes.reshape(model.nodes.size, -1)))
         basis = np.linalg.qr(np.hstack([targets.T, present.T, seen]).conj())[0]
         self.targets, self.present = targets @ basis, present @ basis
         self.candidates = model.on_all_dofs(solve(loads @ basis)).reshape(len(model.nodes), 3, -1)[nodes]

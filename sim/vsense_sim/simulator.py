@@ -86,7 +86,8 @@ class Simulator:
         rate_hz = stated_hz * (1 + (faults.amount("clock_rate", sensor) or 0))
         size = max(round((faults.amount("block_seconds", sensor) or options.block_seconds) * stated_hz), 1)
         rows = [row for row, channel in enumerate(channels) if channel.sensor == sensor]
-        levels = STANDARD_GRAVITY * options.gravity * np.array([channels[row].direction[2] for row in rows])
+        upward = np.array([channels[row].direction for row in rows]) @ (self._model.up or (0.0, 0.0, 1.0))
+        levels = STANDARD_GRAVITY * options.gravity * upward
         swings = sum(np.abs(response.accelerations) for response in self._responses.values()) + np.zeros(
             len(channels)
         )

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from scipy import sparse
 from scipy.optimize import minimize
 
 from vsense.arrays import Indices, Reals, Sparse
@@ -32,7 +33,7 @@ class Entries(NamedTuple):
 
     @classmethod
     def of(cls, matrix: Sparse) -> "Entries":
-        entries = matrix.tocoo()
+        entries = sparse.coo_array(matrix)
         return cls(entries.row, entries.col, entries.data)
 
     def times(self, vector: jax.Array, size: int) -> jax.Array:
@@ -71,7 +72,7 @@ class Iterative(Method):
         self._rule = ClosedForm(model, operator, settings.rule, backend.device)
         self._gain = float(np.linalg.norm(operator.at(frequency_hz).accelerations, 2)) or 1.0
         self.sensing = self._rule.sensing
-        dense = len(model.free) <= DENSE_UP_TO
+        dense = model.size <= DENSE_UP_TO
         lu = DenseLU.of(model.dynamic_stiffness(omega)) if dense else SparseLU.of(factors)
         problem = Problem(lu, Entries.of(model.load_map), Entries.of(-(omega**2) * model.sensor_rows))
         self.problem = to_device(problem, backend.device)

@@ -9,7 +9,7 @@ from vsense.errors import InputError
 from vsense.methods.method import Backend, Fit, Measurement, Method
 from vsense.methods.pdeco import ClosedForm
 from vsense.model import Model
-from vsense.model.modes import Modes, lowest_modes
+from vsense.model.modes import Modes, modes_of
 from vsense.operators.band import Band, modal_operator, modal_stiffness, refuse_undamped_resonance
 from vsense.operators.operator import Operator, Transfer, compact
 from vsense.settings.estimation import EstimatorSettings
@@ -19,14 +19,12 @@ _STRAY_SHARE = 0.3
 
 def _modes(model: Model, band: Band, settings: EstimatorSettings, backend: Backend) -> Modes:
     count, highest_hz = settings.modes or 0, band.edges_hz[1]
-    if count > min(len(model.free), 2000):
-        raise InputError(f"modes is {count}, and {model.name!r} allows {min(len(model.free), 2000)} at most.")
-    modes = Modes(
-        **backend.cache.fetch(
-            model, ("modes", count), lambda: vars(lowest_modes(model.stiffness, model.mass, count))
-        )
-    )
-    if highest_hz > modes.frequencies_hz[-1] and count < len(model.free):
+    model.require_valid_at(highest_hz)
+    total = model.mode_count if model.reduction else int(np.count_nonzero(model.mass.diagonal()))
+    if count > min(total, 2000):
+        raise InputError(f"modes is {count}, and {model.name!r} allows {min(total, 2000)} at most.")
+    modes = Modes(**backend.cache.fetch(model, ("modes", count), lambda: vars(modes_of(model, count))))
+    if highest_hz > modes.frequencies_hz[-1] and count < total:
         raise InputError(
             f"the {count} lowest modes of {model.name!r} end at {modes.frequencies_hz[-1]:.4g} Hz, below "
             f"{highest_hz:g} Hz, so they cannot describe the response. Raise `modes`, or use pdeco."
@@ -51,7 +49,7 @@ class Modal(Method):
     def __init__(self, model: Model, band: Band, settings: EstimatorSettings, backend: Backend) -> None:
         modes, omega = _modes(model, band, settings, backend), 2 * np.pi * band.centre_hz
         shapes = modes.shapes / omega**2  # so that α is the paper's, which weighs q against displacements
-        forces = model.on_all_dofs(model.dynamic_stiffness(omega) @ shapes)
+        forces = model.as_nodal_forces(model.dynamic_stiffness(omega) @ shapes)
         nearest = np.argmin([KDTree(region.points).query(model.nodes)[0] for region in model.regions], axis=0)
         owned = {region.name: np.flatnonzero(nearest == k) for k, region in enumerate(model.regions)}
         if not all(map(len, owned.values())):

@@ -1,6 +1,6 @@
 """The model: the matrices that the offline stage hands to the online one, and their file."""
 
 from vsense.model.file import load_model, save_model
-from vsense.model.types import Channel, Damping, Gauge, LoadRegion, Model
+from vsense.model.types import Channel, Damping, Gauge, LoadRegion, Model, Reduction
 
-__all__ = ["Channel", "Damping", "Gauge", "LoadRegion", "Model", "load_model", "save_model"]
+__all__ = ["Channel", "Damping", "Gauge", "LoadRegion", "Model", "Reduction", "load_model", "save_model"]

@@ -35,13 +35,21 @@ class ToneReport(Struct):
     force_visibility: dict[str, dict[str, float]]  # by region and axis: how much of a uniform load they span
 
 
+class ReductionReport(Struct):
+    max_frequency_hz: float
+    modes: int  # with the rigid-body motions
+    static_shapes: int
+
+
 class Report(Struct):
     name: str
     assembler: str
     cell_type: str
     cells: int
+    cells_by_type: dict[str, int]
     nodes: int
     free_dofs: int
+    reduction: ReductionReport | None
     bounds: tuple[Point, Point]
     mass_kg: float
     damping: Damping
@@ -52,4 +60,5 @@ class Report(Struct):
     loads: dict[str, RegionReport]
     gauges: dict[str, GaugeReport]
     groups: list[str]
+    notes: tuple[str, ...]
     tones: list[ToneReport]

@@ -1,4 +1,7 @@
-"""The model file: one `.npz` of plain arrays, with a JSON manifest. Nothing in it is pickled."""
+"""The model file: one `.npz` of plain arrays, with a JSON manifest. Nothing in it is pickled.
+
+Format 2 only adds to format 1, so the defaults of the added fields are the whole migration.
+"""
 
 import zipfile
 import zlib
@@ -13,10 +16,10 @@ from scipy import sparse
 
 from vsense.errors import InputError
 from vsense.files import atomic_write, reading
-from vsense.model.types import Channel, Damping, Gauge, LoadRegion, Model
+from vsense.model.types import Channel, Damping, Gauge, LoadRegion, Model, Point, Reduction
 
 FORMAT = "vsense-model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _PLAIN = (
     "name",
@@ -28,6 +31,8 @@ _PLAIN = (
     "mass_kg",
     "rigid_modes",
     "length_unit",
+    "up",
+    "notes",
 )
 _DENSE = ("nodes", "cells", "triangles", "supported", "free", "natural_frequencies_hz")
 _SPARSE = ("stiffness", "mass", "force_map", "sensor_rows", "gauge_rows")
@@ -52,6 +57,10 @@ class _Manifest(_Header):
     length_unit: Literal["m", "mm", "in"]
     groups: list[str]
     regions: dict[str, Literal["traction", "nodal"]]
+    other_cells: tuple[str, ...] = ()
+    max_frequency_hz: float | None = None  # of a reduced model
+    up: Point | None = None
+    notes: tuple[str, ...] = ()
 
 
 def save_model(model: Model, path: Path) -> None:
@@ -60,6 +69,8 @@ def save_model(model: Model, path: Path) -> None:
         FORMAT_VERSION,
         groups=list(model.groups),
         regions={region.name: region.basis for region in model.regions},
+        other_cells=tuple(model.other_cells),
+        max_frequency_hz=model.reduction.max_frequency_hz if model.reduction else None,
         **{key: getattr(model, key) for key in _PLAIN},
     )
     arrays: dict[str, Any] = {"manifest": np.frombuffer(msgspec.json.encode(manifest), np.uint8)}
@@ -69,6 +80,13 @@ def save_model(model: Model, path: Path) -> None:
     for index, region in enumerate(model.regions):
         arrays |= {f"region{index}.{part}": getattr(region, part) for part in _REGION_PARTS}
     arrays |= {f"group{index}": nodes for index, nodes in enumerate(model.groups.values())}
+    arrays |= {f"cells{index}": cells for index, cells in enumerate(model.other_cells.values())}
+    if reduction := model.reduction:
+        arrays |= {
+            "shapes": reduction.shapes,
+            "load_map": model.load_map,
+            "node_masses": reduction.node_masses,
+        }
     with atomic_write(path) as file:
         np.savez(file, **arrays)
 
@@ -117,20 +135,31 @@ def _read(arrays: Mapping[str, Any]) -> Model:
         for index, (name, basis) in enumerate(manifest.regions.items())
     )
     groups = {name: arrays[f"group{index}"] for index, name in enumerate(manifest.groups)}
+    fields["other_cells"] = {kind: arrays[f"cells{index}"] for index, kind in enumerate(manifest.other_cells)}
+    if manifest.max_frequency_hz is not None:
+        fields["reduction"] = Reduction(
+            manifest.max_frequency_hz, arrays["shapes"], arrays["load_map"], arrays["node_masses"]
+        )
     return Model(regions=regions, groups=groups, **fields)
 
 
 def _checked(model: Model) -> Model:
-    free = len(model.free)
-    shapes = {
-        "stiffness": (free, free),
-        "mass": (free, free),
-        "force_map": (model.nodes.size, sum(region.size for region in model.regions)),
-        "sensor_rows": (len(model.channels), free),
-        "gauge_rows": (sum(gauge.size for gauge in model.gauges), free),
+    size, parameters = model.size, sum(region.size for region in model.regions)
+    expected = {
+        "stiffness": (model.stiffness, (size, size)),
+        "mass": (model.mass, (size, size)),
+        "force_map": (model.force_map, (model.nodes.size, parameters)),
+        "sensor_rows": (model.sensor_rows, (len(model.channels), size)),
+        "gauge_rows": (model.gauge_rows, (sum(gauge.size for gauge in model.gauges), size)),
     }
-    for key, shape in shapes.items():
-        matrix = getattr(model, key)
+    if model.reduction:
+        expected["shapes"] = model.reduction.shapes, (model.nodes.size, size)
+        expected["load_map"] = model.load_map, (size, parameters)
+    for key, (matrix, shape) in expected.items():
         if matrix.shape != shape or not np.isfinite(matrix.data).all():
             raise ValueError(f"{key} does not fit the rest")
+    if (model.mode_count if model.reduction else len(model.free)) > size:
+        raise ValueError("stiffness does not fit the rest")
+    if model.damping.ratios and not model.reduction:
+        raise ValueError("it has damping ratios and no modes")
     return model

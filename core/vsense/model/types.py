@@ -1,7 +1,7 @@
 """A finite element model, reduced to matrices. Everything is in SI units."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Literal
@@ -9,7 +9,8 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
-from vsense.arrays import Indices, Numbers, Reals, Sparse
+from vsense.arrays import Indices, Numbers, Reals, Sparse, real_times
+from vsense.errors import InputError
 
 Point = tuple[float, float, float]
 Quantity = Literal["displacement", "velocity", "acceleration", "strain", "stress", "von_mises"]
@@ -26,14 +27,19 @@ _UNITS = {
 
 @dataclass(frozen=True)
 class Damping:
-    """The loss factor η, and Rayleigh damping C = `mass` M + `stiffness` K (1/s and s)."""
+    """The loss factor η, and Rayleigh damping C = `mass` M + `stiffness` K (1/s and s).
+
+    A reduced model can have viscous damping `ratios` too: ζ of each mode from the lowest, not counting
+    rigid-body motions. The last holds for all further coordinates.
+    """
 
     loss_factor: float = 0.0
     mass: float = 0.0
     stiffness: float = 0.0
+    ratios: tuple[float, ...] = ()
 
     def factors(self, omega: float) -> tuple[complex, complex]:
-        """The pair (k, m) with D = k K + m M. Both are real numbers without damping."""
+        """The pair (k, m) with D = k K + m M, but for `ratios`. Both are real numbers without damping."""
         if self == Damping():
             return 1.0, -(omega**2)
         return 1 + 1j * (self.loss_factor + omega * self.stiffness), 1j * omega * self.mass - omega**2
@@ -107,35 +113,77 @@ class LoadRegion:
         return np.concatenate([force, moment], axis=-1).reshape(-1, 6).T
 
 
+@dataclass(frozen=True, eq=False)
+class Reduction:
+    """The coordinates of a reduced model: its modes, then static responses that stand for all the others.
+
+    Each is an oscillator of unit mass, so K is diagonal and M is the identity.
+    """
+
+    max_frequency_hz: float
+    shapes: Reals  # Ψ, (3 nodes, coordinates), float32: each coordinate's displacement
+    load_map: Reals | None  # (coordinates, load parameters); None where it is Ψᵀ times the nodal forces
+    node_masses: Reals  # (nodes,): in proportion, as far as they are known
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
-    """A structure as `vsense build` made it. Displacement k of node j is degree of freedom 3 j + k."""
+    """A structure as `vsense build` made it. Displacement k of node j is degree of freedom 3 j + k.
+
+    The matrices are over the model's coordinates. Those are the `free` degrees of freedom, and after them any
+    that are no displacement of a node, such as rotations. In a reduced model they are shapes instead.
+    """
 
     name: str
     assembler: str
     nodes: Reals  # (nodes, 3), m
-    cells: Indices  # (cells, nodes of a cell), in VTK's order
+    cells: Indices  # (cells, nodes of a cell), in VTK's order: those of the commonest kind
     cell_type: str  # as meshio names it
     triangles: Indices  # (triangles, 3): the surface, facing outward, for drawing
     supported: Indices  # the nodes that a support holds
-    free: Indices  # the degrees of freedom that no support fixes; the matrices are over these
-    stiffness: Sparse  # K, (free, free)
-    mass: Sparse  # M, (free, free)
+    free: Indices  # the degrees of freedom that no support fixes
+    stiffness: Sparse  # K, (coordinates, coordinates)
+    mass: Sparse  # M, (coordinates, coordinates)
     damping: Damping
     regions: tuple[LoadRegion, ...]
     force_map: Sparse  # (3 nodes, load parameters): from θ to nodal forces, on fixed nodes too
     channels: tuple[Channel, ...]
-    sensor_rows: Sparse  # S, (channels, free)
+    sensor_rows: Sparse  # S, (channels, coordinates)
     gauges: tuple[Gauge, ...]
-    gauge_rows: Sparse  # (rows of all gauges, free)
+    gauge_rows: Sparse  # (rows of all gauges, coordinates)
     mass_kg: float
     natural_frequencies_hz: Reals  # the lowest, ascending, without rigid-body motions
     rigid_modes: int
     groups: Mapping[str, Indices]  # the nodes of each of the mesh's named groups
     length_unit: str  # of the structure file
+    other_cells: Mapping[str, Indices] = field(default_factory=dict)  # by kind, where a mesh has several
+    reduction: Reduction | None = None
+    up: Point | None = None  # against gravity
+    notes: tuple[str, ...] = ()  # what the build left out or had to assume
 
     def __repr__(self) -> str:
-        return f"<Model {self.name!r}: {len(self.free)} free DOFs, {len(self.channels)} channels>"
+        return f"<Model {self.name!r}: {self.size_text}, {len(self.channels)} channels>"
+
+    @property
+    def size(self) -> int:
+        """The number of coordinates."""
+        return int(self.stiffness.shape[0])
+
+    @property
+    def mode_count(self) -> int:
+        """How many of a reduced model's coordinates are modes, rigid-body motions included."""
+        return self.rigid_modes + len(self.natural_frequencies_hz)
+
+    @property
+    def size_text(self) -> str:
+        if not self.reduction:
+            return f"{self.size:,} free DOFs"
+        return f"{self.mode_count:,} modes and {self.size - self.mode_count:,} static shapes"
+
+    @property
+    def cell_blocks(self) -> dict[str, Indices]:
+        """All cells, by kind."""
+        return {self.cell_type: self.cells, **self.other_cells}
 
     @cached_property
     def channel_names(self) -> tuple[str, ...]:
@@ -144,8 +192,10 @@ class Model:
 
     @cached_property
     def load_map(self) -> Sparse:
-        """P, (free, load parameters)."""
-        return self.force_map[self.free]
+        """P, (coordinates, load parameters). It is dense in a reduced model."""
+        if self.reduction and self.reduction.load_map is not None:
+            return self.reduction.load_map
+        return self.on_coordinates(self.force_map)
 
     @cached_property
     def region_slices(self) -> list[slice]:
@@ -164,8 +214,28 @@ class Model:
 
     def dynamic_stiffness(self, omega: float) -> Sparse:
         """D = K (1 + iη) + iωC − ω²M, which is symmetric but not Hermitian."""
+        if self.reduction:
+            return sparse.diags_array(self.modal_stiffness(self.stiffness.diagonal(), omega), format="csr")
         of_stiffness, of_mass = self.damping.factors(omega)
         return of_stiffness * self.stiffness + of_mass * self.mass
+
+    def modal_stiffness(self, eigenvalues: Reals, omega: float) -> Numbers:
+        """The diagonal of Φᵀ D Φ for the lowest modes: k ωₙ² + m + 2i ζₙ ωₙ ω."""
+        of_stiffness, of_mass = self.damping.factors(omega)
+        diagonal = np.asarray(of_stiffness * eigenvalues + of_mass)
+        if not self.damping.ratios:
+            return diagonal
+        ratios = np.take(self.damping.ratios, np.arange(len(eigenvalues)) - self.rigid_modes, mode="clip")
+        return np.asarray(diagonal + 2j * ratios * np.sqrt(eigenvalues) * omega)
+
+    def require_valid_at(self, frequency_hz: float) -> None:
+        """Raises `InputError` above a reduced model's band, where its answers would be wrong and look right."""
+        if self.reduction and frequency_hz > self.reduction.max_frequency_hz * (1 + 1e-9):
+            raise InputError(
+                f"{frequency_hz:g} Hz is above the {self.reduction.max_frequency_hz:g} Hz up to which the model "
+                f"{self.name!r} is valid. Set max_frequency_hz to {frequency_hz:g} or more in its structure file, "
+                "and build it again."
+            )
 
     def with_nodal_loads(self, nodes: Mapping[str, Indices]) -> "Model":
         """The model with other load regions: a force in any direction at each of the named nodes."""
@@ -177,14 +247,39 @@ class Model:
         )
         dofs = (3 * np.concatenate(list(nodes.values()))[:, None] + np.arange(3)).ravel()
         return replace(
-            self, regions=regions, force_map=sparse.eye_array(self.nodes.size, format="csr")[:, dofs]
+            self,
+            regions=regions,
+            force_map=sparse.eye_array(self.nodes.size, format="csr")[:, dofs],
+            reduction=self.reduction and replace(self.reduction, load_map=None),
         )
 
     def on_all_dofs(self, values: Numbers) -> Numbers:
-        """Rows over the free degrees of freedom, padded with zeros to rows over all of them."""
+        """From rows over the coordinates to displacements: rows over all degrees of freedom."""
+        if self.reduction:
+            return real_times(self.reduction.shapes, values)
         padded = np.zeros((self.nodes.size, *values.shape[1:]), values.dtype)
-        padded[self.free] = values
+        padded[self.free] = values[: len(self.free)]
         return padded
+
+    def on_coordinates(self, forces: Sparse) -> Sparse:
+        """The transpose of that: from columns of nodal forces, sparse or dense, to forces on the coordinates."""
+        if self.reduction:
+            return (forces.T @ self.reduction.shapes).T.astype(float)
+        if self.size == len(self.free):
+            return forces[self.free]
+        return sparse.eye_array(self.size, len(self.free), format="csr") @ forces[self.free]
+
+    def as_nodal_forces(self, forces: Numbers) -> Numbers:
+        """Columns of forces on the coordinates, on all degrees of freedom.
+
+        A force on a mode of a reduced model is spread as its inertia is: f = W Φ (Φᵀ W Φ)⁻¹ g, with the nodes'
+        masses in W.
+        """
+        if not self.reduction:
+            return self.on_all_dofs(forces)
+        modes = self.reduction.shapes[:, : self.mode_count].astype(float)
+        inertia = np.repeat(self.reduction.node_masses, 3)[:, None] * modes
+        return np.asarray(inertia @ np.linalg.lstsq(modes.T @ inertia, forces[: self.mode_count])[0])
 
 
 def _slices(sizes: Sequence[int]) -> list[slice]:

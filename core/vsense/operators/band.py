@@ -16,7 +16,7 @@ from vsense.arrays import Numbers, Reals
 from vsense.errors import InputError
 from vsense.model import Model
 from vsense.model.factor import Factors
-from vsense.model.modes import Modes
+from vsense.model.modes import Modes, ritz_modes
 from vsense.operators.cache import Cache
 from vsense.operators.operator import Operator, Transfer, compact, factorise, fixed_operator, require_detuned
 
@@ -43,15 +43,19 @@ def operator_for(model: Model, band: Band, cache: Cache, factors: Factors | None
     """`factors` are those at the band's centre, if the caller has them."""
     if not band.track:
         return fixed_operator(model, band.centre_hz, cache, factors)
+    if model.reduction:  # its own coordinates are such a basis
+        model.require_valid_at(band.edges_hz[1])
+        modes = Modes(model.stiffness.diagonal(), np.eye(model.size))
+        refuse_undamped_resonance(model, band, modes)
+        return modal_operator(model, modes)
     return modal_operator(
-        model, Modes(**cache.fetch(model, ("band", band), lambda: vars(ritz_modes(model, band))))
+        model, Modes(**cache.fetch(model, ("band", band), lambda: vars(band_basis(model, band))))
     )
 
 
 def modal_stiffness(model: Model, modes: Modes, frequency_hz: float) -> Numbers:
     """The diagonal of Φᵀ D Φ."""
-    of_stiffness, of_mass = model.damping.factors(2 * np.pi * frequency_hz)
-    return np.asarray(of_stiffness * modes.eigenvalues + of_mass)
+    return model.modal_stiffness(modes.eigenvalues, 2 * np.pi * frequency_hz)
 
 
 def refuse_undamped_resonance(model: Model, band: Band, modes: Modes) -> None:
@@ -126,16 +130,12 @@ def _extended(basis: Reals, responses: Numbers) -> Reals:
 
 
 def _ritz(model: Model, basis: Reals) -> Modes:
-    # Solved for 1/(λ + shift), so that the low modes, which matter, are the accurate ones.
-    stiffness, mass = basis.T @ (model.stiffness @ basis), basis.T @ (model.mass @ basis)
-    shift = (2 * np.pi * model.natural_frequencies_hz[0]) ** 2
-    inverses, mixes = eigh(mass, stiffness + shift * mass)
-    return Modes(1 / inverses[::-1] - shift, basis @ (mixes / np.sqrt(inverses))[:, ::-1])
+    return ritz_modes(model.stiffness, model.mass, basis, (2 * np.pi * model.natural_frequencies_hz[0]) ** 2)
 
 
-def ritz_modes(model: Model, band: Band) -> Modes:
+def band_basis(model: Model, band: Band) -> Modes:
     """A basis that agrees with the direct solve between the frequencies it was made from, and at resonances."""
-    basis = np.zeros((len(model.free), 0))
+    basis = np.zeros((model.size, 0))
     for edge in band.edges_hz:
         sample = _Sample(model, edge)
         basis = _extended(_extended(basis, sample.adjoints), sample.responses)

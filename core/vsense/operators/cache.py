@@ -45,7 +45,7 @@ class Cache:
 
     def fetch(self, model: Model, recipe: tuple[object, ...], compute: Callable[[], Arrays]) -> Arrays:
         """What `compute` gives, which must depend only on the model and `recipe`."""
-        if not self.max_bytes:
+        if not self.max_bytes or model.reduction:  # a reduced model needs no factorisation
             return compute()
         key = _key(model, recipe)
         path = self.folder / f"operator-{key}.npz"

@@ -63,6 +63,7 @@ def compact(vectors: Numbers, components: int) -> Reals:
 
 def factorise(model: Model, frequency_hz: float) -> Factors:
     """The LU factors of the dynamic stiffness D."""
+    model.require_valid_at(frequency_hz)
     try:
         return Factors(model.dynamic_stiffness(2 * np.pi * frequency_hz))
     except RuntimeError as error:
@@ -74,7 +75,7 @@ def detuning(model: Model, frequency_hz: float, solve: Solve) -> float:
 
     Inverse iteration approaches it from above, and quickly when it is small, which is when it matters.
     """
-    shape = np.random.default_rng(0).standard_normal(len(model.free))
+    shape = np.random.default_rng(0).standard_normal(model.size)
     for _ in range(6):
         shape = solve(model.mass @ shape)
         growth = np.sqrt(np.vdot(shape, model.mass @ shape).real)
@@ -97,7 +98,7 @@ def _resonance_error(model: Model, frequency_hz: float) -> InputError:
 
 
 def sensitivities(model: Model, rows: Sparse, solve: Solve) -> Numbers:
-    """`rows` D⁻¹ P for sparse rows over the free DOFs, from one adjoint solve per row."""
+    """`rows` D⁻¹ P for sparse rows over the coordinates, from one adjoint solve per row."""
     found = np.empty(
         (rows.shape[0], model.load_map.shape[1]), float if model.damping == Damping() else complex
     )

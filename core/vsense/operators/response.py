@@ -23,7 +23,7 @@ class Response:
 
 
 def respond(model: Model, frequency_hz: float, load: Numbers, displacement: Numbers) -> Response:
-    """The response to load parameters θ, given their displacement on the free DOFs."""
+    """The response to load parameters θ, given their displacement in the model's coordinates."""
     field = model.on_all_dofs(displacement)
     parts = zip(model.regions, model.region_slices, strict=True)
     return Response(

@@ -98,7 +98,7 @@ class SimulationSettings(Settings):
     amplitude_noise: Annotated[Fraction, Field(ge=0, le=1)] = 0.01
     """The error of the amplitudes as a share of their norm, which averaging does not remove."""
     gravity: bool = True
-    """Whether the sensors feel gravity, with z up."""
+    """Whether the sensors feel gravity. Up is the structure file's `up`, or else z."""
     rate_hz: Annotated[Hertz, Field(gt=0, le=1e6)] = 1024.0
     """The sample rate."""
     block_seconds: Annotated[Seconds, Field(gt=0, le=600)] = 0.25

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from scipy.special import softmax
 
-from vsense.arrays import Complexes, Numbers, Reals
+from vsense.arrays import Complexes, Numbers, Reals, real_times
 from vsense.methods.bayes.belief import SAMPLES, Belief, Data
 from vsense.methods.bayes.fields import weigh_fields
 from vsense.methods.bayes.located import Sightings, locate
@@ -139,14 +139,19 @@ class Bayes(Method):
         return bool(kinds[1:].sum() >= _DECISIVE or (concentrated >= _DECISIVE and located >= _LOCATED))
 
     def _displacement(self, measurement: Measurement, load: Numbers) -> Numbers:
-        """From the factors at the band's centre. The reduced basis adds what changes with the frequency."""
-        displacement = self._factors.solve(self._model.load_map @ load)
+        """From the factors at the band's centre. The band's basis adds what changes with the frequency."""
+        model, forces = self._model, real_times(self._model.load_map, load)
+        if model.reduction:
+            return forces / model.modal_stiffness(
+                model.stiffness.diagonal(), 2 * np.pi * measurement.frequency_hz
+            )
+        displacement = self._factors.solve(forces)
         if operator := self._operator:
             here, centre = self.sensing.transfer(measurement.frequency_hz), operator.at(self._band.centre_hz)
             assert here.coordinates is not None and centre.coordinates is not None
             change = (here.coordinates - centre.coordinates) @ (operator.patterns.T @ load)
             moved = np.array([change.real, change.imag], np.float32) @ operator.shapes
-            displacement += on_nodes(moved)[self._model.free]
+            displacement[: len(model.free)] += on_nodes(moved)[model.free]
         return displacement
 
 
