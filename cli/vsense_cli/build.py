@@ -34,7 +34,7 @@ def build(
 ) -> None:
     """Build a model file from a structure file."""
     from vsense.model import save_model
-    from vsense_offline.build import STEPS, build_model
+    from vsense_offline.build import build_model
     from vsense_offline.plausibility import check_order
     from vsense_offline.structure import load_structure
 
@@ -44,14 +44,18 @@ def build(
         raise InputError(
             f"{output}: exists and is no model file, so it is left alone. End the name with .npz."
         )
+    if check_mesh and not file.spec.mesh:
+        raise InputError(
+            f"--check-mesh needs a `mesh`. Refine this `{file.spec.source}` in the program that made it."
+        )
     if not check_mesh:
         check_order(file)
-    with progress(len(STEPS)) as report:
+    with progress(None) as report:
         model = build_model(file, assembler=assembler, report=report)
     save_model(model, output)
     first = ", ".join(f"{hertz:.5g}" for hertz in model.natural_frequencies_hz[:3])
     print(
-        f"{output}: {len(model.free):,} free DOFs, {len(model.channels)} channels, {model.mass_kg:.5g} kg, "
+        f"{output}: {model.size_text}, {len(model.channels)} channels, {model.mass_kg:.5g} kg, "
         f"natural frequencies {first} Hz ({model.assembler})"
     )
     if check_mesh:

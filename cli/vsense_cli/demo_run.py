@@ -22,7 +22,7 @@ from vsense.settings.schema import validate
 from vsense.timestamps import SECOND
 from vsense_cli.common import on_termination, progress
 from vsense_daemon.service import Service
-from vsense_offline.build import STEPS, build_model
+from vsense_offline.build import build_model
 from vsense_offline.structure import load_structure
 from vsense_sim.broker import embedded_broker
 from vsense_sim.cases import CONFIG_FILE, write_case
@@ -70,7 +70,7 @@ def run_demo(case: str, seconds: float, broker_url: str | None, method: str, fau
 
 def _build(case: str, folder: Path, broker: BrokerSettings, estimator: EstimatorSettings) -> Config:
     config = load_config(folder / CONFIG_FILE)
-    with progress(len(STEPS)) as report:
+    with progress(None) as report:
         model = build_model(load_structure(folder / f"{case}.yaml"), report=report)
     save_model(model, config.structures[case].model)
     log.info(

@@ -7,9 +7,11 @@ import numpy as np
 
 from vsense.arrays import Reals
 from vsense.model import Model
-from vsense_offline.build import model_on
+from vsense.model.modes import lowest_modes
 from vsense_offline.mesh.elements import ELEMENTS
 from vsense_offline.meshing import richer_mesh
+from vsense_offline.sources.common import Options
+from vsense_offline.sources.mesh import model_on
 from vsense_offline.structure import StructureFile
 
 log = logging.getLogger(__name__)
@@ -27,8 +29,11 @@ class MeshCheck:
 def check_mesh(file: StructureFile, model: Model) -> MeshCheck:
     """Logs a warning if any frequency moves by more than `TOLERANCE`."""
     order = ELEMENTS[model.cell_type].order
-    richer = model_on(richer_mesh(file, len(model.cells), order), file, assembler=model.assembler)
+    richer = model_on(richer_mesh(file, len(model.cells), order), file, Options(model.assembler))
     frequencies = richer.natural_frequencies_hz[: len(model.natural_frequencies_hz)]
+    if model.reduction:  # all of its modes count
+        modes = lowest_modes(richer.stiffness, richer.mass, model.mode_count)
+        frequencies = modes.frequencies_hz[model.rigid_modes :]
     excess = model.natural_frequencies_hz / frequencies - 1
     if len(moved := np.flatnonzero(np.abs(excess) > TOLERANCE)):
         mode = moved[0]

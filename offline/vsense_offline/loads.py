@@ -11,13 +11,13 @@ from scipy import sparse
 
 from vsense.arrays import Indices, Reals, Sparse
 from vsense.model import LoadRegion
-from vsense_offline.mesh.mesh import Mesh
+from vsense_offline.mesh.geometry import Geometry
 from vsense_offline.mesh.surface import surface_points, triangles
 from vsense_offline.selection import Selector
 from vsense_offline.structure import AXES, StructureFile
 
 
-def build_loads(mesh: Mesh, free: Indices, file: StructureFile) -> tuple[tuple[LoadRegion, ...], Sparse]:
+def build_loads(mesh: Geometry, free: Indices, file: StructureFile) -> tuple[tuple[LoadRegion, ...], Sparse]:
     """The regions, and the force map over all degrees of freedom."""
     built = [_region(mesh, free, file, name) for name in file.spec.loads]
     if len({region.basis for region, _ in built}) > 1:
@@ -33,7 +33,7 @@ def build_loads(mesh: Mesh, free: Indices, file: StructureFile) -> tuple[tuple[L
     return tuple(region for region, _ in built), sparse.hstack(maps, format="csr")
 
 
-def _region(mesh: Mesh, free: Indices, file: StructureFile, name: str) -> tuple[LoadRegion, Sparse]:
+def _region(mesh: Geometry, free: Indices, file: StructureFile, name: str) -> tuple[LoadRegion, Sparse]:
     """A region, and the share (nodes, points) of each point's force that each node takes."""
     spec = file.spec.loads[name]
     selection = Selector(mesh, file).select(spec.where, ("loads", name, "where"))
@@ -60,7 +60,7 @@ def _region(mesh: Mesh, free: Indices, file: StructureFile, name: str) -> tuple[
             normals = _node_normals(mesh, selection.faces if len(selection.faces) else mesh.boundary)[nodes]
             if not normals.any(axis=1).all():
                 raise file.error(
-                    ("loads", name), "has nodes inside the body, which have no normal. Select faces."
+                    ("loads", name), "has nodes that are on no face, and so have no normal. Select faces."
                 )
     axes = (
         normals[:, None] if normal else np.tile([AXES[axis] for axis in spec.directions], (len(points), 1, 1))
@@ -68,7 +68,7 @@ def _region(mesh: Mesh, free: Indices, file: StructureFile, name: str) -> tuple[
     return LoadRegion(name, basis, points, scales, axes), shapes
 
 
-def _node_normals(mesh: Mesh, faces: Indices) -> Reals:
+def _node_normals(mesh: Geometry, faces: Indices) -> Reals:
     corners = triangles(mesh, faces)
     first, second, third = mesh.nodes[corners.T]
     sums = np.zeros(mesh.nodes.shape)

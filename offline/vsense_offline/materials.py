@@ -23,7 +23,9 @@ def assign_materials(mesh: Mesh, file: StructureFile) -> CellMaterials:
     materials = file.spec.materials
     owner = np.full(len(mesh.cells), -1)
     for index, material in enumerate(materials):
-        owner[Selector(mesh, file).cells_by_centre(material.where, ("materials", index, "where"))] = index
+        owner[
+            Selector(mesh, file).cells_by_centre(mesh.centres, material.where, ("materials", index, "where"))
+        ] = index
     if (owner < 0).any():
         raise file.error(
             ("materials",),

@@ -14,7 +14,7 @@ _FINER = 1.5
 
 def make_mesh(file: StructureFile, order: int | None = None, fineness: float = 1.0) -> Mesh:
     """With `fineness` above 1, cells are that much smaller, or half the size where the file fixes them."""
-    spec = file.spec.mesh
+    spec = file.mesh
     order = order or spec.order
     if spec.box:
         if math.prod(spec.box.cells) > MAX_BOX_CELLS:

@@ -1,4 +1,4 @@
-"""Things at a point of the body: sensors, gauges and point masses."""
+"""Things at a point of the body: sensors and gauges, as rows over the values at the nodes."""
 
 import logging
 
@@ -10,10 +10,9 @@ from vsense.model import Channel, Gauge
 from vsense.model.types import Point
 from vsense.settings.units import LENGTH
 from vsense.settings.yamlfile import Key
-from vsense_offline.materials import CellMaterials
+from vsense_offline.mesh.geometry import Geometry
 from vsense_offline.mesh.locate import Location, Locator
-from vsense_offline.mesh.mesh import Mesh
-from vsense_offline.structure import StructureFile
+from vsense_offline.structure import GaugeSpec, StructureFile
 
 log = logging.getLogger(__name__)
 
@@ -30,12 +29,21 @@ def _von_mises_tensors() -> Reals:
     return tensors
 
 
-class Probes:
-    """Builds sparse rows over all degrees of freedom."""
+def tensors_of(gauge: GaugeSpec) -> Reals:
+    """(rows, 3, 3): what a strain or stress gauge contracts its tensor with."""
+    return np.outer(gauge.direction, gauge.direction)[None] if gauge.direction else _von_mises_tensors()
 
-    def __init__(self, mesh: Mesh, materials: CellMaterials, file: StructureFile) -> None:
-        self._mesh, self._materials, self._file = mesh, materials, file
-        self._locator = Locator(mesh)
+
+class Probes:
+    """Builds sparse rows with `width` columns for each node. The first three are its displacement.
+
+    A subclass says where a source's strains and stresses come from.
+    """
+
+    width = 3
+
+    def __init__(self, mesh: Geometry, file: StructureFile) -> None:
+        self._mesh, self._file, self._locator = mesh, file, Locator(mesh)
 
     def sensors(self) -> tuple[tuple[Channel, ...], Sparse]:
         channels, rows = [], []
@@ -44,36 +52,31 @@ class Probes:
             channels += [
                 Channel(name, axis, sensor.at, way, location.distance) for axis, way in sensor.axes.items()
             ]
-            rows.append(self._displacement(location, np.array(list(sensor.axes.values()))))
+            rows.append(self._displacement(location, sensor.at, np.array(list(sensor.axes.values()))))
         return tuple(channels), sparse.vstack(rows, format="csr")
 
     def gauges(self) -> tuple[tuple[Gauge, ...], Sparse]:
-        gauges, rows = [], [sparse.csr_array((0, self._mesh.nodes.size))]
+        gauges, rows = [], [sparse.csr_array((0, self.width * len(self._mesh.nodes)))]
         for name, spec in self._file.spec.gauges.items():
             gauges.append(Gauge(name, spec.at, spec.quantity, spec.direction))
             location = self._locate(spec.at, ("gauges", name, "at"))
-            direction = np.array([spec.direction])
-            if spec.quantity == "von_mises":
-                rows.append(self._tensor(location, _von_mises_tensors(), stress=True))
-            elif spec.quantity in ("strain", "stress"):
-                rows.append(
-                    self._tensor(location, (direction.T @ direction)[None], spec.quantity == "stress")
-                )
+            if spec.quantity in ("strain", "stress", "von_mises"):
+                rows.append(self._tensor(location, spec, ("gauges", name)))
             else:
-                rows.append(self._displacement(location, direction))
+                rows.append(self._displacement(location, spec.at, np.array([spec.direction])))
         return tuple(gauges), sparse.vstack(rows, format="csr")
 
-    def point_masses(self) -> Sparse:
-        """Their mass matrix."""
-        matrix = sparse.csr_array((self._mesh.nodes.size, self._mesh.nodes.size))
-        for index, mass in enumerate(self._file.spec.masses):
-            rows = self._displacement(self._locate(mass.at, ("masses", index, "at")), np.eye(3))
-            matrix += mass.mass * (rows.T @ rows)
-        return matrix
+    def _tensor(self, location: Location, gauge: GaugeSpec, key: Key) -> Sparse:
+        """The strain or stress, contracted with each of `tensors_of(gauge)`."""
+        raise NotImplementedError
+
+    def _limit(self, location: Location) -> float:
+        """How far from that location a point may be."""
+        return MAX_DISTANCE * self._mesh.size
 
     def _locate(self, point: Point, key: Key) -> Location:
         location, file = self._locator.locate(np.array(point)), self._file
-        limit = MAX_DISTANCE * self._mesh.size
+        limit = self._limit(location)
         problem = f"is {location.distance * 1e3:,.4g} mm from the body."
         if location.distance > limit:
             advice = "Move it onto or into the body."
@@ -90,29 +93,20 @@ class Probes:
             log.warning(file.about(key, f"{problem} The nearest point of the body is used."))
         return location
 
-    def _displacement(self, location: Location, directions: Reals) -> Sparse:
-        shapes = self._mesh.element.shapes(location.reference)
-        return self._mean_rows(location, np.einsum("cn,ri->rcni", shapes, directions))
+    def _displacement(self, location: Location, point: Point, directions: Reals) -> Sparse:
+        return self._rows(location, np.einsum("cn,ri->rcni", location.weights, directions))
 
-    def _tensor(self, location: Location, tensors: Reals, stress: bool) -> Sparse:
-        """The strain or stress, contracted with each of the symmetric `tensors`."""
-        cells, materials = location.cells, self._materials
-        slopes = self._mesh.element.slopes(location.reference)
-        maps = np.einsum("cni,cnj->cij", self._mesh.nodes[self._mesh.cells[cells]], slopes)
-        gradients = slopes @ np.linalg.inv(maps)
-        values = np.einsum("rij,cnj->rcni", tensors, gradients)
-        if stress:
-            dilation = np.einsum("rii,c,cnk->rcnk", tensors, materials.lame[cells], gradients)
-            values = 2 * materials.shear[cells, None, None] * values + dilation
-        return self._mean_rows(location, values)
+    def _gradients(self, location: Location) -> Reals:
+        """(cells, nodes, 3): of a solid's shape functions, over the number of cells, which are averaged."""
+        slopes = location.shape.slopes(location.reference)
+        maps = np.einsum("cni,cnj->cij", self._mesh.nodes[location.nodes], slopes)
+        return np.asarray(slopes @ np.linalg.pinv(maps, rtol=1e-12) / len(location.cells))
 
-    def _mean_rows(self, location: Location, values: Reals) -> Sparse:
-        """Rows from (rows, cells, nodes, 3). Strain jumps between cells, so those that meet are averaged."""
-        columns = (3 * self._mesh.cells[location.cells, :, None] + np.arange(3)).ravel()
+    def _rows(self, location: Location, values: Reals, first: int = 0) -> Sparse:
+        """Rows from (rows, cells, nodes, components), whose components start at a node's column `first`."""
+        columns = (self.width * location.nodes[..., None] + first + np.arange(values.shape[-1])).ravel()
         places = np.repeat(np.arange(len(values)), len(columns)), np.tile(columns, len(values))
-        rows = sparse.csr_array(
-            (values.ravel() / len(location.cells), places), (len(values), self._mesh.nodes.size)
-        )
+        rows = sparse.csr_array((values.ravel(), places), (len(values), self.width * len(self._mesh.nodes)))
         rows.data[np.abs(rows.data) < 1e-12 * np.abs(rows.data).max()] = 0
         rows.eliminate_zeros()
         return rows

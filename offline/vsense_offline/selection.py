@@ -7,7 +7,7 @@ import numpy as np
 from vsense.arrays import Indices, Mask, Reals
 from vsense.errors import suggest
 from vsense.settings.yamlfile import Key
-from vsense_offline.mesh.mesh import Group, Mesh
+from vsense_offline.mesh.geometry import Geometry, Group
 from vsense_offline.structure import AXES, Conditions, StructureFile
 
 _TOLERANCE = 1e-5  # of the mesh's size: decks round their coordinates
@@ -15,7 +15,7 @@ _TOLERANCE = 1e-5  # of the mesh's size: decks round their coordinates
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """The selected nodes, and the faces and cells whose nodes are all selected."""
+    """The selected nodes, and the faces and solid cells whose nodes are all selected."""
 
     nodes: Indices
     faces: Indices
@@ -23,41 +23,41 @@ class Selection:
 
 
 class Selector:
-    def __init__(self, mesh: Mesh, file: StructureFile) -> None:
+    def __init__(self, mesh: Geometry, file: StructureFile) -> None:
         self._mesh, self._file = mesh, file
 
     def select(self, where: Conditions, key: Key) -> Selection:
         """Raises if nothing is selected. `key` is the place of `where` in the file."""
         mesh = self._mesh
         held = self._holds(where, mesh.nodes)
-        cells, faces = np.arange(len(mesh.cells)), mesh.boundary
+        cells, faces = np.arange(len(mesh.cell_nodes)), mesh.boundary
         if where.group is not None:
             group = self._group(where.group, key)
             held &= np.isin(np.arange(len(held)), mesh.nodes_of(group))
             if len(group.faces) or len(group.cells):
                 cells = group.cells
-                faces = np.union1d(
-                    group.faces, faces[np.isin(faces // len(mesh.element.face_corners), cells)]
-                )
+                faces = np.union1d(group.faces, faces[np.isin(mesh.face_cells[faces], cells)])
         nodes = np.flatnonzero(held)
         if where.near and not where.radius and len(nodes):
             gaps = np.linalg.norm(mesh.nodes[nodes] - where.near, axis=1)
             nearest = nodes[[gaps.argmin()]]
-            reach = np.linalg.norm(
-                mesh.nodes[mesh.cells[(mesh.cells == nearest).any(axis=1)]] - mesh.nodes[nearest], axis=-1
-            )
-            if gaps.min() <= reach.max() / 2:
+            if gaps.min() <= self._reach(nearest[0]) / 2:
                 return Selection(nearest, faces[:0], cells[:0])
             nodes = nodes[:0]
         if not len(nodes):
             raise self._empty(where, key, "node")
-        return Selection(
-            nodes, faces[held[mesh.face_nodes[faces]].all(axis=1)], cells[held[mesh.cells[cells]].all(axis=1)]
-        )
+        cells = cells[held[mesh.cell_nodes[cells]].all(axis=1) & (mesh.dimensions[cells] == 3)]
+        return Selection(nodes, faces[held[mesh.face_nodes[faces]].all(axis=1)], cells)
 
-    def cells_by_centre(self, where: Conditions, key: Key) -> Indices:
+    def _reach(self, node: int) -> float:
+        """How far the cells around a node go. For a point alone, it is a small part of the body."""
+        mesh = self._mesh
+        around = mesh.nodes[mesh.cell_nodes[(mesh.cell_nodes == node).any(axis=1)]]
+        return float(np.linalg.norm(around - mesh.nodes[node], axis=-1).max()) or 0.04 * mesh.size
+
+    def cells_by_centre(self, centres: Reals, where: Conditions, key: Key) -> Indices:
         """The cells whose centres are selected, so that ranges which meet leave no cell out."""
-        held = self._holds(where, self._mesh.centres)
+        held = self._holds(where, centres)
         if where.group is not None:
             held &= np.isin(np.arange(len(held)), self.select(Conditions(group=where.group), key).cells)
         if not held.any() or (where.near and not where.radius):

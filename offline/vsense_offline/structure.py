@@ -1,7 +1,8 @@
 """The structure file. After loading, every value is in SI."""
 
 import math
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -12,10 +13,13 @@ from vsense.errors import InputError
 from vsense.model.types import Quantity
 from vsense.settings import units
 from vsense.settings.schema import FilePath, Name, OneOrMore, Settings, dotted, validate
-from vsense.settings.units import Density, Fraction, Length, Mass, Pressure, Stiffness
+from vsense.settings.units import Density, Fraction, Hertz, Length, Mass, Pressure, Stiffness
 from vsense.settings.yamlfile import Document, Key, read_yaml
+from vsense_offline.results.settings import ResultsSource
 
 AXES = {"x": (1.0, 0.0, 0.0), "y": (0.0, 1.0, 0.0), "z": (0.0, 0.0, 1.0)}
+SOURCES = ("mesh", "deck", "results", "matrices")
+MASS_UNITS = {"kg": 1.0, "t": 1e3, "lbf s2/in": units.STIFFNESS["lbf/in"]}
 
 
 def _named_axis(value: Any) -> Any:
@@ -44,6 +48,13 @@ def _distinct(values: tuple[str, ...]) -> tuple[str, ...]:
 
 def _lower(value: Any) -> Any:
     return value.lower() if isinstance(value, str) else value
+
+
+def _mass_unit(value: Any) -> Any:
+    spelt = re.sub(r"[\s^*·.-]", "", str(value).lower()).replace("²", "2").replace("sec", "s")
+    return {"kg": "kg", "t": "t", "tonne": "t", "lbfs2/in": "lbf s2/in", "slinch": "lbf s2/in"}.get(
+        spelt, value
+    )
 
 
 def _standard_axes(value: Any) -> Any:
@@ -127,6 +138,23 @@ class MeshSource(Settings):
         return self
 
 
+class MatricesSource(Settings):
+    """K and M from another program, and where their rows are."""
+
+    stiffness: FilePath
+    mass: FilePath
+    mesh: FilePath | None = None
+    """The mesh that they were assembled on."""
+    dofs: FilePath | None = None
+    """A table of each row's place and direction, or CalculiX's `.dof` file."""
+
+    @model_validator(mode="after")
+    def _placed(self) -> Self:
+        if not self.mesh and not self.dofs:
+            raise ValueError("needs `mesh` or `dofs`, to say where each row of the matrices is.")
+        return self
+
+
 class Material(Settings):
     """An isotropic material. Where entries overlap, the later one holds."""
 
@@ -145,6 +173,8 @@ class DampingSpec(Settings):
     """In 1/s."""
     stiffness: Annotated[float, Field(ge=0)] = 0.0
     """In s."""
+    ratio: Annotated[tuple[Annotated[Fraction, Field(ge=0, lt=1)], ...], OneOrMore] = ()
+    """Viscous, as a share of critical: for every mode, or a list from the lowest, whose last holds for the rest."""
 
 
 class Support(Settings):
@@ -197,11 +227,17 @@ class GaugeSpec(Settings):
     at: Point
     quantity: Quantity
     direction: Direction | None = None
+    modal_values: tuple[float, ...] | None = None
+    """With `results` that lack it: its value in each of the file's modes, in the file's units and scaling."""
 
     @model_validator(mode="after")
     def _direction_fits(self) -> Self:
         if self.quantity == "von_mises" and self.direction:
             raise ValueError("has a direction, but von Mises stress has none.")
+        if self.quantity == "von_mises" and self.modal_values:
+            raise ValueError(
+                "has modal_values, but von Mises stresses do not add. Use a stress along a direction."
+            )
         if self.quantity != "von_mises" and not self.direction:
             raise ValueError(f"needs a direction for its {self.quantity}, such as [0, 0, 1].")
         return self
@@ -213,8 +249,20 @@ class Structure(Settings):
     name: Name
     length_unit: Literal["m", "mm", "in"] = "m"
     """Of the mesh, and of every bare length in this file."""
-    mesh: MeshSource
-    materials: Annotated[tuple[Material, ...], OneOrMore, Field(min_length=1)]
+    mass_unit: Annotated[Literal["kg", "t", "lbf s2/in"], BeforeValidator(_mass_unit)] | None = None
+    """Of a deck, results or matrices. It is needed unless length_unit is m."""
+    mesh: MeshSource | None = None
+    deck: FilePath | None = None
+    """A model in Abaqus syntax, which CalculiX solves."""
+    results: ResultsSource | None = None
+    matrices: MatricesSource | None = None
+    max_frequency_hz: Annotated[Hertz, Field(gt=0, le=1e7)] | None = None
+    """Reduce the model, to be valid up to here."""
+    expected_mass: Annotated[Mass, Field(gt=0)] | None = None
+    """The structure's known mass, to check the model and its units against."""
+    up: Direction | None = None
+    """Against gravity."""
+    materials: Annotated[tuple[Material, ...], OneOrMore] = ()
     damping: DampingSpec = DampingSpec()
     supports: Annotated[tuple[Support, ...], OneOrMore] = ()
     """None makes a free structure."""
@@ -222,6 +270,17 @@ class Structure(Settings):
     loads: Annotated[dict[Name, LoadSpec], Field(min_length=1)]
     sensors: Annotated[dict[Name, Sensor], Field(min_length=1)]
     gauges: dict[Name, GaugeSpec] = Field(default_factory=dict)
+
+    @property
+    def source(self) -> str:
+        return next(name for name in SOURCES if getattr(self, name))
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if len(given := [name for name in SOURCES if getattr(self, name)]) != 1:
+            found = " and ".join(given) or "none"
+            raise ValueError(f"needs exactly one of mesh, deck, results and matrices, and has {found}.")
+        return self
 
     @model_validator(mode="after")
     def _distinct_channels(self) -> Self:
@@ -242,6 +301,17 @@ class StructureFile:
     def metres_per_unit(self) -> float:
         return units.LENGTH[self.spec.length_unit]
 
+    @property
+    def kg_per_unit(self) -> float:
+        return MASS_UNITS[self.spec.mass_unit or "kg"]
+
+    @property
+    def mesh(self) -> MeshSource:
+        """For what only that source does."""
+        if not self.spec.mesh:
+            raise self.error((self.spec.source,), "was meshed by another program, and this needs a `mesh`.")
+        return self.spec.mesh
+
     def point_text(self, point: Iterable[float]) -> str:
         """A point in the file's own unit."""
         return (
@@ -259,7 +329,42 @@ def load_structure(path: Path, **overrides: Any) -> StructureFile:
     """Read a structure file. `overrides` replace its top-level keys."""
     document = read_yaml(path)
     if "structures" in document.data:
-        raise InputError(f"{path}: is a config. This command takes a structure file, which has a `mesh`.")
+        raise InputError(
+            f"{path}: is a config. This command takes a structure file, which has `loads` and `sensors`."
+        )
     data = {"name": path.stem} | document.data | overrides
     scale = units.LENGTH.get(str(data.get("length_unit")), 1.0)
-    return StructureFile(validate(Structure, data, document, metres_per_unit=scale), document)
+    file = StructureFile(validate(Structure, data, document, metres_per_unit=scale), document)
+    for key, problem in _misfits(file.spec):
+        raise file.error(key, problem)
+    return file
+
+
+def _misfits(spec: Structure) -> Iterator[tuple[Key, str]]:
+    """The keys that the source needs and lacks, or has and cannot use."""
+    if spec.mesh:
+        if not spec.materials:
+            yield ("materials",), "is missing."
+        if spec.mass_unit:
+            yield ("mass_unit",), "is for a deck, results or matrices. With `mesh`, bare masses are in kg."
+    else:
+        for key in ("materials", "supports", "masses"):
+            if getattr(spec, key):
+                yield (
+                    (key,),
+                    f"is for a `mesh`. With `{spec.source}`, they are those of the other program's model.",
+                )
+        if not spec.mass_unit and spec.length_unit != "m":
+            usual = "t with N and MPa" if spec.length_unit == "mm" else "lbf s2/in with lbf and psi"
+            yield ("mass_unit",), f"is needed when length_unit is {spec.length_unit}. It is {usual}."
+    if not spec.max_frequency_hz:
+        if spec.deck or spec.results:
+            yield (
+                ("max_frequency_hz",),
+                f"is needed with `{spec.source}`: the highest frequency of the loads.",
+            )
+        if len(spec.damping.ratio) > 1:
+            yield ("damping", "ratio"), "is a list, and only a reduced model has modes. Set max_frequency_hz."
+    for name, gauge in spec.gauges.items():
+        if gauge.modal_values and not spec.results:
+            yield ("gauges", name, "modal_values"), "is for `results`."

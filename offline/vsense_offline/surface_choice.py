@@ -9,8 +9,8 @@ from vsense.model import Model
 from vsense.settings.schema import Settings, validate
 from vsense.settings.units import LENGTH
 from vsense.settings.yamlfile import parse_yaml
-from vsense_offline.mesh.elements import ELEMENTS
-from vsense_offline.mesh.mesh import Group, Mesh
+from vsense_offline.mesh.geometry import Group
+from vsense_offline.mesh.mixed import MixedMesh
 from vsense_offline.selection import Selector
 from vsense_offline.structure import Structure, StructureFile, Where
 
@@ -26,7 +26,7 @@ def surface_nodes(model: Model, where: str) -> Indices:
     choice = validate(_Choice, document.data, document, metres_per_unit=LENGTH[model.length_unit])
     groups = {name: Group(nodes=nodes) for name, nodes in model.groups.items()}
     file = StructureFile(Structure.model_construct(length_unit=model.length_unit), document)
-    selected = Selector(Mesh(model.nodes, model.cells, ELEMENTS[model.cell_type], groups), file).select(
-        choice.where, ("where",)
-    )
-    return np.setdiff1d(np.intersect1d(selected.nodes, model.triangles), model.supported)
+    mesh = MixedMesh(model.nodes, model.cell_blocks, groups)
+    selected = Selector(mesh, file).select(choice.where, ("where",))
+    outer = np.union1d(model.triangles, mesh.cell_nodes[mesh.dimensions < 3])
+    return np.setdiff1d(np.intersect1d(selected.nodes, outer), model.supported)

@@ -9,10 +9,11 @@ from vsense import Estimator
 from vsense.model.factor import Factors
 from vsense.operators.response import respond
 from vsense.tones.solution import readings_of
-from vsense_offline.build import model_on
 from vsense_offline.mesh.mesh import Mesh, box_mesh, with_order
 from vsense_offline.readers import read_mesh
 from vsense_offline.readers.draft import Source
+from vsense_offline.sources.common import Options
+from vsense_offline.sources.mesh import model_on
 
 ROLLERS = [{"where": {axis: 0}, "fix": [axis]} for axis in "xyz"]
 
@@ -56,7 +57,7 @@ def test_the_patch_test_with_every_gauge_quantity(shape, order, tmp_path):
         gauges=gauges,
         loads={"pull": {"where": {"x": 1}, "directions": ["normal"]}},
     )
-    model = model_on(with_order(distorted_cube(shape, tmp_path), order), parse(spec), assembler="scikit-fem")
+    model = model_on(with_order(distorted_cube(shape, tmp_path), order), parse(spec), Options("scikit-fem"))
     displacement, values = static(model, 1e6)
     strains = 1e6 / 210e9 * np.array([1, -0.3, -0.3])
     along = (strains * at)[:2].sum() / 2**0.5

@@ -5,46 +5,77 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import LinearConstraint, minimize
 
-from vsense.arrays import Indices, Reals
-from vsense_offline.mesh.mesh import Mesh
+from vsense.arrays import Indices, Mask, Reals
+from vsense_offline.mesh.geometry import Block, Geometry
+from vsense_offline.mesh.shapes import Shape
 
 _SAME_POINT = 1e-7  # of the mesh's size
 
 
 @dataclass(frozen=True, eq=False)
 class Location:
-    """The body's nearest point to a given one, in each cell that shares it."""
+    """The body's nearest point to a given one, in each cell of one shape that shares it."""
 
+    shape: Shape
     cells: Indices
-    reference: Reals  # (cells, 3)
+    nodes: Indices  # (cells, nodes of a cell)
+    reference: Reals  # (cells, dimension)
     distance: float
+
+    @property
+    def weights(self) -> Reals:
+        """(cells, nodes of a cell), summing to 1: what a nodal value counts for at the point."""
+        return self.shape.shapes(self.reference) / len(self.cells)
+
+    def among(self, kept: Mask) -> "Location":
+        """In only those of its cells, if there are any."""
+        if not kept.any():
+            return self
+        return Location(self.shape, self.cells[kept], self.nodes[kept], self.reference[kept], self.distance)
 
 
 class Locator:
-    def __init__(self, mesh: Mesh) -> None:
-        self._mesh = mesh
-        corners = mesh.nodes[mesh.cells]
-        margin = 0.1 * np.ptp(corners, axis=1)  # a curved cell bulges past its nodes
+    def __init__(self, mesh: Geometry) -> None:
+        self._slack = _SAME_POINT * mesh.size
+        blocks = sorted(mesh.blocks, key=lambda block: -block.shape.dimension)
+        self._searches = [_Search(mesh.nodes, block, self._slack) for block in blocks]
+
+    def locate_all(self, point: Reals) -> list[Location]:
+        """For each shape of cell that is nearest: solids first, then shells, beams and points."""
+        found = [search.locate(point) for search in self._searches]
+        least = min(each.distance for each in found)
+        return [each for each in found if each.distance <= least + self._slack]
+
+    def locate(self, point: Reals) -> Location:
+        return self.locate_all(point)[0]
+
+
+class _Search:
+    def __init__(self, nodes: Reals, block: Block, slack: float) -> None:
+        self._nodes, self._block, self._slack = nodes, block, slack
+        corners = nodes[block.cells]
+        margin = 0.1 * np.ptp(corners, axis=1) + slack  # a curved cell bulges past its nodes
         self._low, self._high = corners.min(axis=1) - margin, corners.max(axis=1) + margin
 
     def locate(self, point: Reals) -> Location:
+        shape, all_cells, first = self._block
         cells, reference, misses = self._invert(point)
         distance = 0.0
-        if misses.min() > _SAME_POINT * self._mesh.size:
+        if misses.min() > self._slack:
             best = np.argsort(misses)[:8]
             feet = np.array([self._nearest_in(cells[k], reference[k], point) for k in best])
             foot = feet[np.linalg.norm(feet - point, axis=1).argmin()]
             distance = float(np.linalg.norm(foot - point))
             cells, reference, misses = self._invert(foot)
-        shared = misses <= misses.min() + _SAME_POINT * self._mesh.size
-        return Location(cells[shared], reference[shared], distance)
+        shared = misses <= misses.min() + self._slack
+        return Location(shape, first + cells[shared], all_cells[cells[shared]], reference[shared], distance)
 
     def _invert(self, point: Reals) -> tuple[Indices, Reals, Reals]:
         """Newton's method in the nearby cells: reference points, moved into the cell, and how far they miss."""
-        mesh, element = self._mesh, self._mesh.element
+        element = self._block.shape
         gaps = np.linalg.norm(point - np.clip(point, self._low, self._high), axis=1)
         cells = np.argsort(gaps, kind="stable")[: max(int((gaps == 0).sum()), 24)]
-        corners = mesh.nodes[mesh.cells[cells]]
+        corners = self._nodes[self._block.cells[cells]]
         reference = np.tile(element.nodes.mean(axis=0), (len(cells), 1))
 
         def miss(at: Reals) -> Reals:
@@ -57,21 +88,23 @@ class Locator:
         return cells, reference, np.linalg.norm(miss(reference), axis=1)
 
     def _nearest_in(self, cell: int, guess: Reals, point: Reals) -> Reals:
-        element = self._mesh.element
-        corners = self._mesh.nodes[self._mesh.cells[cell]]
+        element, corners = self._block.shape, self._nodes[self._block.cells[cell]]
+        if not element.dimension:
+            return np.asarray(corners[0])
         scale = np.linalg.norm(element.shapes(guess[None])[0] @ corners - point)
 
         def squared_distance(at: Reals) -> tuple[float, Reals]:
             miss = (element.shapes(at[None])[0] @ corners - point) / scale
             return miss @ miss, 2 * miss @ corners.T @ element.slopes(at[None])[0] / scale
 
-        inside = [LinearConstraint(np.ones((1, 3)), ub=1)] if element.simplex else []
+        simplex = (np.arange(element.dimension) < element.simplex_axes).astype(float)
+        inside = [LinearConstraint(simplex[None], ub=1)] if simplex.sum() > 1 else []
         found = minimize(
             squared_distance,
             guess,
             jac=True,
             method="SLSQP",
-            bounds=[(0, 1)] * 3,
+            bounds=[(0, 1)] * element.dimension,
             constraints=inside,
             tol=1e-14,
         )

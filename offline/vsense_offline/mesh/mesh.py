@@ -1,4 +1,4 @@
-"""A mesh of one kind of solid cell, with its named groups."""
+"""A mesh of one kind of solid cell, which vsense can assemble."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,50 +8,23 @@ import numpy as np
 
 from vsense.arrays import Indices, Reals
 from vsense_offline.mesh.elements import ELEMENTS, Element, lagrange
-
-
-def _none() -> Indices:
-    return np.zeros(0, int)
-
-
-def row_labels(rows: Indices) -> Indices:
-    """A number from 0 for each row, shared by rows that hold the same values in any order."""
-    rows = np.sort(rows, axis=1)
-    order = np.lexsort(rows.T[::-1])
-    labels = np.zeros(len(rows), int)
-    labels[order[1:]] = np.cumsum(np.diff(rows[order], axis=0).any(axis=1))
-    return labels
+from vsense_offline.mesh.geometry import Block, Geometry, Group, row_labels
 
 
 @dataclass(frozen=True, eq=False)
-class Group:
-    """A named part of a mesh, made of any of cells, faces and nodes."""
-
-    cells: Indices = field(default_factory=_none)
-    faces: Indices = field(default_factory=_none)  # face k of cell c is number c × faces per cell + k
-    nodes: Indices = field(default_factory=_none)
-
-
-@dataclass(frozen=True, eq=False)
-class Mesh:
+class Mesh(Geometry):
     nodes: Reals  # (nodes, 3)
     cells: Indices  # (cells, nodes of a cell)
     element: Element
     groups: Mapping[str, Group] = field(default_factory=dict)
 
     @cached_property
-    def size(self) -> float:
-        """The diagonal of the bounding box."""
-        return float(np.linalg.norm(np.ptp(self.nodes, axis=0)))
+    def blocks(self) -> list[Block]:
+        return [Block(self.element, self.cells, 0)]
 
     @cached_property
     def centres(self) -> Reals:
         return np.asarray(self.nodes[self.cells].mean(axis=1))
-
-    @cached_property
-    def face_nodes(self) -> Indices:
-        """(faces, nodes of a face), for every face of every cell."""
-        return self.cells[:, self.element.face_nodes].reshape(-1, self.element.face_nodes.shape[1])
 
     @cached_property
     def face_corners(self) -> Indices:
@@ -61,15 +34,6 @@ class Mesh:
     def face_labels(self) -> Indices:
         """The same number for the two sides of an inner face."""
         return row_labels(self.face_corners)
-
-    @cached_property
-    def boundary(self) -> Indices:
-        """The faces that only one cell has."""
-        return np.flatnonzero(np.bincount(self.face_labels)[self.face_labels] == 1)
-
-    def nodes_of(self, group: Group) -> Indices:
-        parts = [group.nodes, self.face_nodes[group.faces].ravel(), self.cells[group.cells].ravel()]
-        return np.unique(np.concatenate(parts))
 
     def jacobians(self, points: Reals) -> Reals:
         """(cells, points): the volume scale at reference points."""

@@ -4,7 +4,8 @@ import numpy as np
 
 from vsense.arrays import Indices
 from vsense_offline.mesh.elements import Element, lagrange
-from vsense_offline.mesh.mesh import Group, Mesh, with_order
+from vsense_offline.mesh.geometry import Group
+from vsense_offline.mesh.mesh import Mesh, with_order
 
 _TET_CHILDREN = [
     [0, 4, 6, 7], [4, 1, 5, 8], [6, 5, 2, 9], [7, 8, 9, 3], [4, 6, 7, 8], [4, 5, 6, 8], [6, 7, 8, 9], [6, 8, 5, 9],

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from vsense.errors import InputError
 from vsense.files import reading
 from vsense_offline.mesh.mesh import Mesh
+from vsense_offline.mesh.mixed import MeshProblem
 from vsense_offline.readers import abaqus, nastran, with_gmsh, with_meshio
-from vsense_offline.readers.draft import Draft, MeshProblem, Source
+from vsense_offline.readers.draft import Draft, Source
 
 READERS: dict[str, Callable[[Source], Draft]] = {
     ".msh": with_meshio.read_msh,

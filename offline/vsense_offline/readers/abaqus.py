@@ -13,8 +13,9 @@ from scipy.spatial.transform import Rotation
 
 from vsense.arrays import Reals
 from vsense_offline.mesh.elements import ELEMENTS
+from vsense_offline.mesh.mixed import MeshProblem
 from vsense_offline.readers.decks import Line, deck_lines
-from vsense_offline.readers.draft import Draft, MeshProblem, Source, number_range
+from vsense_offline.readers.draft import Draft, Source, number_range
 
 _SOLIDS = {4: "tetra", 10: "tetra10", 8: "hexahedron", 20: "hexahedron20", 27: "hexahedron27"}
 # Gmsh exports its surface and curve groups as these. With no section they are not structure.

@@ -12,14 +12,15 @@ from scipy.optimize import linear_sum_assignment
 
 from vsense.arrays import Indices, Reals
 from vsense_offline.mesh.elements import ELEMENTS
-from vsense_offline.mesh.mesh import Group, Mesh, row_labels
+from vsense_offline.mesh.geometry import Group, row_labels
+from vsense_offline.mesh.mesh import Mesh
+from vsense_offline.mesh.mixed import MeshProblem, places_of, require_distinct
 from vsense_offline.mesh.validity import folded, inverted, mirrored, straightened
 
-ADVICE = "vsense takes tetrahedra or hexahedra, linear or quadratic. Mesh the body with one of those."
-
-
-class MeshProblem(Exception):
-    """What is wrong with a mesh file. The file's name is added by the caller."""
+ELSEWHERE = (
+    "In its place, `deck` takes a whole Abaqus or CalculiX model, and `results` the modes from any program."
+)
+ADVICE = f"`mesh` takes tetrahedra or hexahedra, linear or quadratic. {ELSEWHERE}"
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ class Draft:
             raise MeshProblem(f"{found}. {ADVICE}")
         ((kind, blocks),) = self._solids.items()
         cell_ids, cells = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
-        _require_distinct(cell_ids, "element")
+        require_distinct(cell_ids, "element")
         used = np.unique(cells)
         # Gmsh writes a cell once for each group that it is in.
         _, first, copies = np.unique(row_labels(cells), return_index=True, return_inverse=True)
@@ -82,13 +83,13 @@ class Draft:
         mesh = self._oriented(_with_face_nodes_matched(mesh), cell_ids[first])
 
         markers = [
-            (ids, self._marked(mesh, name, corners, _lookup(used, nodes)), corners > 2)
+            (ids, self._marked(mesh, name, corners, places_of(used, nodes)), corners > 2)
             for name, corners, ids, nodes in self._markers
         ]
 
         def group(name: str) -> Group:
             members = np.array(self.cell_sets.get(name, []), np.int64)
-            nodes, faces = _lookup(used, np.array(self.node_sets.get(name, []), np.int64)), np.zeros(0, int)
+            nodes, faces = places_of(used, np.array(self.node_sets.get(name, []), np.int64)), np.zeros(0, int)
             for ids, marked, are_faces in markers:
                 if are_faces:
                     faces = np.union1d(faces, marked[np.isin(ids, members)])
@@ -100,7 +101,7 @@ class Draft:
 
     def _coordinates(self, used: Indices) -> Reals:
         ids = np.concatenate([np.zeros(0, np.int64), *self._node_ids])
-        _require_distinct(ids, "node")
+        require_distinct(ids, "node")
         if len(missing := np.setdiff1d(used, ids)):
             raise MeshProblem(
                 f"has an element with node {missing[0]}, which is not defined. Is the file whole?"
@@ -142,18 +143,6 @@ class Draft:
                 f"has {astray.sum()} cells of type {name} that are no part of the solid. {ADVICE}"
             )
         return found
-
-
-def _require_distinct(ids: Indices, what: str) -> None:
-    values, counts = np.unique(ids, return_counts=True)
-    if (counts > 1).any():
-        raise MeshProblem(f"defines {what} {values[counts > 1][0]} twice. Give each its own number.")
-
-
-def _lookup(ordered: Indices, ids: Indices) -> Indices:
-    """Each id's place, or -1."""
-    places = np.minimum(np.searchsorted(ordered, ids), len(ordered) - 1)
-    return np.where(ordered[places] == ids, places, -1)
 
 
 def _with_face_nodes_matched(mesh: Mesh) -> Mesh:

@@ -13,8 +13,9 @@ import numpy as np
 from vsense.errors import InputError, import_extra
 from vsense.files import detect_encoding, read_text
 from vsense_offline.mesh.elements import ELEMENTS
+from vsense_offline.mesh.mixed import MeshProblem
 from vsense_offline.native import keeping_signals
-from vsense_offline.readers.draft import Draft, MeshProblem, Source
+from vsense_offline.readers.draft import Draft, Source
 
 log = logging.getLogger(__name__)
 

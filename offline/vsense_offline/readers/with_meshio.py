@@ -19,8 +19,9 @@ import numpy as np
 from vsense.arrays import Indices
 from vsense.files import detect_encoding, read_text
 from vsense_offline.mesh.elements import ELEMENTS
+from vsense_offline.mesh.mixed import MeshProblem
 from vsense_offline.readers import with_gmsh
-from vsense_offline.readers.draft import ADVICE, Draft, MeshProblem, Source
+from vsense_offline.readers.draft import ADVICE, Draft, Source
 
 _MARKER_CORNERS = {"vertex": 1, "line": 2, "triangle": 3, "quad": 4}
 _SAME_ORDER = {

@@ -1,0 +1,1 @@
+"""Running CalculiX, and reading what it writes."""

@@ -1,0 +1,1 @@
+"""Result files: the modes that another program solved."""
