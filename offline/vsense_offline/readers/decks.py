@@ -29,6 +29,16 @@ class Line(NamedTuple):
             raise self.error(f"cannot read {self.text.strip()[:60]!r}: {cause}.") from error
 
 
+def named_file(name: str, named_in: Path, job: Path) -> Path:
+    """Solvers look from the job's folder. Failing that, it is beside the file that names it."""
+    name = name.strip().strip("\"'").replace("\\", "/")
+    return (
+        job.parent / name
+        if named_in.resolve().parent != job.resolve().parent and (job.parent / name).exists()
+        else named_in.parent / name
+    )
+
+
 def deck_lines(
     path: Path, included: Callable[[str], str | None], within: tuple[Path, ...] = ()
 ) -> Iterator[Line]:
@@ -36,7 +46,7 @@ def deck_lines(
     for number, text in enumerate(read_text(path).split("\n"), 1):
         line = Line(path, number, text)
         if name := included(text):
-            target = path.parent / name.strip().strip("\"'").replace("\\", "/")
+            target = named_file(name, path, within[0] if within else path)
             if target.resolve() in (*within, path.resolve()):
                 raise line.error(f"includes {name}, which includes it in turn.")
             yield from deck_lines(target, included, (*within, path.resolve()))
