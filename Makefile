@@ -34,7 +34,8 @@ schemas: $(INSTALLED)
 # Needs uv. The lock holds names, versions and markers only, so it works with any package index.
 lock:
 	uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header --no-annotate \
-		--extra cad --extra demo --extra fenics --extra recordings --extra dev --output-file requirements.lock
+		--extra ansys --extra cad --extra demo --extra fenics --extra nastran --extra recordings --extra dev \
+		--output-file requirements.lock
 
 clean:
 	rm -rf .venv dist .*_cache .hypothesis

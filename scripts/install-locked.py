@@ -8,6 +8,8 @@ from pathlib import Path
 NATIVE_EXTRAS = {
     "fenics": ("dolfinx-solver-real==", "fenics-", "mpi4py==", "mpich=="),
     "cad": ("gmsh==",),
+    "ansys": ("ansys-mapdl-reader==", "mapdl-archive==", "vtk=="),
+    "nastran": ("pyyeti==", "numba==", "llvmlite=="),
 }
 
 

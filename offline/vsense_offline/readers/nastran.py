@@ -1,4 +1,4 @@
-"""Nastran bulk data, in small, large and free fields.
+"""Nastran decks.
 
 Groups are named after the cards: `pid7` holds the elements of property 7, `spc1` and `load2` the grid points
 of those constraint and load sets, and `set3` the members of a SET1 or SET3.
@@ -6,14 +6,17 @@ of those constraint and load sets, and `set3` the members of a SET1 or SET3.
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 
 from vsense.arrays import Reals
-from vsense_offline.readers.decks import Line, deck_lines
-from vsense_offline.readers.draft import Draft, Source, number_range
+from vsense_offline.mesh.mixed import MixedDraft
+from vsense_offline.readers.draft import Draft, Source
+from vsense_offline.readers.nastran_cards import Card, bulk_cards
+from vsense_offline.readers.nastran_grids import Grids
 
 _SOLIDS: dict[tuple[str, int], tuple[str, Sequence[int]]] = {
     ("CTETRA", 4): ("tetra", range(4)),
@@ -27,108 +30,41 @@ _MARKER_CORNERS = {"CBAR": 2, "CTRIA3": 3, "CTRIA6": 3, "CQUAD4": 4, "CQUAD8": 4
 _OTHER_ELEMENTS = re.compile(
     r"C(?!ORD|END|SET|SUPER|AERO).*|RB.*|RROD|RSPLINE|RTRPLT|RSSCON|MPC|GENEL|NSML?1?|B[GC]SET"
 )
-_BARE_EXPONENT = re.compile(r"(?<=[\d.])(?=[-+])")
 
-
-@dataclass
-class _Card:
-    line: Line
-    name: str
-    fields: list[str]
-
-    def integer(self, index: int) -> int:
-        return int(self.fields[index] or 0) if index < len(self.fields) else 0
-
-    def reals(self, first: int, count: int) -> Reals:
-        texts = (self.fields[first : first + count] + [""] * count)[:count]
-        return np.array([float(_BARE_EXPONENT.sub("E", text.replace("D", "E")) or 0) for text in texts])
-
-    def ids(self, first: int) -> list[int]:
-        """A list of numbers, which may hold THRU."""
-        texts = [text for text in self.fields[first:] if text]
-        ids: list[int] = []
-        for index, text in enumerate(texts):
-            ids += (
-                number_range(int(texts[index - 1]), int(texts[index + 1])) if text == "THRU" else [int(text)]
-            )
-        return ids
-
-
-def _included(text: str) -> str | None:
-    return text[8:].partition("$")[0] if text[:8].upper().startswith("INCLUDE ") else None
-
-
-def _cards(source: Source) -> Iterator[_Card]:
-    lines = list(deck_lines(source.path, _included))
-    first = next((k + 1 for k, line in enumerate(lines) if re.match(r"\s*BEGIN\s+BULK", line.text, re.I)), 0)
-    card = None
-    for line in lines[first:]:
-        text = line.text.partition("$")[0].expandtabs(8).upper().rstrip()
-        if text.lstrip().startswith("ENDDATA"):
-            break
-        if not text:
-            continue
-        head = (text.partition(",")[0] if "," in text else text[:8]).strip()
-        count = 4 if "*" in head else 8
-        fields = [text[low : low + 64 // count] for low in range(8, 72, 64 // count)]
-        if "," in text:
-            fields = text.split(",")[1:]
-            if len(fields) > count and not re.match(r"\s*[-.\d]|\s*THRU", fields[count]):
-                del fields[count]  # the continuation mark
-        fields = [part.strip() for part in fields] + [""] * (count - len(fields))
-        if "=" in head:
-            raise line.error("cards that repeat another with `=` are unsupported. Export the deck in full.")
-        if head and head[0] not in "+*":
-            if card:
-                yield card
-            card = _Card(line, head.rstrip("* "), fields)
-        elif card:
-            card.fields += fields
-    if card:
-        yield card
-
-
-def _in_basic(point: Reals, system: int, systems: dict[int, _Card], depth: int = 0) -> Reals:
-    """A point given in a CORD2R, CORD2C or CORD2S system, in the basic one."""
-    if not system:
-        return point
-    if system not in systems or depth > 20:
-        raise ValueError(f"coordinate system {system} is not defined by a CORD2R, CORD2C or CORD2S card")
-    card = systems[system]
-    origin, on_z, in_xz = (
-        _in_basic(card.reals(k, 3), card.integer(1), systems, depth + 1) for k in (2, 5, 8)
-    )
-    y = np.cross(on_z - origin, in_xz - origin)
-    axes = np.array([np.cross(y, on_z - origin), y, on_z - origin])
-    radius, first, second = point[0], *np.radians(point[1:])
-    if card.name == "CORD2C":
-        point = np.array([radius * np.cos(first), radius * np.sin(first), point[2]])
-    elif card.name == "CORD2S":
-        point = radius * np.array(
-            [np.sin(first) * np.cos(second), np.sin(first) * np.sin(second), np.cos(first)]
-        )
-    return np.asarray(origin + point @ (axes / np.linalg.norm(axes, axis=1, keepdims=True)))
+# The shapes that a card's first grid points make, the richest first. Edge nodes count only if all are there.
+_CELLS: dict[str, list[tuple[str, Sequence[int]]]] = {
+    "CTETRA": [_SOLIDS["CTETRA", 10], _SOLIDS["CTETRA", 4]],
+    "CHEXA": [_SOLIDS["CHEXA", 20], _SOLIDS["CHEXA", 8]],
+    "CPENTA": [("wedge15", [*range(9), *range(12, 15), *range(9, 12)]), ("wedge", range(6))],
+    **{name: [("hexahedron", [*range(5), 4, 4, 4])] for name in ("CPYRAM", "CPYRA")},
+    **{name: [("triangle", range(3))] for name in ("CTRIA3", "CTRIAR")},
+    **{name: [("quad", range(4))] for name in ("CQUAD4", "CQUADR", "CSHEAR")},
+    "CTRIA6": [("triangle6", range(6)), ("triangle", range(3))],
+    **{name: [("quad8", range(8)), ("quad", range(4))] for name in ("CQUAD8", "CQUAD")},
+    **{
+        name: [("line", range(2)), ("vertex", [0])]
+        for name in ("CBAR", "CBEAM", "CBEAM3", "CBEND", "CROD", "CTUBE", "CBUSH", "CBUSH1D", "CGAP", "CVISC")
+    },
+}
+# The fields that hold the grid points of cards that have no property's group.
+_LINKS = {"CONROD": (1, 2), "RBAR": (1, 2), "RBAR1": (1, 2), "RROD": (1, 2), "RJOINT": (1, 2)}
+_LINKS |= {f"C{kind}{k}": (2, 4) for kind in ("ELAS", "DAMP", "MASS") for k in (1, 2)}
+_LINKS |= {"CONM1": (1, 1), "CONM2": (1, 1)}
 
 
 def read(source: Source) -> Draft:
-    draft, cards = Draft(source.metres_per_unit, "free"), list(_cards(source))
-    systems, properties, default_system = {}, set(), 0
+    draft, cards = Draft(source.metres_per_unit, "free"), list(bulk_cards(source.path))
+    grids, properties = Grids(cards), set()
+    draft.add_nodes(list(grids.points), list(grids.points.values()))
     for card in cards:
         with card.line.parsing():
-            if card.name.startswith("CORD2"):
-                systems[card.integer(0)] = card
-            elif re.fullmatch("PSHELL|PCOMPG?|PBARL?", card.name):
+            if re.fullmatch("PSHELL|PCOMPG?|PBARL?", card.name):
                 properties.add(card.integer(0))
-            elif card.name == "GRDSET":
-                default_system = card.integer(1)
     solids, markers = defaultdict(list), defaultdict(list)
     for card in cards:
         with card.line.parsing():
             name = card.name
-            if name == "GRID":
-                system = card.integer(1) if card.fields[1] else default_system
-                draft.add_nodes([card.integer(0)], _in_basic(card.reals(2, 3), system, systems))
-            elif name in ("CTETRA", "CHEXA"):
+            if name in ("CTETRA", "CHEXA"):
                 nodes = [node for node in card.ids(2) if node]
                 if (name, len(nodes)) in _SOLIDS:
                     kind, order = _SOLIDS[name, len(nodes)]
@@ -150,7 +86,64 @@ def read(source: Source) -> Draft:
     return draft
 
 
-def _take_set(card: _Card, draft: Draft) -> None:
+def read_mixed(path: Path) -> MixedDraft:
+    """Every element that has a place. Springs, masses and rigid elements are lines or points."""
+    cards = list(bulk_cards(path))
+    return mixed_draft(cards, Grids(cards))
+
+
+def mixed_draft(cards: Sequence[Card], grids: Grids) -> MixedDraft:
+    draft, cells = MixedDraft(), defaultdict(list)
+    draft.add_nodes(list(grids.points), list(grids.points.values()))
+    for card in cards:
+        with card.line.parsing():
+            if card.name in _CELLS:
+                kind, nodes = _cell(card)
+                cells[kind].append([card.integer(0), *nodes])
+                draft.cell_sets[f"pid{card.integer(1) or card.integer(0)}"].append(card.integer(0))
+            elif links := _links(card):
+                for link in links:
+                    # An end may be the ground, or a scalar point.
+                    if nodes := [node for node in dict.fromkeys(link) if node in grids.points]:
+                        # Rigid elements and masses may reuse the numbers of others.
+                        number = 0 if card.name.startswith(("R", "CONM", "CMASS")) else card.integer(0)
+                        cells["line" if len(nodes) == 2 else "vertex"].append([number, *nodes])
+            else:
+                _take_set(card, draft)
+    for kind, rows in cells.items():
+        draft.add_cells(kind, np.array(rows)[:, 0], np.array(rows)[:, 1:])
+    return draft
+
+
+def displacement_axes(path: Path) -> dict[int, Reals]:
+    """For each grid point with a CD system, (3, 3): its own directions, as rows in the basic system."""
+    return Grids(list(bulk_cards(path))).displacement_axes()
+
+
+def _cell(card: Card) -> tuple[str, list[int]]:
+    for kind, order in _CELLS[card.name]:
+        if all(nodes := [card.integer(2 + k) for k in order]):
+            return kind, nodes
+    raise ValueError("it lacks a grid point")
+
+
+def _links(card: Card) -> list[tuple[int, ...]]:
+    """Pairs of points that a spring, a mass or a rigid element joins."""
+    if card.name in _LINKS:
+        return [tuple(card.integer(k) for k in _LINKS[card.name])]
+    if card.name == "RBE2":
+        texts = [text for text in card.fields[3:] if "." not in text]  # a real is its thermal expansion
+        return [(card.integer(1), node) for node in Card(card.line, card.name, texts).ids(0)]
+    if card.name != "RBE3":
+        return []
+    texts = [text for text in card.fields[4:] if text]
+    texts = texts[: next((k for k, text in enumerate(texts) if text in ("UM", "ALPHA", "TREF")), len(texts))]
+    # Each weight, which is a real, is followed by its components and then by its grid points.
+    texts = [text for before, text in pairwise(texts) if "." not in before + text]
+    return [(card.integer(2), node) for node in Card(card.line, card.name, texts).ids(0)]
+
+
+def _take_set(card: Card, draft: Draft | MixedDraft) -> None:
     if card.name == "SPC1":
         draft.node_sets[f"spc{card.integer(0)}"] += card.ids(2)
     elif card.name == "SPC":
