@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import msgspec
 import numpy as np
@@ -115,3 +116,48 @@ def test_a_large_mesh_travels_in_parts_on_topics_of_their_own(small_plate):
     mesh = [decoder.feed(part) for part in parts.values()][-1]
     assert np.array_equal(mesh.nodes, nodes) and np.array_equal(mesh.triangles, triangles)
     assert mesh.channels == small_plate.channels
+
+
+def test_a_mesh_of_lines_and_points_alone_travels_in_parts_of_whole_lines():
+    random = np.random.default_rng(0)
+    nodes, lines = random.random((50_000, 3), "f4"), random.integers(50_000, size=(70_001, 2))
+    parts = encode_mesh(Mesh("frame", nodes, np.zeros((0, 3), int), (), (), lines, np.array([4, 7, 9])))
+    decoder = MeshDecoder()
+    first, mesh = (decoder.feed(part) for part in reversed(parts.values()))
+    assert first is None and mesh.triangles.shape == (0, 3)
+    assert np.array_equal(mesh.lines, lines) and mesh.points.tolist() == [4, 7, 9]
+
+
+def test_beams_become_lines_and_a_spring_with_no_length_becomes_points(small_plate):
+    cells = {"line3": np.array([[0, 1, 2]]), "line": np.array([[3, 3]]), "vertex": np.array([[5]])}
+    mesh = Mesh.of("plate", replace(small_plate, other_cells=cells))
+    assert mesh.lines.tolist() == [[0, 2], [2, 1]] and mesh.points.tolist() == [3, 5]
+
+
+FIRST_MESH = {
+    "schema": 1,
+    "structure": "plate",
+    "part": 0,
+    "parts": 1,
+    "id": "a",
+    "nodes": np.eye(3, dtype="<f4").tobytes(),
+    "triangles": np.arange(3, dtype="<u4").tobytes(),
+    "channels": [],
+    "gauges": [],
+}
+"""With the fields that the message had before `lines` and `points`."""
+
+
+def test_a_mesh_message_is_the_first_form_with_fields_added():
+    mesh = MeshDecoder().feed(msgspec.msgpack.encode(FIRST_MESH))
+    assert mesh.triangles.tolist() == [[0, 1, 2]] and mesh.lines.shape == (0, 2) and not len(mesh.points)
+    sent = msgspec.msgpack.decode(encode_mesh(Mesh("plate", mesh.nodes, mesh.triangles, (), ()))["mesh"])
+    assert (sent | {"id": "a"}).items() >= FIRST_MESH.items()
+
+
+@pytest.mark.parametrize(
+    "change", [{"triangles": b""}, {"lines": bytes(4)}, {"points": bytes(3)}, {"points": b"\3\0\0\0"}]
+)
+def test_a_mesh_with_nothing_to_draw_or_with_cells_that_do_not_fit_is_refused(change):
+    with pytest.raises(InputError, match="not a mesh message"):
+        MeshDecoder().feed(msgspec.msgpack.encode(FIRST_MESH | change))

@@ -2,6 +2,7 @@ import json
 import re
 import subprocess
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
@@ -9,8 +10,10 @@ from support.browser import open_page
 from support.processes import VSENSE, config_for, get
 from support.waiting import wait_for
 from support.waveforms import cut, run_through, tip_load, waveforms
-from vsense import Pipeline
+from vsense import Field, Mesh, Pipeline
 from vsense.messages.estimates import encode_json
+from vsense.messages.field import encode_field
+from vsense.messages.mesh import encode_mesh
 
 MARKUP = '<img src=x onerror="document.title=1"><b>bold</b>'
 
@@ -96,6 +99,33 @@ def test_the_page_follows_the_choice_keeps_names_as_text_and_says_when_it_is_cut
         expect(page.locator("#readings .card")).to_have_count(0)
         broker.stop()
         expect(page.locator("#status")).to_have_text("No broker")
+
+
+def test_shells_beams_and_points_are_deformed_and_coloured(viewer, broker, estimate, thin_models):
+    peer = broker.peer()
+    drawn = """name => {
+        const scene = document.getElementById("scene"), trace = scene.data.find((each) => each.name === name);
+        const colours = trace.intensity ?? (trace.line ?? trace.marker).color;
+        const key = document.getElementById("scale").getBoundingClientRect();
+        const clear = scene.querySelector("canvas").getBoundingClientRect().bottom <= key.top + 1;
+        return [Math.max(...trace.y), Math.max(...colours), clear, ...Object.values(scene.layout.scene.camera.eye)];
+    }"""
+    cases = [("shell", "surface", 2), ("bars", "lines", 5), ("masses", "points", 0.4), ("point", "points", 1)]
+    with open_page(viewer.url, 1100) as page:
+        expect(page.locator("#banner")).to_have_text("No daemon has been heard from.")
+        peer.publish("vsense/plate/estimate", json.dumps(estimate))
+        for name, trace, size in cases:
+            model = thin_models[name]
+            moved = np.zeros(model.nodes.shape, complex)
+            moved[-1, 1] = 1e-3
+            peer.publish("vsense/plate/mesh", encode_mesh(Mesh.of("plate", model))["mesh"])
+            peer.publish("vsense/plate/field", *encode_field(Field("plate", "", 5.3, moved, 4e4 * moved)))
+            expect(page.locator("#magnified")).to_have_text(f"motion × {70 * size:g}")
+            y, most, clear, *eye = page.evaluate(drawn, trace)
+            assert (y, most) == pytest.approx((model.nodes[-1, 1] + 0.07 * size, 1e-3), rel=1e-5)
+            assert clear and 1 < np.linalg.norm(eye) < 3
+        page.locator("#body").get_by_text("Load", exact=True).click()
+        expect(page.locator("#scale")).to_have_text("Force at each node0 N20 N40 N")
 
 
 def test_a_page_on_loopback_answers_only_to_loopbacks_names(viewer):

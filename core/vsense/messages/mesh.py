@@ -1,7 +1,7 @@
 """The `mesh` message: what a subscriber needs to draw a field without the model file."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import msgspec
 import numpy as np
@@ -11,6 +11,8 @@ from vsense.errors import InputError
 from vsense.messages.parts import PART_BYTES, Joiner, Part, cut
 from vsense.model import Channel, Gauge, Model
 from vsense.results import SCHEMA
+
+_SEGMENTS = {"line": [(0, 1)], "line3": [(0, 2), (2, 1)]}
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,35 +24,69 @@ class Mesh:
     triangles: Indices  # (triangles, 3): the surface, facing outward
     channels: tuple[Channel, ...]
     gauges: tuple[Gauge, ...]
+    lines: Indices = field(default_factory=lambda: np.zeros((0, 2), int))  # (lines, 2): beams and springs
+    points: Indices = field(
+        default_factory=lambda: np.zeros(0, int)
+    )  # (points,): nodes to mark, such as masses
 
     @classmethod
     def of(cls, structure: str, model: Model) -> "Mesh":
-        return cls(structure, model.nodes, model.triangles, model.channels, model.gauges)
+        """A spring between two nodes in one place has no length to draw, so its ends are points."""
+        blocks = model.cell_blocks
+        pieces = [blocks[kind][:, ends].reshape(-1, 2) for kind, ends in _SEGMENTS.items() if kind in blocks]
+        lines = np.concatenate([np.zeros((0, 2), int), *pieces])
+        short = (model.nodes[lines[:, 0]] == model.nodes[lines[:, 1]]).all(axis=1)
+        points = np.union1d(blocks.get("vertex", lines[:0]), lines[short])
+        return cls(
+            structure, model.nodes, model.triangles, model.channels, model.gauges, lines[~short], points
+        )
+
+    @property
+    def drawn_nodes(self) -> Indices:
+        """All but those inside a solid, ascending."""
+        return np.unique(np.concatenate([self.triangles.ravel(), self.lines.ravel(), self.points]))
 
 
 class MeshPart(Part):
-    """`nodes` is little-endian float32 and `triangles` uint32, in threes. Parts of one mesh share an `id`."""
+    """`nodes` is little-endian float32 and `triangles` uint32, in threes. Parts of one mesh share an `id`.
+
+    `lines` is uint32 in twos, and `points` uint32. A message without them has none.
+    """
 
     id: str
     nodes: bytes
     triangles: bytes
     channels: tuple[Channel, ...]
     gauges: tuple[Gauge, ...]
+    lines: bytes = b""
+    points: bytes = b""
 
 
 def encode_mesh(mesh: Mesh) -> dict[str, bytes]:
     """The parts by topic: `mesh`, then `mesh/1` and so on, since a topic retains only one message."""
-    nodes, triangles = mesh.nodes.astype("<f4").tobytes(), mesh.triangles.astype("<u4").tobytes()
+    cells = (mesh.triangles, mesh.lines, mesh.points)
+    arrays = [mesh.nodes.astype("<f4").tobytes(), *(each.astype("<u4").tobytes() for each in cells)]
     instruments = msgspec.msgpack.encode((mesh.channels, mesh.gauges))
-    name = hashlib.sha256(nodes + triangles + instruments).hexdigest()[:16]
-    pieces = cut(nodes, triangles, item_bytes=12, budget=max(PART_BYTES - len(instruments), PART_BYTES // 10))
+    name = hashlib.sha256(msgspec.msgpack.encode(arrays) + instruments).hexdigest()[:16]
+    # 24 bytes hold whole threes and whole twos.
+    pieces = cut(*arrays, item_bytes=24, budget=max(PART_BYTES - len(instruments), PART_BYTES // 10))
     return {
         f"mesh/{index}" if index else "mesh": msgspec.msgpack.encode(
             MeshPart(
-                SCHEMA, mesh.structure, index, len(pieces), name, points, faces, mesh.channels, mesh.gauges
+                SCHEMA,
+                mesh.structure,
+                index,
+                len(pieces),
+                name,
+                nodes,
+                triangles,
+                mesh.channels,
+                mesh.gauges,
+                lines,
+                points,
             )
         )
-        for index, (points, faces) in enumerate(pieces)
+        for index, (nodes, triangles, lines, points) in enumerate(pieces)
     }
 
 
@@ -65,10 +101,15 @@ class MeshDecoder:
         part = self._joiner.decode(payload)
         if len(part.nodes) % 12 or len(part.triangles) % 12:
             raise InputError("not a mesh message: its arrays do not come in threes")
+        if len(part.lines) % 8 or len(part.points) % 4:
+            raise InputError("not a mesh message: it ends within a line or a point")
         if (parts := self._joiner.add(part.id, part)) is None:
             return None
         nodes = np.frombuffer(b"".join(each.nodes for each in parts), "<f4").reshape(-1, 3)
         triangles = np.frombuffer(b"".join(each.triangles for each in parts), "<u4").reshape(-1, 3)
-        if not triangles.size or triangles.max() >= len(nodes) or not np.isfinite(nodes).all():
-            raise InputError("not a mesh message: its triangles do not fit its nodes")
-        return Mesh(part.structure, nodes, triangles, part.channels, part.gauges)
+        lines = np.frombuffer(b"".join(each.lines for each in parts), "<u4").reshape(-1, 2)
+        points = np.frombuffer(b"".join(each.points for each in parts), "<u4")
+        used = np.concatenate([triangles.ravel(), lines.ravel(), points])
+        if not used.size or used.max() >= len(nodes) or not np.isfinite(nodes).all():
+            raise InputError("not a mesh message: its triangles, lines and points do not fit its nodes")
+        return Mesh(part.structure, nodes, triangles, part.channels, part.gauges, lines, points)

@@ -1,4 +1,4 @@
-"""A field on a structure's surface, ready to draw."""
+"""A field on a structure's surface, beams and points, ready to draw."""
 
 import numpy as np
 from scipy import sparse
@@ -6,6 +6,8 @@ from scipy import sparse
 from vsense.arrays import Complexes, Reals, cycle_peak
 from vsense.messages.mesh import Mesh
 from vsense.results import Field
+
+_NEGLIGIBLE = 1e-6  # of the largest nodal force
 
 
 def peak_shape(displacement: Complexes) -> Reals:
@@ -19,32 +21,45 @@ class Surface:
 
     def __init__(self, mesh: Mesh) -> None:
         self.mesh = mesh
-        self._nodes, triangles = np.unique(mesh.triangles, return_inverse=True)
-        self._triangles = triangles.reshape(-1, 3)
+        self._nodes = mesh.drawn_nodes
+        self._cells = [
+            np.searchsorted(self._nodes, each) for each in (mesh.triangles, mesh.lines, mesh.points)
+        ]
         first, second, third = mesh.nodes[mesh.triangles.T].astype(float)
         areas = np.linalg.norm(np.cross(second - first, third - first), axis=1) / 2
         owners = np.repeat(np.arange(len(areas)), 3)
-        corners = sparse.csr_array((np.ones(len(owners)), (triangles.ravel(), owners)))
+        corners = sparse.csr_array(
+            (np.ones(len(owners)), (self._cells[0].ravel(), owners)), (len(self._nodes), len(areas))
+        )
         self._blur = corners @ corners.T
         self._areas = self._blur @ (self._blur @ (corners @ areas / 3))
 
     def geometry(self) -> bytes:
-        """The two counts, the points and the triangles."""
-        counts = np.array([len(self._nodes), len(self._triangles)], "<u4")
-        return bytes(
-            counts.tobytes()
-            + self.mesh.nodes[self._nodes].tobytes()
-            + self._triangles.astype("<u4").tobytes()
+        """The four counts, then the nodes, triangles, lines and points."""
+        counts = np.array([len(self._nodes), *map(len, self._cells)], "<u4")
+        arrays = (
+            counts,
+            self.mesh.nodes[self._nodes].astype("<f4"),
+            *(each.astype("<u4") for each in self._cells),
         )
+        return b"".join(each.tobytes() for each in arrays)
 
     def values(self, field: Field) -> bytes | None:
-        """The deformed shape, the displacement's amplitude and the load per area; None for another mesh's field."""
+        """The deformed shape, the displacement's amplitude, the load, and 1 if that is per area.
+
+        None for another mesh's field.
+        """
         if len(field.displacement) != len(self.mesh.nodes):
             return None
         displacement = field.displacement[self._nodes].astype(complex)
-        # Quadratic elements share even a uniform load unevenly among their nodes, so neighbours are pooled.
-        load = cycle_peak(self._blur @ (self._blur @ field.force[self._nodes].astype(complex))) / (
-            self._areas + 1e-300
-        )
-        parts = peak_shape(displacement).ravel(), cycle_peak(displacement), load
+        load, per_area = self._load(field.force[self._nodes].astype(complex))
+        parts = peak_shape(displacement).ravel(), cycle_peak(displacement), load, np.array([per_area])
         return bytes(np.nan_to_num(np.concatenate(parts).astype("<f4")).data)
+
+    def _load(self, force: Complexes) -> tuple[Reals, bool]:
+        """In Pa if all of it acts on the surface. A beam or a point has no area, so otherwise in N at each node."""
+        nodal, bare = cycle_peak(force), self._areas == 0
+        if bare.all() or nodal[bare].max(initial=0) > _NEGLIGIBLE * nodal.max():
+            return nodal, False
+        # Quadratic elements share even a uniform load unevenly among their nodes, so neighbours are pooled.
+        return cycle_peak(self._blur @ (self._blur @ force)) / np.where(bare, 1, self._areas), True

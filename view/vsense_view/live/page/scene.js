@@ -6,7 +6,7 @@ const RAMPS = {
   displacement: ["#33406e", "#31688e", "#21918c", "#5ec962", "#fde725"],
   load: ["#3a4659", "#8a3a86", "#d4506a", "#fb9b3f", "#fcf4a3"],
 };
-const TITLES = { displacement: ["Displacement amplitude", "m"], load: ["Load per area, smoothed", "Pa"] };
+const TITLES = { displacement: ["Displacement amplitude", "m"], load: ["Load per area, smoothed", "Pa"], nodal: ["Force at each node", "N"] };
 const SWING = 0.07; // the largest drawn displacement, as a share of the body's size
 
 const columns = (rows) => ({ x: rows.map((row) => row[0]), y: rows.map((row) => row[1]), z: rows.map((row) => row[2]) });
@@ -26,21 +26,24 @@ export class Scene {
   setSurface(buffer) {
     this.field = this.points = this.#camera = null;
     if (!buffer) return Plotly.purge(this.#div);
-    const [count, triangles] = new Uint32Array(buffer, 0, 2);
-    this.points = new Float32Array(buffer, 8, 3 * count);
-    this.triangles = new Uint32Array(buffer, 8 + 12 * count, 3 * triangles);
+    const [count, triangles, lines, marked] = new Uint32Array(buffer, 0, 4);
+    this.points = new Float32Array(buffer, 16, 3 * count);
+    const cells = new Uint32Array(buffer, 16 + 12 * count);
+    this.triangles = cells.subarray(0, 3 * triangles);
+    this.lines = cells.subarray(3 * triangles, 3 * triangles + 2 * lines);
+    this.marked = cells.subarray(cells.length - marked);
     const along = [0, 1, 2].map((axis) => this.points.filter((_, k) => k % 3 === axis));
     this.low = along.map((values) => values.reduce((a, b) => Math.min(a, b)));
     this.high = along.map((values) => values.reduce((a, b) => Math.max(a, b)));
-    this.size = Math.max(...this.high.map((end, axis) => end - this.low[axis]));
+    this.size = Math.max(...this.high.map((end, axis) => end - this.low[axis])) || 1; // one point has no size
     this.nearest = new Map();
   }
 
   setField(buffer) {
     const count = (this.points?.length ?? 0) / 3;
-    if (buffer?.byteLength !== 20 * count) return void (this.field = null);
+    if (buffer?.byteLength !== 20 * count + 4) return void (this.field = null);
     const part = (first, width) => new Float32Array(buffer, 4 * first * count, width * count);
-    this.field = { shape: part(0, 3), displacement: part(3, 1), load: part(4, 1) };
+    this.field = { shape: part(0, 3), displacement: part(3, 1), load: part(4, 1), perArea: new Float32Array(buffer, 20 * count)[0] > 0 };
   }
 
   /** Cutting keeps the half that holds the load, and looks into it. */
@@ -56,8 +59,10 @@ export class Scene {
   }
 
   #looking(direction) {
-    const diagonal = Math.hypot(...this.high.map((end, axis) => end - this.low[axis])) / this.size;
-    const distance = (1.2 * diagonal * Math.max(1, (0.95 * this.#div.clientHeight) / this.#div.clientWidth)) / Math.hypot(...direction);
+    const sides = this.high.map((end, axis) => (end - this.low[axis]) / this.size);
+    // A slender or upright body needs room for its swing and its arrows too.
+    const reach = Math.max(1.2 * Math.hypot(...sides), 1.4, 1.9 * sides[2]);
+    const distance = (reach * Math.max(1, (0.95 * this.#div.clientHeight) / this.#div.clientWidth)) / Math.hypot(...direction);
     return { eye: Object.fromEntries(direction.map((part, axis) => ["xyz"[axis], part * distance])) };
   }
 
@@ -77,21 +82,38 @@ export class Scene {
     return at.map((part, axis) => part + magnify * this.field.shape[this.nearest.get(key) + axis]);
   }
 
+  /** Its surface, beams and points, on one colour scale. */
   #body(values, top, ramp, magnify, isKept) {
     const count = this.points.length / 3;
     const along = (axis) => Float32Array.from({ length: count }, (_, k) => this.points[3 * k + axis] + (magnify ? magnify * this.field.shape[3 * k + axis] : 0));
+    const [x, y, z] = [0, 1, 2].map(along);
+    const intensity = values ?? new Float32Array(count);
+    const scale = { cmin: 0, cmax: top || 1, showscale: false, colorscale: ramp.map((colour, k) => [k / (ramp.length - 1), colour]) };
+    const isShown = (node) => isKept(this.points.subarray(3 * node, 3 * node + 3));
     const corners = [[], [], []];
     for (let k = 0; k < this.triangles.length; k += 3) {
-      const first = 3 * this.triangles[k];
-      if (isKept(this.points.subarray(first, first + 3))) corners.forEach((list, corner) => list.push(this.triangles[k + corner]));
+      if (isShown(this.triangles[k])) corners.forEach((list, corner) => list.push(this.triangles[k + corner]));
     }
-    return {
-      type: "mesh3d", x: along(0), y: along(1), z: along(2), i: corners[0], j: corners[1], k: corners[2],
-      intensity: values ?? new Float32Array(count), cmin: 0, cmax: top || 1, showscale: false, hoverinfo: "skip", flatshading: true,
-      colorscale: ramp.map((colour, k) => [k / (ramp.length - 1), colour]),
-      lighting: { ambient: 0.72, diffuse: 0.5, specular: 0.08, facenormalsepsilon: 0, vertexnormalsepsilon: 0 },
-      lightposition: { x: 1e4, y: 2e4, z: 5e4 },
-    };
+    const ends = []; // a null lifts the pen
+    for (let k = 0; k < this.lines.length; k += 2) {
+      if (isShown(this.lines[k]) || isShown(this.lines[k + 1])) ends.push(this.lines[k], this.lines[k + 1], null);
+    }
+    const marked = [...this.marked].filter(isShown);
+    const through = (nodes) => ({ type: "scatter3d", hoverinfo: "skip", ...columns(nodes.map((node) => (node === null ? [null, null, null] : [x[node], y[node], z[node]]))) });
+    const coloured = (nodes) => ({ ...scale, color: nodes.map((node) => intensity[node] ?? 0) });
+    const alone = !this.triangles.length && !this.lines.length;
+    return [
+      corners[0].length && {
+        name: "surface", type: "mesh3d", x, y, z, i: corners[0], j: corners[1], k: corners[2], intensity, ...scale, hoverinfo: "skip", flatshading: true,
+        lighting: { ambient: 0.72, diffuse: 0.5, specular: 0.08, facenormalsepsilon: 0, vertexnormalsepsilon: 0 },
+        lightposition: { x: 1e4, y: 2e4, z: 5e4 },
+      },
+      ends.length && { name: "lines", mode: "lines", ...through(ends), line: { ...coloured(ends), width: this.triangles.length ? 6 : 12 } },
+      marked.length && {
+        name: "points", mode: "markers", ...through(marked),
+        marker: { ...coloured(marked), symbol: "square", size: alone && marked.length < 30 ? 10 : 5, line: { color: "#93a3b6", width: 1 } },
+      },
+    ].filter(Boolean);
   }
 
   /** An arrow to each located load, or else to each region's centre. A load swings both ways along it. */
@@ -132,7 +154,7 @@ export class Scene {
       return { type: "scatter3d", mode: "markers", ...at, marker: { line: { color: "#0c1117", width: 1 }, ...marker }, hoverinfo: "text", text: kept.map((thing) => asLabel(describe(thing))) };
     };
     const data = [
-      this.#body(field?.[colour], top, RAMPS[colour], magnify, isKept),
+      ...this.#body(field?.[colour], top, RAMPS[colour], magnify, isKept),
       markers(sensors.filter((each) => !each.faults.length), { size: 5, color: "#3ddc97" }, (each) => each.name),
       markers(sensors.filter((each) => each.faults.length), { size: 8, color: "#ff6b6b" }, (each) => each.faults.join("; ")),
       markers(gauges, { size: 4, color: "#4cc3ff", symbol: "diamond" }, (each) => `${each.name}: ${each.quantity}`),
@@ -144,16 +166,18 @@ export class Scene {
       scene[`${name}axis`] = { visible: false, showspikes: false, range: [this.low[k] - margin, this.high[k] + margin] };
       scene.aspectratio[name] = (this.high[k] - this.low[k] + 2 * margin) / this.size;
     }
+
+    // The key comes first, for the picture gets the room that it leaves.
+    const [title, unit] = TITLES[colour === "load" && !(field?.perArea ?? this.triangles.length) ? "nodal" : colour];
+    byId("scale-title").textContent = title;
+    byId("ramp").style.background = `linear-gradient(to right, ${RAMPS[colour].join()})`;
+    byId("ticks").replaceChildren(...(field ? [0, top / 2, top].map((value) => withUnit(value, unit)) : ["no field"]).map((text) => element("span", "", text)));
+    byId("magnified").textContent = magnify ? `motion × ${magnify.toLocaleString("en")}` : "";
+
     const first = !this.#div.data;
     scene.camera = this.#camera ?? (first ? this.#looking([1, -1.25, 0.7]) : this.#div._fullLayout.scene._scene.getCamera());
     this.#camera = null;
     const box = { width: this.#div.clientWidth, height: this.#div.clientHeight };
     Plotly.react(this.#div, data, { scene, ...box, showlegend: false, margin: { l: 0, r: 0, t: 0, b: 0 }, paper_bgcolor: "#141b24" }, { displayModeBar: false });
-
-    const [title, unit] = TITLES[colour];
-    byId("scale-title").textContent = title;
-    byId("ramp").style.background = `linear-gradient(to right, ${RAMPS[colour].join()})`;
-    byId("ticks").replaceChildren(...(field ? [0, top / 2, top].map((value) => withUnit(value, unit)) : ["no field"]).map((text) => element("span", "", text)));
-    byId("magnified").textContent = magnify ? `motion × ${magnify.toLocaleString("en")}` : "";
   }
 }
