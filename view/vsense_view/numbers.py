@@ -10,3 +10,8 @@ def with_unit(value: float, unit: str) -> str:
     power = math.floor(math.log10(abs(value)) / 3) if value else 0
     power = min(max(power, min(_PREFIXES)), max(_PREFIXES))
     return f"{value / 1000.0**power:#.4g} {_PREFIXES[power]}{unit}"
+
+
+def counted(count: int, thing: str) -> str:
+    """Such as `1 node` or `1,200 nodes`."""
+    return f"{count:,} {thing}{'' if count == 1 else 's'}"

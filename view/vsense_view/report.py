@@ -8,11 +8,18 @@ from rich.table import Table
 from rich.text import Text
 
 from vsense.model.description import PATTERN_FLOOR, Report, ToneReport
+from vsense.model.types import Damping
+from vsense_view.numbers import counted
+
+_LISTED = 12
+"""The most groups, frequencies or damping ratios that are printed."""
 
 
 def text_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
     """A table whose cells are never read as markup. Empty headings are not shown."""
     table = Table(*headings, box=box.SIMPLE_HEAD, show_header=any(headings), show_edge=False)
+    for column in table.columns:
+        column.overflow = "fold"
     for row in rows:
         table.add_row(*(Text(str(cell)) for cell in row))
     return table
@@ -36,21 +43,65 @@ def _tone_rows(tone: ToneReport) -> Iterator[tuple[str, str]]:
         yield f"load {name}", f"of a uniform load they see {seen}"
 
 
+def _listed(items: Sequence[str]) -> str:
+    more = f" and {len(items) - _LISTED:,} more" if len(items) > _LISTED else ""
+    return ", ".join(items[:_LISTED]) + more
+
+
+def _origin(assembler: str) -> str:
+    if assembler in ("fenicsx", "scikit-fem"):
+        return f"assembled with {assembler}"
+    return f"solved by {assembler}" if assembler.startswith("CalculiX") else f"from the {assembler}"
+
+
+def _damping(damping: Damping) -> str:
+    parts = [f"{key} {value:g}" for key, value in vars(damping).items() if value and key != "ratios"]
+    if len(set(damping.ratios)) == 1:
+        parts.append(f"ratio {damping.ratios[0]:g} in every mode")
+    elif ratios := [f"{ratio:g}" for ratio in damping.ratios]:
+        parts.append(f"ratios {_listed(ratios)} from the lowest mode, then {ratios[-1]}")
+    return ", ".join(parts) or "none"
+
+
+def _frequencies(report: Report) -> str:
+    hertz = report.natural_frequencies_hz
+    if not hertz:
+        return "none"
+    text = ", ".join(f"{each:.5g}" for each in hertz[:_LISTED]) + " Hz"
+    if len(hertz) > _LISTED:
+        text += f", and {len(hertz) - _LISTED:,} more up to {hertz[-1]:.5g} Hz"
+    return text
+
+
+def _facts(report: Report) -> Iterator[tuple[str, object]]:
+    yield "model", f"{report.name}, {_origin(report.assembler)}"
+    dofs = f", {report.free_dofs:,} free DOFs" if report.free_dofs else ""
+    yield "mesh", f"{counted(report.cells, 'cell')}, {counted(report.nodes, 'node')}{dofs}"
+    yield "cells", ", ".join(f"{count:,} {kind}" for kind, count in report.cells_by_type.items())
+    if reduction := report.reduction:
+        band = reduction.max_frequency_hz
+        within = sum(hertz <= band for hertz in report.natural_frequencies_hz)
+        yield (
+            "reduced to",
+            f"{counted(reduction.modes, 'mode')} and {counted(reduction.static_shapes, 'static shape')}",
+        )
+        yield "valid up to", f"{band:g} Hz, with {counted(within, 'resonance')} in that band"
+    yield "extent", f"{_point(report.bounds[0])} to {_point(report.bounds[1])} m"
+    yield "mass", f"{report.mass_kg:.6g} kg" if report.mass_kg > 0 else "not known"
+    yield "damping", _damping(report.damping)
+    yield "rigid-body modes", report.rigid_body_modes
+    yield "natural frequencies", _frequencies(report)
+    yield "channels", len(report.channels)
+    yield "groups", _listed(report.groups) or "none"
+    if max(len(report.groups), len(report.natural_frequencies_hz), len(report.damping.ratios)) > _LISTED:
+        yield "", "(--json gives the lists in full)"
+    for note in report.notes:
+        yield "note", note
+
+
 def render_report(report: Report) -> RenderableType:
-    damping = ", ".join(f"{key} {value:g}" for key, value in vars(report.damping).items() if value)
-    facts = {
-        "model": f"{report.name}, assembled with {report.assembler}",
-        "mesh": f"{report.cells:,} cells ({report.cell_type}), {report.nodes:,} nodes, {report.free_dofs:,} free DOFs",
-        "extent": f"{_point(report.bounds[0])} to {_point(report.bounds[1])} m",
-        "mass": f"{report.mass_kg:.6g} kg",
-        "damping": damping or "none",
-        "rigid-body modes": report.rigid_body_modes,
-        "natural frequencies": ", ".join(f"{hertz:.5g}" for hertz in report.natural_frequencies_hz) + " Hz",
-        "channels": len(report.channels),
-        "groups": ", ".join(report.groups) or "none",
-    }
     tables = [
-        text_table(("", ""), facts.items()),
+        text_table(("", ""), _facts(report)),
         text_table(
             ("sensor", "at (m)", "from the body", "channels"),
             (
