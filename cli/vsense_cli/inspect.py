@@ -19,7 +19,7 @@ def inspect(
     ] = None,
     plot: Annotated[
         Path | None,
-        typer.Option(metavar="FILE.html", help="Draw the mesh, what is on it, and its first modes."),
+        typer.Option(metavar="FILE.html", help="Draw the mesh, what is on it, its groups and its modes."),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
@@ -28,10 +28,8 @@ def inspect(
 
     from vsense.messages.estimates import encode_json
     from vsense.model import load_model
-    from vsense.settings.units import LENGTH
     from vsense_offline.inspection import describe
-    from vsense_view.figures import write_figure
-    from vsense_view.model_figure import model_figure
+    from vsense_view.plot.document import write_plot
     from vsense_view.report import render_report
 
     if plot and plot.suffix.lower() not in (".html", ".htm"):
@@ -39,7 +37,7 @@ def inspect(
     built = load_model(model)
     report = describe(built, frequency or ())
     if plot:
-        write_figure(model_figure(built, LENGTH[built.length_unit]), plot)
+        write_plot(built, plot)
     if as_json:
         print(encode_json(report).decode())
     else:

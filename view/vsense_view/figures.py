@@ -1,6 +1,5 @@
-"""What every plot shares. A plot is one HTML file that needs no internet."""
+"""What the study's plots share. Each is one HTML file that needs no internet."""
 
-import html
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +17,6 @@ INK = "#1d2733"
 
 def plotly(module: str) -> Any:
     return import_extra(f"plotly.{module}", "demo", "drawing")
-
-
-def as_text(text: str) -> str:
-    """Plotly reads labels as HTML, and `%{...}` in some as a field."""
-    return html.escape(text, quote=False).replace("%{", "%&#123;")
 
 
 def surface(nodes: Reals, triangles: Indices, **style: Any) -> dict[str, Any]:
