@@ -24,3 +24,10 @@ def test_a_load_is_per_area_on_a_surface_and_per_node_where_there_is_no_area():
     bars = replace(mesh, triangles=np.zeros((0, 3), int), points=np.array([1, 2]))
     values, unit = load_picture(bars, [0, 0, 0, 0])
     assert unit == "N" and not values.any()
+
+
+def test_a_sensor_just_inside_the_body_is_marked_on_the_surface_above_it(small_plate):
+    surface = Surface(Mesh.of("plate", small_plate))
+    assert surface.exposed((0.5, 0.3, 0.004)) == pytest.approx((0.5, 0.3, 0.01))
+    for outside in ((0.5, 0.3, 0.0), (0.5, 0.3, 0.01), (0.5, 0.3, -0.01), (2.0, 0.3, 0.004)):
+        assert surface.exposed(outside) == outside

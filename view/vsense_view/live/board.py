@@ -4,6 +4,8 @@ import math
 import threading
 import time
 from collections import deque
+from dataclasses import replace
+from functools import cache
 from typing import Any
 
 from vsense.messages.estimates import decode_estimate, decode_status
@@ -73,8 +75,14 @@ class Board:
             }
 
     def instruments(self) -> dict[str, Any]:
-        mesh = self.surface.mesh if self.surface else None
-        return {"channels": mesh.channels if mesh else (), "gauges": mesh.gauges if mesh else ()}
+        """Each at the place where it is marked."""
+        if not (surface := self.surface):
+            return {"channels": (), "gauges": ()}
+        exposed = cache(surface.exposed)
+        return {
+            "channels": [replace(channel, at=exposed(channel.at)) for channel in surface.mesh.channels],
+            "gauges": [replace(gauge, at=exposed(gauge.at)) for gauge in surface.mesh.gauges],
+        }
 
     def field(self, tone: int) -> bytes | None:
         surface, field = self.surface, self._fields.get(tone)

@@ -5,9 +5,11 @@ from scipy import sparse
 
 from vsense.arrays import Complexes, Reals, cycle_peak
 from vsense.messages.mesh import Mesh
+from vsense.model.types import Point
 from vsense.results import Field
 
 _NEGLIGIBLE = 1e-6  # of the largest nodal force
+_SHALLOW = 0.05  # of the body's size
 
 
 def peak_shape(displacement: Complexes) -> Reals:
@@ -43,6 +45,23 @@ class Surface:
             *(each.astype("<u4") for each in self._cells),
         )
         return b"".join(each.tobytes() for each in arrays)
+
+    def exposed(self, at: Point) -> Point:
+        """Where to mark a point so that it shows: if it is a little way inside, on the surface above it.
+
+        A sensor on a plate is inside a stiffener where both are drawn about the same nodes.
+        """
+        corners = self.mesh.nodes[self.mesh.triangles] - np.array(at)
+        x, y, z = corners[(corners.min(axis=1)[:, :2] <= 0).all(axis=1)].T
+        # Twice the area in plan between the point and each side, which is the opposite corner's weight.
+        weights = x[[1, 2, 0]] * y[[2, 0, 1]] - x[[2, 0, 1]] * y[[1, 2, 0]]
+        areas = weights.sum(axis=0)
+        crossed = (weights * areas >= -1e-6 * areas**2).all(axis=0) & (areas != 0)
+        heights, upward = (weights * z).sum(axis=0)[crossed] / areas[crossed], areas[crossed] > 0
+        reach = _SHALLOW * float(np.ptp(self.mesh.nodes, axis=0).max())
+        above = heights[upward & (heights > 0.01 * reach) & (heights < reach)]
+        inside = len(above) and (heights[~upward] < -0.01 * reach).any()
+        return (at[0], at[1], at[2] + float(above.max())) if inside else at
 
     def values(self, field: Field) -> bytes | None:
         """The deformed shape, the displacement's amplitude, the load, and 1 if that is per area.

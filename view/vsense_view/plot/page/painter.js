@@ -2,6 +2,7 @@
 
 export const RAMP = ["#440154", "#3b528b", "#21918c", "#5ec962", "#fde725"];
 const FORMS = ["flat", "shaded", "circle", "square", "diamond"];
+const MANY_ENDS = 40_000; // beyond it, WebGL's own lines: they are quicker than strips, but uneven
 
 const VERTEX_SHADER = `#version 300 es
 in vec3 place;
@@ -107,6 +108,7 @@ export class Painter {
   }
 
   hairlines(places, pairs, style) {
+    if (pairs.length < MANY_ENDS) return this.beams(places, pairs, { size: 1, lift: 0.8, ...style });
     this.#draw(this.#gl.LINES, places, pairs, { lift: 0.6, ...style });
   }
 

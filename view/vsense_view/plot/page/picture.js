@@ -37,7 +37,7 @@ export function highlightOf(body, group) {
 function edgeAlpha(nodes, edges) {
   let sum = 0;
   for (let k = 0; k < edges.length; k += 2) sum += Math.hypot(nodes[3 * edges[k]] - nodes[3 * edges[k + 1]], nodes[3 * edges[k] + 1] - nodes[3 * edges[k + 1] + 1]);
-  return Math.min(0.05 + sum / edges.length / 15, 0.45);
+  return Math.min(0.05 + sum / edges.length / 20, 0.4);
 }
 
 function paintBody(painter, body, nodes, rest, { pose: { levels }, hidden, highlight }) {
