@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import yaml
+from scipy.sparse.linalg import spsolve
 
 from vsense_offline.build import build_model
 from vsense_offline.structure import load_structure
@@ -74,3 +75,25 @@ def error(found, expected):
 
 def complex_noise(random, size):
     return random.standard_normal(size) + 1j * random.standard_normal(size)
+
+
+def uniform_load(model, force, region=0):
+    """θ for a net force that is spread evenly over one region."""
+    load, own = np.zeros(model.load_map.shape[1]), model.regions[region]
+    load[model.region_slices[region]] = (own.scales[:, None] * (own.directions @ force)).ravel() / (
+        own.scales @ own.scales
+    )
+    return load
+
+
+def readings_under(model, hertz, force, region=0):
+    """By name, each channel's displacement and each gauge's first row, under an evenly spread force."""
+    motion = spsolve(
+        model.dynamic_stiffness(2 * np.pi * hertz).tocsc(),
+        model.load_map @ uniform_load(model, force, region),
+    )
+    gauges = {
+        gauge.name: (model.gauge_rows @ motion)[part.start]
+        for gauge, part in zip(model.gauges, model.gauge_slices, strict=True)
+    }
+    return dict(zip(model.channel_names, model.sensor_rows @ motion, strict=True)) | gauges

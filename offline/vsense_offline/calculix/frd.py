@@ -50,7 +50,7 @@ class ResultFile:
 
     def __init__(self, path: Path) -> None:
         self.path, self.mesh, self.fields = path, MixedDraft(), list[Field]()
-        self.version = ""
+        self.version, self.has_cells = "", False
         with reading(path), path.open("rb") as file:
             if not file.read(80).lstrip().startswith(b"1C"):
                 raise InputError(f"{path}: is not a CalculiX result file.")
@@ -158,6 +158,7 @@ class ResultFile:
             rows.setdefault(_KINDS[code], []).append([number, *nodes])
         if sum(map(len, rows.values())) != count:
             raise ValueError(f"it should have {count} elements")
+        self.has_cells = bool(rows)
         for kind, table in rows.items():
             cells = np.array(table)
             self.mesh.add_cells(kind, cells[:, 0], cells[:, 1:][:, _ORDERS.get(kind, slice(None))])

@@ -5,11 +5,13 @@ from collections import defaultdict
 from collections.abc import Collection
 from pathlib import Path
 
+from vsense.arrays import Reals
 from vsense_offline.mesh.mixed import MeshProblem, MixedDraft
 from vsense_offline.mesh.shapes import SHAPES
 from vsense_offline.readers.abaqus.contents import CONSTRAINTS, GENERATORS, Contents, add_short_names
 from vsense_offline.readers.abaqus.flatten import flatten
 from vsense_offline.readers.abaqus.keywords import read_keywords
+from vsense_offline.readers.abaqus.transforms import nodal_axes
 from vsense_offline.readers.draft import ADVICE, Draft, Source
 
 _ASSEMBLED = re.compile(r"C3D(4|8|10|20|27)[RIHMST]*")
@@ -121,3 +123,9 @@ def mixed_draft(contents: Contents, without: Collection[int] = ()) -> MixedDraft
 
 def read_mixed(path: Path) -> MixedDraft:
     return mixed_draft(Contents(flatten(read_keywords(path)[0]), lenient=True))
+
+
+def displacement_axes(path: Path) -> dict[int, Reals]:
+    """For each node with directions of its own, those as rows."""
+    keywords = flatten(read_keywords(path)[0])
+    return nodal_axes(keywords, Contents(keywords, lenient=True))

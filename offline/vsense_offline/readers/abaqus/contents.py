@@ -36,6 +36,7 @@ class Contents:
         self.element_sets: dict[str, list[int]] = defaultdict(list)
         self.surfaces: dict[str, list[tuple[int, str]]] = defaultdict(list)
         self.with_section: set[int] = set()
+        self.round_beams: set[int] = set()  # those with a solid round section
         self.reference_nodes: set[int] = set()
         self._lenient = lenient
         steps = {"NODE": self._nodes, "ELEMENT": self._elements, "NSET": self._set, "ELSET": self._set}
@@ -122,6 +123,8 @@ class Contents:
         options = keyword.options
         if keyword.name.endswith("SECTION"):
             self.with_section.update(self.element_sets.get(options.get("ELSET", ""), []))
+        if keyword.name == "BEAMSECTION" and options.get("SECTION") == "CIRC":
+            self.round_beams.update(self.element_sets.get(options.get("ELSET", ""), []))
         if "REFNODE" in options:
             self.reference_nodes.update(self.nodes_of(options["REFNODE"]))
         for line in keyword.rows if keyword.name == "SURFACE" else ():

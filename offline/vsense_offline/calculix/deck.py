@@ -1,0 +1,113 @@
+"""A user's deck, made ready for steps of our own."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from vsense.arrays import Indices, Reals
+from vsense_offline.calculix.dialect import Dialect, with_rotation_nodes
+from vsense_offline.calculix.steps import Held, boundary_lines, split_steps, without_steps
+from vsense_offline.readers.abaqus.contents import Contents
+from vsense_offline.readers.abaqus.flatten import flatten
+from vsense_offline.readers.abaqus.keywords import Keyword, fields, numbers, read_keywords
+from vsense_offline.readers.abaqus.transforms import nodal_axes
+from vsense_offline.readers.decks import Line
+
+
+@dataclass(frozen=True, eq=False)
+class Deck:
+    """Everything is in the deck's own units."""
+
+    path: Path
+    keywords: list[Keyword]
+    contents: Contents
+    held: Held
+    last_node: int
+    notes: list[str] = field(default_factory=list)
+
+    def lines(self) -> Iterator[Line]:
+        for keyword in self.keywords:
+            yield from keyword.lines()
+        yield from boundary_lines(self.held)
+
+    def _first_numbers(self, name: str) -> Iterator[tuple[Keyword, list[float]]]:
+        for keyword in self.keywords:
+            if keyword.name == name and keyword.rows:
+                with keyword.rows[0].parsing():
+                    yield keyword, numbers(fields(keyword.rows[0]))
+
+    @property
+    def densities(self) -> list[float]:
+        return [values[0] for _, values in self._first_numbers("DENSITY") if values[0] > 0]
+
+    @property
+    def moduli(self) -> list[float]:
+        return [values[0] for _, values in self._first_numbers("ELASTIC")]
+
+    @property
+    def rotation_nodes(self) -> set[int]:
+        """Their displacements are a rigid body's rotations."""
+        return {int(keyword.options["ROTNODE"]) for keyword in self.keywords if "ROTNODE" in keyword.options}
+
+    @property
+    def point_mass(self) -> float:
+        """Of all the MASS elements."""
+        contents, turning = self.contents, self.rotation_nodes
+        return sum(
+            values[0]
+            for keyword, values in self._first_numbers("MASS")
+            for number in set(contents.element_sets.get(keyword.options.get("ELSET", ""), ()))
+            if number in contents.elements and contents.elements[number].nodes[0] not in turning
+        )
+
+    @cached_property
+    def _axes(self) -> dict[int, Reals]:
+        return nodal_axes(self.keywords, self.contents)
+
+    def axes_at(self, node: int) -> Reals:
+        """Rows: the directions that the node's degrees of freedom 1 to 3 have."""
+        if np.isnan(axes := self._axes.get(node, np.eye(3))).any():
+            raise self.contents.node_lines[node].error("this node's *TRANSFORM gives it no directions.")
+        return axes
+
+    def free_dofs(self, node_ids: Indices) -> Indices:
+        """Of those nodes, along the global axes."""
+        held = np.array([[(node, way) in self.held for way in (1, 2, 3)] for node in node_ids.tolist()])
+        for place in np.flatnonzero(held.any(axis=1) & ~held.all(axis=1)):
+            axes = self._axes.get(node_ids[place], np.eye(3))
+            held[place] = (axes[held[place]] ** 2).sum(axis=0) > 1 - 1e-12
+        return np.flatnonzero(~held)
+
+    @property
+    def supported_nodes(self) -> list[int]:
+        grounded = [
+            element.nodes[0] for element in self.contents.elements.values() if element.type == "SPRING1"
+        ]
+        return [*grounded, *(node for node, _ in self.held)]
+
+    @property
+    def segments(self) -> int:
+        """CalculiX solves an axisymmetric model as one segment of 2°."""
+        return (
+            180 if any(element.type.startswith("CAX") for element in self.contents.elements.values()) else 1
+        )
+
+
+def read_deck(path: Path) -> Deck:
+    keywords, from_abaqus = read_keywords(path)
+    model, steps = split_steps(flatten(keywords))
+    # Abaqus lets a step define sets.
+    model += [keyword for step in steps for keyword in step if keyword.name in ("NSET", "ELSET")]
+    contents = Contents(model, lenient=True)
+    stepless, dialect = without_steps(model, steps, contents), Dialect(contents, from_abaqus)
+    translated: list[Keyword] = []
+    for keyword in stepless.keywords:
+        with keyword.line.parsing():
+            translated += dialect.translated(keyword)
+    last_node = max(contents.nodes, default=0)
+    keywords, held = with_rotation_nodes(translated, stepless.held, last_node)
+    last_node += len(keywords) - len(translated)
+    return Deck(path, keywords, contents, held, last_node, [*stepless.notes, *dialect.notes.values()])

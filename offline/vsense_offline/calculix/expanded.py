@@ -1,0 +1,147 @@
+"""The solids that CalculiX makes of a deck's shells and beams, and how they relate to the deck's own mesh."""
+
+import logging
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from vsense.arrays import Indices, Mask, Reals, Sparse
+from vsense.settings.yamlfile import Key
+from vsense_offline.calculix.deck import Deck
+from vsense_offline.calculix.frd import ResultFile
+from vsense_offline.calculix.jobs import Solved
+from vsense_offline.mesh.locate import Location
+from vsense_offline.mesh.mixed import MixedDraft, MixedMesh, places_of
+from vsense_offline.mesh.shapes import SHAPES
+from vsense_offline.nodal_probes import NodalProbes, read_rows
+from vsense_offline.structure import GaugeSpec, StructureFile
+
+log = logging.getLogger(__name__)
+
+_DISCRETE = re.compile(r"SPRING.|DASHPOT.|GAPUNI|MASS|DCOUP3D|U\w+")
+_MIDDLE = 1e-3  # of a shell's thickness
+
+
+def discrete_cells(deck: Deck, mesh: MixedMesh) -> Mask:
+    """Springs, masses and the like, which stay as they are."""
+    elements = deck.contents.elements
+    return np.array(
+        [not number or bool(_DISCRETE.fullmatch(elements[number].type)) for number in mesh.cell_ids]
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Expanded:
+    mesh: MixedMesh
+    spread: Sparse  # (its nodes, the deck's nodes): the nodes that each became, in shares that sum to 1
+    shells: Mask  # (cells,): its third axis runs through a shell
+    rounds: Mask  # (cells,): it is a beam with a solid round section
+
+    def nodes_of(self, own: Indices) -> Indices:
+        return np.unique(self.spread[:, own].nonzero()[0])
+
+
+def expand(deck: Deck, own: MixedMesh, results: ResultFile, metres_per_unit: float) -> Expanded:
+    solved, draft = results.mesh.finish(1.0) if results.has_cells else None, MixedDraft()
+    discrete = discrete_cells(deck, own)
+    lone = np.unique(own.cell_nodes[discrete])
+    if solved:
+        draft.add_nodes(solved.node_ids, solved.nodes * metres_per_unit)
+        for shape, cells, first in solved.blocks:
+            if shape.dimension == 3:
+                draft.add_cells(
+                    shape.name, solved.cell_ids[first : first + len(cells)], solved.node_ids[cells]
+                )
+        lone = lone[~np.isin(own.node_ids[lone], solved.node_ids)]
+    draft.add_nodes(own.node_ids[lone], own.nodes[lone])
+    for shape, cells, first in own.blocks:
+        kept = discrete[first : first + len(cells)]
+        draft.add_cells(shape.name, own.cell_ids[first : first + len(cells)][kept], own.node_ids[cells[kept]])
+    mesh = draft.finish(1.0)
+
+    # A new node stems from the nearest node of its own element. A composite's layers are new elements too.
+    parents, origins = places_of(own.node_ids, mesh.node_ids), places_of(own.cell_ids, mesh.cell_ids)
+    flat = np.flatnonzero((origins >= 0) & (own.dimensions[origins] < 3) & (mesh.dimensions == 3))
+    for cells in np.array_split(flat, len(flat) // 5000 + 1):
+        nodes, candidates = mesh.cell_nodes[cells], own.cell_nodes[origins[cells]]
+        gaps = np.linalg.norm(mesh.nodes[nodes][:, :, None] - own.nodes[candidates][:, None], axis=-1)
+        parents[nodes] = np.take_along_axis(candidates, gaps.argmin(axis=2), axis=1)
+    if (layered := parents < 0).any():
+        on_shells = np.unique(own.cell_nodes[own.dimensions == 2])
+        parents[layered] = on_shells[KDTree(own.nodes[on_shells]).query(mesh.nodes[layered])[1]]
+    shares = 1 / np.bincount(parents)[parents]
+    spread = sparse.csc_array((shares, (np.arange(len(parents)), parents)), (len(parents), len(own.nodes)))
+    if len(orphans := np.flatnonzero(np.diff(spread.indptr) == 0)):
+        nearest = KDTree(mesh.nodes).query(own.nodes[orphans])[1]
+        spread = spread + sparse.csc_array((np.ones(len(orphans)), (nearest, orphans)), spread.shape)
+    shells = (mesh.dimensions == 3) & ((origins < 0) | (own.dimensions[origins] == 2))
+    return Expanded(mesh, spread, shells, np.isin(mesh.cell_ids, list(deck.contents.round_beams)))
+
+
+def read_cases(solved: Solved, count: int, mesh: MixedMesh, rows: Sparse, file: StructureFile) -> Reals:
+    """For each of the first `count`, a column of the field and then `rows`, if a displacement of 1 were 1 m."""
+    units = {"STRESS": file.kg_per_unit / file.metres_per_unit**2, "TOSTRAIN": 1 / file.metres_per_unit}
+    lone, columns = (
+        places_of(mesh.node_ids, solved.lone_ids),
+        np.empty((count, mesh.nodes.size + rows.shape[0])),
+    )
+    for column, case, printed in zip(columns, solved.cases, solved.lone, strict=False):
+        field = solved.results.values(case["DISP"], mesh.node_ids)
+        missing = np.isnan(field[lone, 0])
+        field[lone[missing]] = printed[missing]
+        values = {"displacement": field}
+        for label, name in (("STRESS", "stress"), ("TOSTRAIN", "strain")):
+            if label in case:
+                values[name] = units[label] * solved.results.values(case[label], mesh.node_ids)
+        column[:] = np.append(field, read_rows(rows, values))
+    if not np.isfinite(columns).all():
+        raise file.error(
+            ("deck",), "gives values that are no numbers. Look for a part with no mass and no stiffness."
+        )
+    return columns.T
+
+
+class ExpandedProbes(NodalProbes):
+    def __init__(self, expanded: Expanded, file: StructureFile) -> None:
+        super().__init__(expanded.mesh, file)
+        self._shells, self._rounds = expanded.shells, expanded.rounds
+
+    def _tensor(self, location: Location, gauge: GaugeSpec, key: Key) -> Sparse:
+        """A shell counts before a beam that overlaps it, and a point off its middle picks that face."""
+        if location.shape.dimension < 3:
+            raise self._file.error(
+                key, "is on a spring or a point, which has no stress. Move it onto the structure."
+            )
+        location = location.among(self._shells[location.cells])
+        if self._shells[location.cells].all():
+            depths = location.reference[:, 2]
+            if (np.abs(depths - 0.5) < _MIDDLE).all():
+                log.warning(
+                    self._file.about(key, "is on a shell's middle, and sees no bending. Move it to a face.")
+                )
+            else:
+                depths[:] = depths > 0.5
+        elif self._rounds[location.cells].all():
+            location = self._in_round_beam(location)
+        return super()._tensor(location, gauge, key)
+
+    def _in_round_beam(self, location: Location) -> Location:
+        """CalculiX extrapolates stress to a brick's corners as if its sides were flat.
+
+        So in a round beam, the corners' values are those of other points: the corners of the flat-sided brick
+        that has the same integration points. The gauge is placed in that brick.
+        """
+        flat, references = SHAPES["hexahedron"], []
+        sampled = 0.5 + (flat.corners - 0.5) / np.sqrt(3)
+        for points, at in zip(self._mesh.nodes[location.nodes], location.reference, strict=True):
+            corners = np.linalg.solve(flat.shapes(sampled), location.shape.shapes(sampled) @ points)
+            target = location.shape.shapes(at[None]) @ points
+            for _ in range(4):
+                at = at + np.linalg.solve(
+                    corners.T @ flat.slopes(at[None])[0], (target - flat.shapes(at[None]) @ corners)[0]
+                )
+            references.append(at)
+        return Location(flat, location.cells, location.nodes[:, :8], np.array(references), location.distance)
