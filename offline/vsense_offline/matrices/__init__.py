@@ -1,0 +1,1 @@
+"""Stiffness and mass matrices from other programs, and where their rows are."""
