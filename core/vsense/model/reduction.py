@@ -20,7 +20,7 @@ from vsense.arrays import Complexes, Numbers, Reals, real_times
 from vsense.errors import InputError
 from vsense.model.factor import Factors
 from vsense.model.modes import Modes, least_shift, lowest_modes, ritz_modes
-from vsense.model.types import Damping, Model, Reduction
+from vsense.model.types import Model, Reduction
 
 MODES_UP_TO = 2.0
 """Times `max_frequency_hz`."""
@@ -124,8 +124,9 @@ class Agreement:
 
 def _agreement(model: Model, basis: _Basis, ritz: Modes, max_frequency_hz: float) -> Agreement:
     """Iterative refinement turns each reduced solution into the direct one, with the factors at hand."""
-    if model.damping == Damping():
-        model = replace(model, damping=Damping(loss_factor=0.01))
+    # Without modes there are no ratios. With less damping, round-off would decide the response at a resonance.
+    loss_factor = max(model.damping.loss_factor + 2 * min(model.damping.ratios, default=0), 0.005)
+    model = replace(model, damping=replace(model.damping, loss_factor=loss_factor, ratios=()))
     random, rough = np.random.default_rng(1), 6
     uniform = model.resultant_rows.T @ (np.arange(6 * len(model.regions)) % 6 < 3)
     forces = model.load_map @ np.column_stack([random.standard_normal((len(uniform), rough)), uniform])
@@ -193,7 +194,8 @@ def reduce_model(
         sensed = basis.add_responses(model.sensor_rows.T.toarray(), tolerance, local=True)
         basis.add_responses(model.gauge_rows.T.toarray(), tolerance, local=True)
         _add_loads(model, basis, sensed, tolerance)
-        for more in range(_ROUGH_ROUNDS, -1, -2):
+        rounds = _ROUGH_ROUNDS if model.load_map.shape[1] > _EVERY_LOAD_UP_TO else 0
+        for more in range(rounds, -1, -2):
             ritz = ritz_modes(model.stiffness, model.mass, basis.shapes, basis.shift)
             agreement = _agreement(model, basis, ritz, max_frequency_hz)
             # Rough loads are worth more shapes only if the tolerance is within reach.
