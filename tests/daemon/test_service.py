@@ -174,8 +174,33 @@ def test_too_many_unconfirmed_estimates_leave_the_input_with_the_broker(
     in_process, peer, stream, undisturbed, monkeypatch, caplog
 ):
     monkeypatch.setattr(monitor, "MAX_UNCONFIRMED", 10)
+    # Left to chance, estimates pile up only if the solver outruns the broker while input still comes.
+    send, tick, withheld, overloaded = monitor.Publisher.send, monitor.Monitor.tick, [], threading.Event()
+
+    def send_and_withhold(self, leaf, payload, *, done=None, **options):
+        def confirm(accepted):
+            withheld.append(lambda: done(accepted))
+
+        send(self, leaf, payload, done=confirm if leaf == "estimate" else done, **options)
+
+    def tick_and_confirm(self):
+        if self._overloaded:
+            overloaded.set()
+        while overloaded.is_set() and withheld:
+            withheld.pop(0)()
+        tick(self)
+
+    def drive(running):
+        peer.send(blocks[:400])
+        peer.estimates(10)
+        peer.send(blocks[400:])
+        peer.estimates(117)
+        running.stop()
+
+    monkeypatch.setattr(monitor.Publisher, "send", send_and_withhold)
+    monkeypatch.setattr(monitor.Monitor, "tick", tick_and_confirm)
     blocks = stream(60)
-    in_process(lambda running: (peer.send(blocks), peer.estimates(117), running.stop()))
+    in_process(drive)
     assert peer.estimates(117) == undisturbed(blocks) and "estimates piled up" in caplog.text
 
 
