@@ -227,3 +227,15 @@ def test_it_finds_as_many_modes_as_the_band_needs(tmp_path):
     pulled = sensitivities(model, model.sensor_rows, factorise(model, 500).solve)[0, 0]
     wavenumber = 2 * np.pi * 500 * np.sqrt(RHO / E)
     assert abs(pulled) == pytest.approx(np.tan(wavenumber) / (E * 2e-4 * wavenumber), rel=0.01)
+
+
+def test_rubber_has_its_stiffness_at_small_strain(tmp_path):
+    rubber = "*MATERIAL,NAME=R\n*HYPERELASTIC,NEO HOOKE\n1.e6,1.e-7\n*DENSITY\n1100.\n"
+    rubber += "*SOLID SECTION,ELSET=E,MATERIAL=R\n"
+    keys = {"loads": {"tip": {"where": {"group": "TIP"}}}, "sensors": {"s": {"at": [1, 0.025, 0.025]}}}
+    model = from_deck(
+        tmp_path, grid("C3D20", (1, 0.05, 0.05), (12, 1, 1)) + rubber + "*BOUNDARY\nROOT,1,3\n", **keys
+    )
+    shear, bulk = 2e6, 2e7
+    young = 9 * bulk * shear / (3 * bulk + shear)
+    assert readings_under(model, SLOW, [1, 0, 0])["s.x"] == pytest.approx(1 / (young * 0.05**2), rel=0.03)

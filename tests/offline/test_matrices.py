@@ -165,10 +165,13 @@ def from_calculix(folder, more="*BOUNDARY\nROOT,1,3\n", deck=SOLID, options=""):
 @pytest.mark.parametrize("top", [None, 3000], ids=["whole", "reduced"])
 @pytest.mark.parametrize("axes", [None, "YES", "NO"], ids=["plain", "global", "local"])
 def test_calculixs_matrices_give_the_model_that_vsense_assembles(tmp_path, top, axes):
+    held = axes != "NO"  # CalculiX gives local matrices only of a free body
     turned = "*TRANSFORM,NSET=TIP,TYPE=C\n0.,1.,1.,1.,1.,2.\n" if axes else ""
-    spec = from_calculix(tmp_path, turned + "*BOUNDARY\nROOT,1,3\n", options=f",GLOBAL={axes or 'YES'}")
+    spec = from_calculix(
+        tmp_path, turned + "*BOUNDARY\nROOT,1,3\n" * held, options=f",GLOBAL={axes or 'YES'}"
+    )
     model = build(spec | {"max_frequency_hz": top})
-    whole = build(bar(CELLS, 1, SIZE, **ON_SOLID))
+    whole = build(bar(CELLS, 1, SIZE, **ON_SOLID, **({} if held else {"supports": []})))
     assert np.array_equal(model.supported, whole.supported) and set(model.groups) == {"N", "E", "ROOT", "TIP"}
     for hertz in (10, *whole.natural_frequencies_hz[:4], 3000):
         assert readings_under(model, hertz, [1, 2, 3]) == pytest.approx(

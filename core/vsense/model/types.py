@@ -178,7 +178,8 @@ class Model:
     def size_text(self) -> str:
         if not self.reduction:
             return f"{self.size:,} free DOFs"
-        return f"{self.mode_count:,} modes and {self.size - self.mode_count:,} static shapes"
+        counts = {"mode": self.mode_count, "static shape": self.size - self.mode_count}
+        return " and ".join(f"{count:,} {what}{'s' * (count > 1)}" for what, count in counts.items() if count)
 
     @property
     def cell_blocks(self) -> dict[str, Indices]:

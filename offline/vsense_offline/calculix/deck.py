@@ -79,6 +79,8 @@ class Deck:
         for place in np.flatnonzero(held.any(axis=1) & ~held.all(axis=1)):
             axes = self._axes.get(node_ids[place], np.eye(3))
             held[place] = (axes[held[place]] ** 2).sum(axis=0) > 1 - 1e-12
+        plane = [e.nodes for e in self.contents.elements.values() if e.type.startswith(("CAX", "CPE", "CPS"))]
+        held[np.isin(node_ids, [node for nodes in plane for node in nodes]), 2] = True
         return np.flatnonzero(~held)
 
     @property

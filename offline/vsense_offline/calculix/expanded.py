@@ -2,7 +2,7 @@
 
 import logging
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +13,7 @@ from vsense.settings.yamlfile import Key
 from vsense_offline.calculix.deck import Deck
 from vsense_offline.calculix.frd import ResultFile
 from vsense_offline.calculix.jobs import Solved
+from vsense_offline.mesh.geometry import Group
 from vsense_offline.mesh.locate import Location
 from vsense_offline.mesh.mixed import MixedDraft, MixedMesh, places_of
 from vsense_offline.mesh.shapes import SHAPES
@@ -40,8 +41,11 @@ class Expanded:
     shells: Mask  # (cells,): its third axis runs through a shell
     rounds: Mask  # (cells,): it is a beam with a solid round section
 
-    def nodes_of(self, own: Indices) -> Indices:
-        return np.unique(self.spread[:, own].nonzero()[0])
+    def nodes_of(self, own: MixedMesh, group: Group) -> Indices:
+        """What a group of the deck's `own` mesh became. A beam does not take in the shell that shares its nodes."""
+        cells = places_of(self.mesh.cell_ids, own.cell_ids[group.cells])
+        rest = own.nodes_of(replace(group, cells=group.cells[cells < 0]))
+        return np.union1d(self.mesh.cell_nodes[cells[cells >= 0]], self.spread[:, rest].nonzero()[0])
 
 
 def expand(deck: Deck, own: MixedMesh, results: ResultFile, metres_per_unit: float) -> Expanded:

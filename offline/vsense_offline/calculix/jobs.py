@@ -91,9 +91,8 @@ class Jobs:
         nodes = count(self._deck.last_node + 1)
         probes = [next(nodes) for _ in self._loaded]
         lines = ["*NODE", *(f"{probe},0.,0.,0." for probe in probes)]
-        for probe, node in zip(probes, self._loaded, strict=True):
-            for way, direction in enumerate(np.eye(3), 1):
-                lines += self._equation(probe, way, [node], direction[None])
+        for index, axis in zip(*np.divmod(self._deck.free_dofs(self._loaded), 3), strict=True):
+            lines += self._equation(probes[index], axis + 1, [self._loaded[index]], np.eye(3)[[axis]])
         # The eigensolver needs several times as many masses as modes, so a small model gets some that are no part
         # of it, and whose modes lie far above its own.
         padding = [
@@ -188,8 +187,11 @@ class Jobs:
         ]
         output = ["*NODE OUTPUT,OUTPUT=3D", "U", "*NODE PRINT,NSET=VSENSE_PRINTED,GLOBAL=YES", "U"]
         output += ["*ELEMENT OUTPUT", f"{self._tensors},NOE"] if self._tensors else []
+        # Rubber has a stiffness only about a state of strain, so a step with no load gives it one.
+        rubbery = any(keyword.name.startswith("HYPER") for keyword in self._deck.keywords)
+        lines += ["*STEP,NLGEOM", "*STATIC", "*END STEP"] * rubbery
         for step in steps:
-            lines += ["*STEP", *step, *output, "*END STEP"]
+            lines += ["*STEP" + ",PERTURBATION" * rubbery, *step, *output, "*END STEP"]
         job = self._folder / f"job{len(list(self._folder.glob('*.inp')))}"
         self._report(f"CalculiX, for {title}: reading")
         notes = run_ccx(self._deck, lines, job, lambda stage: self._report(f"CalculiX, for {title}: {stage}"))

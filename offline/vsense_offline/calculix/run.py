@@ -135,6 +135,11 @@ def run_ccx(deck: Deck, added: Iterable[str], job: Path, report: Callable[[str],
             raise
     notes = _review(deck, "".join(output))
     if process.returncode or not any("Job finished" in line for line in output):
+        solver = job.with_name("spooles.out")
+        if solver.exists() and "singular" in solver.read_text("latin-1"):
+            raise InputError(
+                f"{deck.path}: CalculiX finds it singular. Look for a node or a part with no stiffness and no mass."
+            )
         last = " ".join(" ".join(output).split()[-25:])
         cause = (
             "It may have run out of memory." if process.returncode == -9 else f"Its last words were: {last}"

@@ -18,6 +18,7 @@ from vsense_offline.calculix.residuals import ResidualFit
 from vsense_offline.calculix.run import find_ccx
 from vsense_offline.load_patches import patch_patterns
 from vsense_offline.loads import build_loads
+from vsense_offline.mesh.geometry import Group
 from vsense_offline.mesh.locate import Location
 from vsense_offline.mesh.mixed import MeshProblem, MixedMesh
 from vsense_offline.nodal_probes import NodalProbes
@@ -69,15 +70,18 @@ def _check_mass(deck: Deck, mass: float, size: float, file: StructureFile) -> No
     check_mass(file, mass * file.kg_per_unit, size, solid)
 
 
-def _require_agreement(error: float, file: StructureFile) -> None:
+def _agreement_notes(error: float, file: StructureFile) -> list[str]:
+    problem = (
+        f"gives modes that are {100 * error:.3g}% from CalculiX's own direct solve, so something can move with "
+        "almost no stiffness. Look for a loose part, a hinge, an open contact, or a row of S8R or C3D20R elements "
+        "that is only one wide."
+    )
+    if error > 10 * TOLERANCE:
+        raise file.error(("deck",), problem)
     if error > TOLERANCE:
-        raise file.error(
-            ("deck",),
-            f"gives modes that are {100 * error:.3g}% from CalculiX's own direct solve, so something can move with "
-            "no stiffness. Look for a loose part, a hinge, an open contact, or a row of S8R or C3D20R elements that "
-            "is only one wide.",
-        )
+        return [f"the deck {problem}"]
     log.info("at the top of its band, the reduced model is within %.2g%% of the direct solve", 100 * error)
+    return []
 
 
 def _like_modes(shapes: Reals, modes: Reals) -> Reals:
@@ -98,8 +102,10 @@ def build(file: StructureFile, options: Options) -> Model:
     strained = [gauge for gauge in file.spec.gauges.values() if gauge.quantity in _OUTPUTS]
     patterns = patch_patterns(regions, np.reshape([gauge.at for gauge in strained], (-1, 3)))
     loaded = np.unique(force_map.nonzero()[0] // 3)
-    loads = force_map[(3 * loaded[:, None] + np.arange(3)).ravel()]
+    dofs = (3 * loaded[:, None] + np.arange(3)).ravel()
+    loads = sparse.diags_array(np.isin(dofs, free).astype(float)) @ force_map[dofs]
     totals = abs(loads @ patterns).sum(axis=0)
+    patterns, totals = patterns[:, totals > 0], totals[totals > 0]
     forces = loads @ patterns @ sparse.diags_array(1 / totals)
     lone = np.unique(own.cell_nodes[discrete_cells(deck, own)])
     outputs = ",".join(sorted({_OUTPUTS[gauge.quantity] for gauge in strained}))
@@ -128,7 +134,7 @@ def build(file: StructureFile, options: Options) -> Model:
             forces, fitter.wanted, softness=1e-9 * mass * (2 * np.pi * max_frequency_hz) ** 2
         )
         residuals = fitter.fit(modes, read_cases(direct, len(direct.cases), mesh, rows, file), size)
-    _require_agreement(residuals.error, file)
+    notes += noted(_agreement_notes(residuals.error, file))
 
     sizes, to_si = (
         _like_modes(residuals.shapes[:size], modes[:size]),
@@ -142,9 +148,11 @@ def build(file: StructureFile, options: Options) -> Model:
     return model_of(
         file,
         mesh,
-        {name: expanded.nodes_of(own.nodes_of(group)) for name, group in own.groups.items()},
+        {name: expanded.nodes_of(own, group) for name, group in own.groups.items()},
         assembler=f"CalculiX {solved.results.version}",
-        supported=expanded.nodes_of(np.flatnonzero(np.isin(own.node_ids, deck.supported_nodes))),
+        supported=expanded.nodes_of(
+            own, Group(nodes=np.flatnonzero(np.isin(own.node_ids, deck.supported_nodes)))
+        ),
         free=np.unique(spread[:, free].nonzero()[0]),
         regions=regions,
         force_map=spread @ force_map,
