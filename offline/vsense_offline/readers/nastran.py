@@ -102,7 +102,7 @@ def mixed_draft(cards: Sequence[Card], grids: Grids) -> MixedDraft:
                 cells[kind].append([card.integer(0), *nodes])
                 draft.cell_sets[f"pid{card.integer(1) or card.integer(0)}"].append(card.integer(0))
             elif links := _links(card):
-                for link in links:
+                for link in dict.fromkeys(links):
                     # An end may be the ground, or a scalar point.
                     if nodes := [node for node in dict.fromkeys(link) if node in grids.points]:
                         # Rigid elements and masses may reuse the numbers of others.

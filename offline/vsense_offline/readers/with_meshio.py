@@ -91,12 +91,17 @@ def _read_plain_msh(source: Source) -> Draft:
     return draft
 
 
-def read_vtu(source: Source) -> Draft:
-    mesh = _load(meshio.vtu.read, source)
-    stated = sum(map(int, re.findall(rb"NumberOfCells=[\"']\s*(\d+)", source.path.read_bytes())))
+def load_vtu(path: Path) -> Any:
+    """As meshio has it, with every cell."""
+    mesh = _load(meshio.vtu.read, Source(path))
+    stated = sum(map(int, re.findall(rb"NumberOfCells=[\"']\s*(\d+)", path.read_bytes())))
     if skipped := stated - sum(map(len, mesh.cells)):  # meshio only warns
         raise MeshProblem(f"has {skipped} unsupported cells, such as VTK_VOXEL or VTK_POLY_LINE. {ADVICE}")
-    return _with_tags(mesh, source)
+    return mesh
+
+
+def read_vtu(source: Source) -> Draft:
+    return _with_tags(load_vtu(source.path), source)
 
 
 def read_xdmf(source: Source) -> Draft:
@@ -104,16 +109,25 @@ def read_xdmf(source: Source) -> Draft:
 
 
 def _with_tags(mesh: Any, source: Source) -> Draft:
-    draft, numbers = _draft(mesh, source, "free")
-    cell_data = {name: np.concatenate(blocks) for name, blocks in mesh.cell_data.items() if numbers}
-    for arrays, sets in ((cell_data, draft.cell_sets), (mesh.point_data, draft.node_sets)):
-        for name, values in arrays.items():
-            if (
-                values.dtype.kind in "iu"
-                and values.size == len(values)
-                and len(np.unique(values)) <= _MAX_GROUPS
-            ):
-                sets |= {
-                    f"{name}={tag}": (1 + np.flatnonzero(values == tag)).tolist() for tag in np.unique(values)
-                }
+    draft, _ = _draft(mesh, source, "free")
+    cell_sets, node_sets = tagged_sets(mesh)
+    draft.cell_sets.update(cell_sets)
+    draft.node_sets.update(node_sets)
     return draft
+
+
+def tagged_sets(mesh: Any) -> tuple[dict[str, list[int]], dict[str, list[int]]]:
+    """The sets of cells and of nodes that integer arrays make. Both are numbered from 1."""
+
+    def sets(arrays: dict[str, Any]) -> dict[str, list[int]]:
+        return {
+            f"{name}={tag}": (1 + np.flatnonzero(values == tag)).tolist()
+            for name, values in arrays.items()
+            if values.dtype.kind in "iu"
+            and values.size == len(values)
+            and len(np.unique(values)) <= _MAX_GROUPS
+            for tag in np.unique(values)
+        }
+
+    cell_data = {name: np.concatenate(blocks) for name, blocks in mesh.cell_data.items() if mesh.cells}
+    return sets(cell_data), sets(mesh.point_data)

@@ -1,0 +1,211 @@
+"""Each gauge's value in each mode and static case."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from vsense.arrays import Indices, Reals, Sparse
+from vsense.model import Gauge
+from vsense.model.types import Point
+from vsense.settings.yamlfile import Key
+from vsense_offline.mesh.locate import Location
+from vsense_offline.mesh.shapes import SHAPES, Shape
+from vsense_offline.nodal_probes import NodalProbes, read_rows
+from vsense_offline.probes import tensors_of
+from vsense_offline.results.consistency import TOLERANCE, misfit, sample_points
+from vsense_offline.results.modes import Modes
+from vsense_offline.results.solution import Case, Solution
+from vsense_offline.structure import GaugeSpec, StructureFile
+
+TENSOR_QUANTITIES = ("strain", "stress", "von_mises")
+
+_CHECKED_MODES = 10
+_OFF_MIDDLE = 1e-3  # of a cell's size
+_OUT_OF_PLANE = 0.35  # the sine of 20°
+
+
+def read_cases(rows: Sparse, cases: Sequence[Case]) -> Reals:
+    """(rows, cases), for rows over displacements and rotations."""
+    found = np.zeros((rows.shape[0], len(cases)))
+    for index, case in enumerate(cases):
+        values = {"displacement": case.motion[:, :3]}
+        found[:, index] = read_rows(
+            rows, values | ({"rotation": case.motion[:, 3:]} if case.motion[:, 3:].size else {})
+        )
+    return found
+
+
+def _weights(shape: Shape, places: int, points: Reals) -> Reals:
+    """(points, places): for values at all of a cell's nodes, at its corners, or at its centre."""
+    if places == 1:
+        return np.ones((len(points), 1))
+    return (shape if places == len(shape.parents) else SHAPES[shape.name.rstrip("0123456789")]).shapes(points)
+
+
+class ResultProbes(NodalProbes):
+    """`statics` are scaled to unit strain energy. A gauge that one of them does not give reads NaN in it."""
+
+    def __init__(
+        self, solution: Solution, modes: Modes, statics: Sequence[Case], file: StructureFile
+    ) -> None:
+        super().__init__(solution.mesh, file)
+        self._solution, self._modes, self._statics = solution, modes, statics
+        self._cases = [*modes.cases, *statics]
+        self._rotations = modes.cases[0].motion.shape[1] == 6
+        self.notes: list[str] = []
+
+    def gauge_values(self) -> tuple[tuple[Gauge, ...], Reals]:
+        """The values are (rows of all gauges, modes and then static cases)."""
+        gauges, rows = [], [np.zeros((0, len(self._cases)))]
+        for name, spec in self._file.spec.gauges.items():
+            key = ("gauges", name)
+            gauges.append(Gauge(name, spec.at, spec.quantity, spec.direction))
+            location = self._locate(spec.at, (*key, "at"))
+            if spec.modal_values is not None:
+                rows.append(self._listed(spec, key))
+            elif spec.quantity in TENSOR_QUANTITIES:
+                rows.append(self._from_file(location, spec, key))
+            else:
+                rows.append(
+                    read_cases(self._displacement(location, spec.at, np.array([spec.direction])), self._cases)
+                )
+            if np.isnan(rows[-1]).any():
+                self.notes.append(
+                    f"the gauge {name} has no value in the static cases, so it rests on the modes alone."
+                )
+        return tuple(gauges), np.vstack(rows)
+
+    def _locate(self, point: Point, key: Key) -> Location:
+        location = super()._locate(point, key)
+        if (
+            location.shape.dimension < 3
+            and not self._rotations
+            and location.distance > 1e-4 * self._mesh.size
+        ):
+            self.notes.append(
+                f"{key[1]} is {location.distance * 1e3:.3g} mm off a shell's middle or a beam's axis, and the file "
+                "has no rotations, so it moves as that middle does."
+            )
+        return location
+
+    def _listed(self, gauge: GaugeSpec, key: Key) -> Reals:
+        given, modes, file = np.array(gauge.modal_values), self._modes, self._file
+        if len(given) != len(modes.order):
+            raise file.error(
+                (*key, "modal_values"),
+                f"has {len(given)} values, and the file has {len(modes.order)} modes. Give one for each, rigid-body "
+                "modes included.",
+            )
+        if gauge.quantity not in TENSOR_QUANTITIES:
+            raise file.error((*key, "modal_values"), "is for a stress or a strain. The modes give a motion.")
+        unit = file.kg_per_unit / file.metres_per_unit if gauge.quantity == "stress" else 1.0
+        values = np.pad(given[modes.order] * modes.scales * unit, (len(modes.cases) - len(given), 0))
+        return np.append(values, np.full(len(self._statics), np.nan))[None]
+
+    def _refusal(self, gauge: GaugeSpec, key: Key, cause: str, advice: bool = True) -> Exception:
+        listing = "a stress along a direction, with " if gauge.quantity == "von_mises" else ""
+        export = f"{self._solution.export_advice['stress']} Or give" if advice else "Give"
+        return self._file.error(key, f"{cause} {export} it {listing}`modal_values`: its value in each mode.")
+
+    def _from_file(self, location: Location, gauge: GaugeSpec, key: Key) -> Reals:
+        quantity, dimension = "strain" if gauge.quantity == "strain" else "stress", location.shape.dimension
+        if dimension < 2:
+            raise self._refusal(
+                gauge, key, f"is on a beam, a spring or a point, whose {quantity} is not read.", False
+            )
+        if dimension == 2:
+            location = self._facing(location, gauge, key)
+        values = [self._in_cell(location, k, gauge, quantity, key) for k in range(len(location.cells))]
+        found = np.mean(values, axis=0)
+        if quantity == "strain" and dimension == 3 and np.isnan(found).any():
+            return read_cases(self._strain_from_displacements(location, gauge), self._cases)
+        if np.isnan(found[:, : len(self._modes.cases)]).any():
+            raise self._refusal(gauge, key, f"needs the modes' {quantity} there, which the file lacks.")
+        if any(self._cases[0].tensors[quantity, cell].shape[1] == 1 for cell in location.cells):
+            self.notes.append(
+                f"the gauge {key[1]} reads the {quantity} at the centres of its elements, since the file has none at "
+                "their corners. That misses a peak at an edge."
+            )
+        return np.asarray(found)
+
+    def _normals(self, location: Location) -> Reals:
+        slopes = location.shape.slopes(location.reference)
+        normals = np.cross(*np.einsum("cni,cnt->tci", self._mesh.nodes[location.nodes], slopes))
+        return np.asarray(normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300))
+
+    def _facing(self, location: Location, gauge: GaugeSpec, key: Key) -> Location:
+        """Of the shells that meet there, those that the point is in front of."""
+        arm = self._arm(location, gauge.at)
+        heights = np.abs(self._normals(location) @ arm)
+        size = np.ptp(self._mesh.nodes[location.nodes], axis=1).max()
+        if heights.max() < max(_OFF_MIDDLE * size, 0.5 * float(np.linalg.norm(arm))):
+            raise self._file.error(
+                (*key, "at"),
+                "is in a shell's middle surface, or beside its edge. Bending makes its two faces differ, so put the "
+                "point on the one that is meant: half the thickness off the middle.",
+            )
+        return location.among(heights > 0.9 * heights.max())
+
+    def _in_cell(self, location: Location, index: int, gauge: GaugeSpec, quantity: str, key: Key) -> Reals:
+        """(rows, cases)."""
+        shape, cell = location.shape, int(location.cells[index])
+        normal = self._normals(location)[index] if shape.dimension == 2 else None
+        contraction = tensors_of(gauge)
+        if normal is not None and gauge.direction:
+            if abs(tilt := normal @ gauge.direction) > _OUT_OF_PLANE:
+                raise self._file.error(
+                    (*key, "direction"), "points out of the shell. Give one along its surface."
+                )
+            along = gauge.direction - tilt * normal  # flat cells stand for a curved surface
+            contraction = np.outer(along, along)[None] / (along @ along)
+        # At the gauge and then where they are checked: (cases, faces, points, 3, 3).
+        points = np.vstack([location.reference[index], sample_points(shape)])
+        tensors = np.full((len(self._cases), 1 if normal is None else 2, len(points), 3, 3), np.nan)
+        for place, case in enumerate(self._cases):
+            if (own := case.tensors.get((quantity, cell))) is not None:
+                tensors[place] = np.einsum("pn,fnij->fpij", _weights(shape, own.shape[1], points), own)
+        if not np.isfinite(tensors[: len(self._modes.cases)]).all():
+            return np.full((len(contraction), len(self._cases)), np.nan)
+        corners = location.nodes[index, : len(shape.corners)]
+        tensors = self._verified(tensors, corners, normal, quantity, gauge, key)
+        face = 0 if normal is None else int(normal @ self._arm(location, gauge.at) > 0)
+        return np.asarray(np.einsum("rij,cij->rc", contraction, tensors[:, face, 0]))
+
+    def _verified(
+        self,
+        tensors: Reals,
+        corners: Indices,
+        normal: Reals | None,
+        quantity: str,
+        gauge: GaugeSpec,
+        key: Key,
+    ) -> Reals:
+        """The tensors, with a shell's faces in order."""
+        if normal is not None and not self._rotations:
+            raise self._refusal(
+                gauge, key, "is on a shell, and without rotations its faces cannot be told apart."
+            )
+        modes = self._modes
+        scales = np.ones(len(self._cases))
+        scales[modes.rigid : len(modes.cases)] = modes.eigenvalues[modes.rigid :] ** -0.5
+        lowest = [*range(modes.rigid, len(modes.cases))][:_CHECKED_MODES]
+        given = [k for k in range(len(modes.cases), len(self._cases)) if np.isfinite(tensors[k]).all()]
+        used = lowest + [k for k in given if self._cases[k].motion.shape == self._cases[0].motion.shape]
+        motions = np.array([scales[k] * self._cases[k].motion[corners].astype(float) for k in used])
+        orders = [tensors] if self._solution.faces_in_order or normal is None else [tensors, tensors[:, ::-1]]
+        misfits = [
+            misfit(
+                quantity, self._mesh.nodes[corners], motions, (order[used, :, 1:].T * scales[used]).T, normal
+            )
+            for order in orders
+        ]
+        if min(misfits) <= TOLERANCE:
+            return orders[int(np.argmin(misfits))]
+        if quantity == "strain" and normal is None:
+            return tensors * np.nan  # the displacements give it
+        raise self._refusal(
+            gauge,
+            key,
+            f"is where the file's {quantity} is {min(misfits):.0%} from what its displacements imply. It may be along "
+            "other axes or of the other face; or the material is not isotropic, or the mesh is too coarse there.",
+        )

@@ -1,0 +1,102 @@
+"""What every result file is read into. Values are in the file's own units, along the global axes."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from vsense.arrays import Indices, Reals
+from vsense.model.types import Point
+from vsense_offline.mesh.locate import Locator
+from vsense_offline.mesh.mixed import MeshProblem, MixedMesh
+
+Tensors = dict[tuple[str, int], Reals]
+"""By `stress` or `strain`, and cell: (faces, places, 3, 3).
+
+A solid has one face. A shell has its bottom and then its top, which is where its normal points. The places are
+all the cell's nodes, its corners, or its centre alone.
+"""
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a reader is told, beside the file."""
+
+    metres_per_unit: float
+    deck: Path | None = None
+    gauges: tuple[Point, ...] = ()  # m: stresses and strains are wanted only there
+
+    def cells(self, mesh: MixedMesh) -> list[int]:
+        """The solids and shells at the gauges."""
+        if not self.gauges:
+            return []
+        locator = Locator(mesh)
+        found = {int(cell) for point in self.gauges for cell in locator.locate(np.array(point)).cells}
+        return sorted(cell for cell in found if mesh.dimensions[cell] >= 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A mode, or the response to a static load."""
+
+    motion: Reals  # (nodes, 3 or 6): displacements and then any rotations. NaN where the file has none
+    tensors: Tensors
+    forces: Reals | None = None  # (nodes, 3 or 6): a static case's forces and moments, if they are recorded
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    mesh: MixedMesh  # in metres
+    modes: Sequence[Case]
+    eigenvalues: Reals | None  # (modes,): ω², if the file has them
+    modal_masses: Reals | None  # (modes,), if they are known
+    statics: Sequence[Case]
+    export_advice: Mapping[str, str]  # how to make the program write `modes`, `stress` and `statics`
+    mass: float | None = None
+    units: tuple[str, str] | None = None  # of length and mass, if the file names them
+    faces_in_order: bool = True  # if not, the rotations show which of a shell's faces is its top
+    notes: Sequence[str] = field(default_factory=list)
+
+
+def as_matrices(components: Reals) -> Reals:
+    """From (..., 6), in the order xx, yy, zz, xy, yz, zx, to (..., 3, 3)."""
+    return np.asarray(components[..., [[0, 3, 5], [3, 1, 4], [5, 4, 2]]], float)
+
+
+def from_axes(matrices: Reals, axes: Reals) -> Reals:
+    """Tensors along the rows of `axes`, in the global ones: Aᵀ T A."""
+    return np.asarray(np.swapaxes(axes, -1, -2) @ matrices @ axes)
+
+
+def turned(vectors: Reals, nodes: Indices, axes: Reals) -> Reals:
+    """(nodes, 3 or 6) in the global axes. Those of `nodes` were along the rows of `axes`, (nodes, 3, 3)."""
+    vectors = vectors.copy()
+    for first in range(0, vectors.shape[1], 3):
+        vectors[nodes, first : first + 3] = np.einsum("ni,nij->nj", vectors[nodes, first : first + 3], axes)
+    return vectors
+
+
+def own_nodes(mesh: MixedMesh, cell: int) -> Indices:
+    block = next(block for block in reversed(mesh.blocks) if block.first <= cell)
+    return np.asarray(block.cells[cell - block.first])
+
+
+def peak_at_one(motions: Iterable[Reals]) -> bool:
+    """Whether every mode's largest value is 1, in any of the ways that programs measure it."""
+
+    def peaks(motion: Reals) -> Reals:
+        sizes = np.abs(np.nan_to_num(motion))
+        return np.array([sizes.max(), sizes[:, :3].max(), np.linalg.norm(sizes[:, :3], axis=1).max()])
+
+    return all(np.abs(peaks(motion) - 1).min() < 1e-3 for motion in motions)
+
+
+def require_every_mode(numbers: Sequence[int]) -> None:
+    """Each mode that is left out is a resonance that the model would not know of."""
+    if missing := sorted(set(range(1, len(numbers) + 1)) - set(numbers)):
+        raise MeshProblem(f"lacks mode {missing[0]}, and has later ones. Export every mode from the lowest.")
+
+
+def unusable(what: str) -> MeshProblem:
+    return MeshProblem(f"holds {what}. vsense needs the real, undamped modes of the whole structure.")

@@ -1,0 +1,87 @@
+"""`results`: the modes that another program solved, and any static cases."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from vsense.arrays import Indices, Reals
+from vsense.model import Model
+from vsense.model.types import Reduction
+from vsense_offline.loads import build_loads
+from vsense_offline.plausibility import check_size
+from vsense_offline.results.formats import read_solution
+from vsense_offline.results.gauges import TENSOR_QUANTITIES, ResultProbes, read_cases
+from vsense_offline.results.load_cases import Loads, cost_note, static_cases
+from vsense_offline.results.mass import checked_mass
+from vsense_offline.results.measures import node_shares
+from vsense_offline.results.modes import Modes, band_notes, scaled_modes
+from vsense_offline.results.rigid import with_rigid_modes
+from vsense_offline.results.solution import Request
+from vsense_offline.results.statics import static_coordinates
+from vsense_offline.sources.common import Options, loose_parts, model_of, noted, oscillators
+from vsense_offline.structure import StructureFile
+
+_STILL = 1e-9  # of a mode's peak
+
+
+def build(file: StructureFile, options: Options) -> Model:
+    spec, source = file.spec, file.spec.results
+    assert source is not None and spec.max_frequency_hz is not None
+    options.report(f"Reading {source.file.name}")
+    points = (
+        g.at for g in spec.gauges.values() if g.quantity in TENSOR_QUANTITIES and g.modal_values is None
+    )
+    request = Request(file.metres_per_unit, source.mesh, tuple(points))
+    solution = read_solution(source.file, request)
+    mesh = solution.mesh
+    check_size(mesh, file)
+    modes, rigid_notes = with_rigid_modes(scaled_modes(solution, source, file), mesh, file)
+    mass_kg, mass_notes = checked_mass(solution, modes, file)
+    held = _held_nodes(modes)
+    notes = [*solution.notes, *band_notes(modes, file), *rigid_notes, *loose_parts(modes.rigid), *mass_notes]
+
+    options.report("Placing loads and sensors")
+    free = np.flatnonzero(~np.isin(np.arange(mesh.nodes.size) // 3, held))
+    regions, force_map = build_loads(mesh, free, file)
+    loads = Loads(regions, force_map, file)
+    cases = static_cases(solution, source, request, file)
+    residuals, static_notes = loads.residuals(cases, source.static_cases, modes, mesh)
+    static, count = static_coordinates(residuals, modes, force_map), len(modes.cases)
+    used = [residual.case for residual in residuals]
+    probes = ResultProbes(solution, modes, used, file)
+    (channels, sensor_rows), (gauges, gauge_values) = probes.sensors(), probes.gauge_values()
+
+    def on_coordinates(values: Reals) -> sparse.csr_array:
+        """From rows over the modes and the cases. A row that a case lacks keeps the modes alone."""
+        left = values[:, :count] @ static.of_modes + values[:, count:] @ static.of_cases
+        return sparse.csr_array(np.hstack([values[:, :count], np.nan_to_num(left)]))
+
+    shapes = np.column_stack(
+        [*(mode.motion[:, :3].ravel() for mode in modes.cases), static.shapes.astype(np.float32)]
+    )
+    load_map = np.vstack([(force_map.T @ shapes[:, :count]).T, static.load_map])
+    model = model_of(
+        file,
+        mesh,
+        assembler=f"results in {source.file.name}",
+        supported=held,
+        free=free,
+        regions=regions,
+        force_map=force_map,
+        channels=channels,
+        sensor_rows=on_coordinates(read_cases(sensor_rows, [*modes.cases, *used])),
+        gauges=gauges,
+        gauge_rows=on_coordinates(gauge_values),
+        mass_kg=mass_kg,
+        reduction=Reduction(spec.max_frequency_hz, shapes, load_map, node_shares(mesh)),
+        **oscillators(np.append(modes.eigenvalues, static.eigenvalues), count, modes.rigid),
+    )
+    cost = cost_note(loads.unserved(residuals, held), model, solution.export_advice["statics"])
+    return replace(model, notes=noted([*notes, *static_notes, *probes.notes, *cost]))
+
+
+def _held_nodes(modes: Modes) -> Indices:
+    """Those that no mode moves."""
+    moves = (np.abs(mode.motion[:, :3]).max(axis=1) for mode in modes.cases)
+    return np.flatnonzero(~np.any([move > _STILL * move.max() for move in moves], axis=0))
