@@ -59,16 +59,23 @@ def test_the_demos_page_shows_the_body_the_truth_and_a_faulty_sensor(demo):
         value, low, high, truth = map(float, re.findall(r"\d+(?:\.\d+)?", force.inner_text()))
         assert low < value < high and value == pytest.approx(truth, rel=0.1)
 
-        camera = "JSON.stringify(document.getElementById('scene')._fullLayout.scene._scene.getCamera().eye)"
+        camera = "document.getElementById('scene')._fullLayout.scene._scene.getCamera()"
+        # Only the very first drawing holds the body still, for half a second.
+        page.wait_for_function(f"{camera.replace('getCamera()', 'camera.view.lastT()')} <= performance.now()")
         before = page.evaluate(camera)
         page.mouse.move(400, 300)
+        page.evaluate("dispatchEvent(new Event('resize'))")  # a drag that starts as it is redrawn
         page.mouse.down()
         page.mouse.move(550, 330, steps=3)
-        wait_for(lambda: page.evaluate(camera) != before, "the body to turn")  # it follows frames later
+        wait_for(
+            lambda: abs(page.evaluate(camera)["eye"]["x"] - before["eye"]["x"]) > 0.1, "the body to turn"
+        )
         page.mouse.up()
         page.locator("#body").get_by_text("Load", exact=True).click()
         expect(page.locator("#ticks")).to_contain_text("Pa")
-        assert page.evaluate(camera) != before
+        after = page.evaluate(camera)
+        assert abs(after["eye"]["x"] - before["eye"]["x"]) > 0.1
+        assert after["center"] == pytest.approx(before["center"], abs=1e-6) and after["up"]["z"] == 1
 
         page.set_viewport_size({"width": 390, "height": 800})
         expect(page.locator("#scene canvas").first).to_have_css("width", re.compile(r"^3\d\dpx"))

@@ -161,7 +161,7 @@ export class Scene {
       ...this.#arrows(tone, magnify),
     ];
     const margin = 0.25 * this.size;
-    const scene = { aspectmode: "manual", aspectratio: {}, dragmode: "turntable", uirevision: "kept" };
+    const scene = { aspectmode: "manual", aspectratio: {}, uirevision: "kept" };
     for (const [k, name] of [..."xyz"].entries()) {
       scene[`${name}axis`] = { visible: false, showspikes: false, range: [this.low[k] - margin, this.high[k] + margin] };
       scene.aspectratio[name] = (this.high[k] - this.low[k] + 2 * margin) / this.size;
@@ -175,9 +175,12 @@ export class Scene {
     byId("magnified").textContent = magnify ? `motion × ${magnify.toLocaleString("en")}` : "";
 
     const first = !this.#div.data;
+    // Plotly ignores a drag for half a second after each drawing that says "turntable". The mode lasts, so it is said once.
+    scene.dragmode = first ? "turntable" : "pan";
     scene.camera = this.#camera ?? (first ? this.#looking([1, -1.25, 0.7]) : this.#div._fullLayout.scene._scene.getCamera());
     this.#camera = null;
     const box = { width: this.#div.clientWidth, height: this.#div.clientHeight };
     Plotly.react(this.#div, data, { scene, ...box, showlegend: false, margin: { l: 0, r: 0, t: 0, b: 0 }, paper_bgcolor: "#141b24" }, { displayModeBar: false });
+    this.#div._fullLayout.scene._scene.camera.keyBindingMode = "rotate";
   }
 }
