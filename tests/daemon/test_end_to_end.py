@@ -4,16 +4,37 @@ import numpy as np
 import pytest
 
 import vsense as api
-from support.outside import calculix_plate
+from support.decks import STEEL, grid
+from support.outside import calculix_plate, program
 from support.processes import config_for, vsense, write_yaml
 from support.waiting import wait_for
 from support.waveforms import as_json, as_msgpack, cut, tip_load, turned, waveforms
 
 
+def as_deck(structure, folder):
+    program("ccx")
+    box = structure["mesh"]["box"]
+    sections = "*SOLID SECTION,ELSET=E,MATERIAL=STEEL\n*BOUNDARY\nROOT,1,3\n"
+    (folder / "plate.inp").write_text(grid("C3D20", box["size"], box["cells"]) + STEEL + sections)
+    kept = {key: value for key, value in structure.items() if key not in ("mesh", "materials", "supports")}
+    return kept | {"deck": "plate.inp", "max_frequency_hz": 20}
+
+
+SOURCES = {
+    "mesh": lambda structure, _: structure,
+    "reduced": lambda structure, _: structure | {"max_frequency_hz": 20},
+    "deck": as_deck,
+}
+
+
 @pytest.mark.external
-def test_calculix_accelerations_give_its_force_displacement_and_strain(broker, daemons, tmp_path):
+@pytest.mark.parametrize("source", SOURCES)
+def test_calculix_accelerations_give_its_force_displacement_and_strain(broker, daemons, tmp_path, source):
     case = calculix_plate()
-    vsense("build", write_yaml(tmp_path / "plate.yaml", case["structure"]), "-o", tmp_path / "plate.npz")
+    structure = SOURCES[source](case["structure"], tmp_path)
+    vsense("build", write_yaml(tmp_path / "plate.yaml", structure), "-o", tmp_path / "plate.npz")
+    found = api.load_model(tmp_path / "plate.npz").natural_frequencies_hz
+    assert found[:5] == pytest.approx(case["truth"]["natural_frequencies_hz"], rel=0.01)
     peer = broker.peer(*(f"vsense/plate/{leaf}" for leaf in ("status", "estimate", "field", "mesh")))
     daemons(config_for(broker.url, tmp_path / "plate.npz"))
     peer.wait_online()

@@ -239,3 +239,17 @@ def test_rubber_has_its_stiffness_at_small_strain(tmp_path):
     shear, bulk = 2e6, 2e7
     young = 9 * bulk * shear / (3 * bulk + shear)
     assert readings_under(model, SLOW, [1, 0, 0])["s.x"] == pytest.approx(1 / (young * 0.05**2), rel=0.03)
+
+
+def test_a_composite_shell_gives_the_stress_of_the_layer_that_a_gauge_is_in(tmp_path):
+    core = STEEL.replace("STEEL", "CORE").replace("210e9", "21e9")
+    layers = "*SHELL SECTION,ELSET=E,COMPOSITE\n0.002,,STEEL\n0.006,,CORE\n0.002,,STEEL\n"
+    model = from_deck(
+        tmp_path, grid("S8R", [1.0, 0.02], [25, 2], (0, -0.01, 0)) + STEEL + core + layers + CLAMP, **AT_TIP
+    )
+    inertia = 0.02 * (0.01**3 - 0.9 * 0.006**3) / 12
+    found = readings_under(model, SLOW, [0, 0, 1])
+    assert (found["s.z"], found["top"]) == pytest.approx(
+        (1 / (3 * E * inertia), -0.5 * 0.005 / inertia), rel=0.02
+    )
+    assert model.mass_kg == pytest.approx(1.57) and len(model.groups["E"]) == len(model.nodes)

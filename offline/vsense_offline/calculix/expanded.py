@@ -11,7 +11,6 @@ from scipy.spatial import KDTree
 from vsense.arrays import Indices, Mask, Reals, Sparse
 from vsense.settings.yamlfile import Key
 from vsense_offline.calculix.deck import Deck
-from vsense_offline.calculix.frd import ResultFile
 from vsense_offline.calculix.jobs import Solved
 from vsense_offline.mesh.geometry import Group
 from vsense_offline.mesh.locate import Location
@@ -48,18 +47,17 @@ class Expanded:
         return np.union1d(self.mesh.cell_nodes[cells[cells >= 0]], self.spread[:, rest].nonzero()[0])
 
 
-def expand(deck: Deck, own: MixedMesh, results: ResultFile, metres_per_unit: float) -> Expanded:
-    solved, draft = results.mesh.finish(1.0) if results.has_cells else None, MixedDraft()
+def expand(deck: Deck, own: MixedMesh, solved: Solved, metres_per_unit: float) -> Expanded:
+    written, draft = solved.results.mesh.finish(metres_per_unit), MixedDraft()
+    draft.add_nodes(written.node_ids, written.nodes)
+    for shape, cells, first in written.blocks:
+        if shape.dimension == 3:
+            kept = ~np.isin(written.node_ids[cells[:, 0]], solved.added_ids)
+            draft.add_cells(
+                shape.name, written.cell_ids[first + np.flatnonzero(kept)], written.node_ids[cells[kept]]
+            )
     discrete = discrete_cells(deck, own)
-    lone = np.unique(own.cell_nodes[discrete])
-    if solved:
-        draft.add_nodes(solved.node_ids, solved.nodes * metres_per_unit)
-        for shape, cells, first in solved.blocks:
-            if shape.dimension == 3:
-                draft.add_cells(
-                    shape.name, solved.cell_ids[first : first + len(cells)], solved.node_ids[cells]
-                )
-        lone = lone[~np.isin(own.node_ids[lone], solved.node_ids)]
+    lone = np.setdiff1d(own.cell_nodes[discrete], places_of(own.node_ids, written.node_ids))
     draft.add_nodes(own.node_ids[lone], own.nodes[lone])
     for shape, cells, first in own.blocks:
         kept = discrete[first : first + len(cells)]
@@ -68,8 +66,8 @@ def expand(deck: Deck, own: MixedMesh, results: ResultFile, metres_per_unit: flo
 
     # A new node stems from the nearest node of its own element. A composite's layers are new elements too.
     parents, origins = places_of(own.node_ids, mesh.node_ids), places_of(own.cell_ids, mesh.cell_ids)
-    flat = np.flatnonzero((origins >= 0) & (own.dimensions[origins] < 3) & (mesh.dimensions == 3))
-    for cells in np.array_split(flat, len(flat) // 5000 + 1):
+    renewed = np.flatnonzero((origins >= 0) & (parents[mesh.cell_nodes] < 0).any(axis=1))
+    for cells in np.array_split(renewed, len(renewed) // 5000 + 1):
         nodes, candidates = mesh.cell_nodes[cells], own.cell_nodes[origins[cells]]
         gaps = np.linalg.norm(mesh.nodes[nodes][:, :, None] - own.nodes[candidates][:, None], axis=-1)
         parents[nodes] = np.take_along_axis(candidates, gaps.argmin(axis=2), axis=1)
@@ -101,6 +99,10 @@ def read_cases(solved: Solved, count: int, mesh: MixedMesh, rows: Sparse, file: 
             if label in case:
                 values[name] = units[label] * solved.results.values(case[label], mesh.node_ids)
         column[:] = np.append(field, read_rows(rows, values))
+    if np.isfinite(columns[:, : mesh.nodes.size]).all() and not np.isfinite(columns).all():
+        raise file.error(
+            ("gauges",), "has one where CalculiX gives no stress or strain, as in rubber. Move it."
+        )
     if not np.isfinite(columns).all():
         raise file.error(
             ("deck",), "gives values that are no numbers. Look for a part with no mass and no stiffness."

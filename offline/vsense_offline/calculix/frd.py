@@ -50,7 +50,7 @@ class ResultFile:
 
     def __init__(self, path: Path) -> None:
         self.path, self.mesh, self.fields = path, MixedDraft(), list[Field]()
-        self.version, self.has_cells = "", False
+        self.version = ""
         with reading(path), path.open("rb") as file:
             if not file.read(80).lstrip().startswith(b"1C"):
                 raise InputError(f"{path}: is not a CalculiX result file.")
@@ -153,23 +153,23 @@ class ResultFile:
     def _elements(self, count: int, encoding: int) -> None:
         rows: dict[str, list[list[int]]] = {}
         for number, code, nodes in (
-            self._binary_elements(count) if encoding >= 2 else self._text_elements(encoding)
+            self._binary_elements() if encoding >= 2 else self._text_elements(encoding)
         ):
             rows.setdefault(_KINDS[code], []).append([number, *nodes])
-        if sum(map(len, rows.values())) != count:
+        if sum(map(len, rows.values())) < count:
             raise ValueError(f"it should have {count} elements")
-        self.has_cells = bool(rows)
         for kind, table in rows.items():
             cells = np.array(table)
             self.mesh.add_cells(kind, cells[:, 0], cells[:, 1:][:, _ORDERS.get(kind, slice(None))])
 
-    def _binary_elements(self, count: int) -> Iterator[tuple[int, int, list[int]]]:
+    def _binary_elements(self) -> Iterator[tuple[int, int, list[int]]]:
         def integers(count: int) -> list[int]:
             if len(data := self._data.read(4 * count)) < 4 * count:
                 raise EOFError
             return list(np.frombuffer(data, "<i4").tolist())
 
-        for _ in range(count):
+        # The stated count leaves out a composite's layers, so they go on until the text does.
+        while self._data[self._data.tell() : self._data.tell() + 4] not in (b"    ", b"  10", b" 999"):
             number, code, _, _ = integers(4)
             yield number, code, integers(len(SHAPES[_KINDS[code]].parents))
 

@@ -19,7 +19,7 @@ import numpy as np
 from scipy import sparse
 
 from vsense.arrays import Indices, Reals, Sparse
-from vsense.errors import VsenseError
+from vsense.errors import InputError, VsenseError
 from vsense.model.reduction import LEAST_MODES, MODES_UP_TO, next_mode_count
 from vsense_offline.calculix.deck import Deck
 from vsense_offline.calculix.frd import Field, ResultFile
@@ -37,6 +37,7 @@ class Solved:
 
     results: ResultFile
     cases: list[dict[str, Field]]
+    added_ids: range  # of the nodes that are no part of the structure
     lone_ids: Indices
     lone: Reals  # (cases, lone nodes, 3)
     loaded: Reals  # (cases, loaded nodes, 3), for modes
@@ -79,10 +80,15 @@ class Jobs:
 
     def modes(self, max_frequency_hz: float, forces: Sparse) -> Solved:
         """At least those that a reduced model keeps. `forces` are those that `responses` will be given."""
-        wanted, spare_nodes = 6 + 2 * LEAST_MODES, sum(1 + len(pattern) for pattern in _parts(forces))
+        wanted, spare_nodes = 6 + 2 * LEAST_MODES, sum(3 + len(pattern) for pattern in _parts(forces))
         while True:
             solved = self._lowest(wanted, max_frequency_hz, spare_nodes)
             found = solved.frequencies_hz
+            if not len(found):
+                raise InputError(
+                    f"{self._deck.path}: has no mode within a thousand times max_frequency_hz. "
+                    "Has it a *DENSITY or a *MASS that can move?"
+                )
             if len(found) < wanted or found[-1] > MODES_UP_TO * max_frequency_hz:
                 return solved
             wanted = next_mode_count(found, max_frequency_hz)
@@ -95,17 +101,20 @@ class Jobs:
             lines += self._equation(probes[index], axis + 1, [self._loaded[index]], np.eye(3)[[axis]])
         # The eigensolver needs several times as many masses as modes, so a small model gets some that are no part
         # of it, and whose modes lie far above its own.
-        padding = [
-            next(nodes) for _ in range(5 * wanted if len(self._deck.contents.nodes) < 10 * wanted else 0)
-        ]
+        padding = np.linspace(
+            1, 0.1, 5 * wanted * (len(self._deck.contents.nodes) - len(self._lone) < 10 * wanted)
+        )
         lowest = (2 * np.pi * _PADDING_RATIO * max_frequency_hz) ** 2
-        lines += self._padding(padding, lowest)
+        if len(padding):
+            base = [next(nodes) for _ in range(3)]
+            lines += self._springs([(base, next(nodes), length) for length in padding], lowest, density=1)
+            lines += ["*BOUNDARY", *(f"{node},1,1" for node in base)]
         # The solids' nodes are numbered after the highest, which must therefore be the same in every run.
         self._top_node = next(nodes) + spare_nodes
         lines += _listed("*ELSET,ELSET=VSENSE_ALL", self._deck.contents.elements)
         step = ["*FREQUENCY", str(wanted), "*EL PRINT,ELSET=VSENSE_ALL,TOTALS=ONLY", "EMAS"]
         found = self._run(f"{wanted} modes", lines, [step], probes)
-        own = int((found.eigenvalues < 0.99 * lowest).sum()) if padding else wanted
+        own = int((found.eigenvalues < 0.99 * lowest).sum()) if len(padding) else wanted
         return replace(found, cases=found.cases[:own], lone=found.lone[:own], loaded=found.loaded[:own])
 
     def responses(
@@ -116,17 +125,15 @@ class Jobs:
         CalculiX never forgets a force, so each list must start with the one before.
         `softness` is a stiffness that is negligible beside the structure's.
         """
-        nodes, elements = count(self._deck.last_node + 1), count(self._last_element + 1)
-        handles, sums, springs, equations = [], [], [], []
+        nodes, handles, springs, lines = count(self._deck.last_node + 1), [], [], []
         for pattern in _parts(forces):
-            handles.append(next(nodes))
+            base = [next(nodes) for _ in range(3)]
+            handles.append(base[0])
+            lines += ["*EQUATION", *(f"2\n{node},1,-1.,{base[0]},1,1." for node in base[1:])]
             for own, weights in pattern:
-                sums.append(next(nodes))
-                springs.append(f"{next(elements)},{sums[-1]},{handles[-1]}")
-                equations += self._equation(sums[-1], 1, self._loaded[own], len(pattern) * weights)
-        lines = ["*NODE,NSET=VSENSE_ADDED", *(f"{node},0.,0.,0." for node in (*handles, *sums)), *equations]
-        lines += ["*ELEMENT,TYPE=SPRING2,ELSET=VSENSE_SOFT", *springs]
-        lines += ["*SPRING,ELSET=VSENSE_SOFT", "1,1", f"{softness:.6e}", "*BOUNDARY", "VSENSE_ADDED,2,3"]
+                springs.append((base, tip := next(nodes), 1.0))
+                lines += self._equation(tip, 1, self._loaded[own], len(pattern) * weights)
+        lines += self._springs(springs, softness, density=0)
         steps = [
             ["*GREEN", f"*CLOAD,OMEGA0={omega:.12e}", *(f"{handles[k]},1,1." for k in patterns)]
             for omega, patterns in frequencies
@@ -153,29 +160,26 @@ class Jobs:
             *(",".join(terms[low : low + 3]) for low in range(0, len(terms), 3)),
         ]
 
-    def _padding(self, nodes: list[int], stiffness: float) -> list[str]:
-        """A chain of unit masses, on springs to the ground and to each other."""
-        if not nodes:
-            return []
-        elements = count(self._last_element + 1)
-        lines = [
-            "*NODE,NSET=VSENSE_PADDING",
-            *(f"{node},0.,0.,0." for node in nodes),
-            "*BOUNDARY",
-            "VSENSE_PADDING,2,3",
+    def _springs(
+        self, springs: list[tuple[list[int], int, float]], modulus: float, density: float
+    ) -> list[str]:
+        """Each is a tetrahedron that can only stretch along x, from three nodes to a tip at some length from them.
+
+        Real springs would do, but CalculiX cannot write results that have both those and composite shells.
+        """
+        places = {tip: f"{length:.6f},0.,0." for _, tip, length in springs}
+        for base, _, _ in springs:
+            places |= zip(base, ("0.,0.,0.", "0.,1.,0.", "0.,0.,1."), strict=True)
+        return [
+            *("*NODE,NSET=VSENSE_ADDED", *(f"{node},{place}" for node, place in places.items())),
+            "*ELEMENT,TYPE=C3D4,ELSET=VSENSE_ADDED",
+            *(
+                f"{k},{a},{b},{c},{tip}"
+                for k, ((a, b, c), tip, _) in enumerate(springs, self._last_element + 1)
+            ),
+            *("*MATERIAL,NAME=VSENSE_ADDED", "*ELASTIC", f"{modulus:.6e},0.", "*DENSITY", f"{density:.1f}"),
+            *("*SOLID SECTION,ELSET=VSENSE_ADDED,MATERIAL=VSENSE_ADDED", "*BOUNDARY", "VSENSE_ADDED,2,3"),
         ]
-        links = [f"{node},{node + 1}" for node in nodes[:-1]]
-        for kind, members, card in (
-            ("MASS", nodes, ["*MASS", "1."]),
-            ("SPRING1", nodes, ["*SPRING", "1", f"{stiffness:.6e}"]),
-            ("SPRING2", links, ["*SPRING", "1,1", f"{100 * stiffness:.6e}"]),
-        ):
-            lines += [
-                f"*ELEMENT,TYPE={kind},ELSET=VSENSE_{kind}",
-                *(f"{next(elements)},{each}" for each in members),
-            ]
-            lines += [f"{card[0]},ELSET=VSENSE_{kind}", *card[1:]]
-        return lines
 
     def _run(self, title: str, lines: list[str], steps: list[list[str]], probes: list[int]) -> Solved:
         printed = [*self._lone, *probes, self._top_node]
@@ -206,8 +210,16 @@ class Jobs:
                 own[places[int(row[0])]] = list(map(_number, row[1:4]))
         mass = _TOTAL_MASS.search(text)
         lone, loaded = motion[:, : len(self._lone)], motion[:, len(self._lone) : -1]
+        added = range(self._deck.last_node + 1, self._top_node + 1)
         return Solved(
-            results, list(cases.values()), self._lone, lone, loaded, _number(mass[1]) if mass else 0.0, notes
+            results,
+            list(cases.values()),
+            added,
+            self._lone,
+            lone,
+            loaded,
+            _number(mass[1]) if mass else 0.0,
+            notes,
         )
 
 

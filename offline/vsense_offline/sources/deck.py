@@ -123,7 +123,7 @@ def build(file: StructureFile, options: Options) -> Model:
         count = kept_modes(solved.frequencies_hz, max_frequency_hz, rigid_modes)
         eigenvalues, at_loads = solved.eigenvalues[:count], solved.loaded[:count].reshape(count, -1)
 
-        expanded = expand(deck, own, solved.results, file.metres_per_unit)
+        expanded = expand(deck, own, solved, file.metres_per_unit)
         mesh, probes = expanded.mesh, ExpandedProbes(expanded, file)
         (channels, sensor_rows), (gauges, gauge_rows) = probes.sensors(), probes.gauges()
         rows, size = sparse.vstack([sensor_rows, gauge_rows]), mesh.nodes.size
