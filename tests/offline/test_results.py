@@ -229,3 +229,11 @@ def test_the_manuals_examples_are_valid():
     for example in code_blocks("results", "yaml"):
         whole = "max_frequency_hz: 1\nloads: {a: {where: all}}\nsensors: {s: {at: [0, 0, 0]}}\n"
         assert parse(example if "sensors:" in example else example + whole).spec.results
+
+
+def test_a_surface_of_the_deck_is_a_group_of_faces_and_a_pressure_on_it_a_static_case(tmp_path):
+    step = f"*STATIC\n*DLOAD\nBAR, P2, 1000.\n{OUTPUT}"
+    results = calculix(tmp_path, [modal_step(4), step], extra="*SURFACE, NAME=DECK\nBAR, S2")
+    model = build(structure(results, loads={"wind": {"where": {"group": "DECK"}, "directions": ["z"]}}))
+    assert model.regions[0].points[:, 2] == pytest.approx(0.04) and "static case" not in notes(model)
+    assert readings(model, 0)[1][0] == pytest.approx(-(0.3**2) / 2 * 6 / (0.05 * 0.04**2), rel=0.01)

@@ -1,12 +1,16 @@
 """Files that Ansys, Nastran and CalculiX wrote."""
 
+import json
+import subprocess
+
 import numpy as np
 import pytest
 
-from support.outside import data
-from support.results import Exported, readings
+from support.outside import data, program
+from support.results import Exported, modal_step, readings, static_step
 from support.structures import bar, build
 from vsense.errors import InputError
+from vsense_offline.readers import read_mixed_mesh
 from vsense_offline.results.formats import read_solution
 from vsense_offline.results.solution import Request
 
@@ -146,3 +150,32 @@ def test_an_rst_is_turned_out_of_its_nodal_axes(tmp_path):
     plain, turned = (read_solution(each, Request(1.0)) for each in (path, tmp_path / "a.rst"))
     (node,) = np.flatnonzero((plain.mesh.nodes == corner).all(axis=1))
     assert turned.modes[0].motion[node, [1, 2, 0]] == pytest.approx(plain.modes[0].motion[node])
+
+
+def test_the_skid_needs_its_static_case_for_the_stresses_of_a_finer_mesh(tmp_path):
+    deck, truth = data("skid/skid.inp").read_text(), json.loads(data("skid/skid.json").read_text())
+    front = truth["loads"]["front"]
+    mesh = read_mixed_mesh(data("skid/skid.inp"), 1)
+    node = mesh.node_ids[np.linalg.norm(mesh.nodes - front["at"], axis=1).argmin()]
+    steps = [modal_step(14), static_step(100).replace("TIP", str(node))]
+    (tmp_path / "skid.inp").write_text(
+        deck.partition("*STEP")[0] + "".join(f"*STEP\n{s}*END STEP\n" for s in steps)
+    )
+    subprocess.run([program("ccx"), "skid"], cwd=tmp_path, capture_output=True, check=True)
+    spec = exported(
+        tmp_path / "skid.frd",
+        tmp_path / "skid.inp",
+        loads={"front": {"where": {"near": front["at"]}, "directions": ["z"]}},
+        gauges={name: truth["gauges"][name] for name in ("toe", "panel")},
+    )
+    alone = build(spec)
+    # CalculiX records the forces of the mounts as if they were loads.
+    assert "static case 1 is left out, since it does not fit" in " ".join(alone.notes)
+    spec["results"]["static_cases"] = {"case": 1, "load": "front", "force": [0, 0, 100]}
+    squares = (2 * np.pi * np.array(truth["natural_frequencies_hz"])) ** 2
+    dynamic = np.array(front["modes"]) * (1 / (squares - (2 * np.pi * 5) ** 2) - 1 / squares)
+    expected = [
+        truth["outputs"][g]["static"][0] + dynamic @ truth["outputs"][g]["modes"] for g in spec["gauges"]
+    ]
+    assert readings(build(spec), 5)[1] == pytest.approx(expected, rel=0.02)
+    assert np.abs(readings(alone, 5)[1] / expected - 1).min() > 0.5

@@ -9,6 +9,8 @@ from support.results import DENSITY, NASTRAN, YOUNG, readings
 from support.structures import build
 from vsense.errors import InputError
 from vsense_offline.readers import nastran, read_mixed_mesh
+from vsense_offline.results.op2_tables import Output, Record
+from vsense_offline.results.op2_tensors import tensors_in
 
 NORMAL = np.array([0, -0.8, 0.6])
 INERTIA = 0.1 * 0.01**3 / 12
@@ -142,3 +144,18 @@ def test_cylindrical_and_spherical_axes_follow_the_point(tmp_path):
     assert set(axes) == {2, 4}
     assert axes[4] == pytest.approx(np.array([[0, 1, 0], [-1, 0, 0], [0, 0, 1]]))
     assert axes[2] == pytest.approx(np.array([[1, 0, 0], [0, 0, -1], [0, 1, 0]]))
+
+
+@pytest.mark.parametrize("system", [0, -1])
+def test_a_solids_stresses_are_matched_to_its_corners_unless_they_are_along_other_axes(tmp_path, system):
+    (tmp_path / "a.bdf").write_text(DECK)
+    mesh = read_mixed_mesh(tmp_path / "a.bdf", 1)
+    (cell,) = np.flatnonzero(mesh.dimensions == 3)
+    # At each point: its grid; xx and xy; six more; yy and yz; four more; zz and zx; four more.
+    words = [11, system, 0, 4]
+    for grid in (0, 5, 4, 2, 1):
+        words += [grid, grid, 4, *[9] * 6, 2, 5, *[9] * 4, 3, 6, *[9] * 4]
+    header = np.array([22, 5, 39, 1, 1, 0, 0, 0, 1, len(words)])
+    output = Output("OES1X1", Record(header, header), Record(np.array(words), np.array(words, float)))
+    found = [tensors.tolist() for tensors in tensors_in(output, mesh, [cell]).values()]
+    assert found == ([] if system else [[[[[grid, 4, 6], [4, 2, 5], [6, 5, 3]] for grid in (1, 2, 4, 5)]]])

@@ -1,11 +1,14 @@
 """The `.vtu` that any post-processor can write."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from support.results import DENSITY, YOUNG, Exported, grid, readings, write_vtu
 from support.structures import bar, build, error
 from vsense.errors import InputError
+from vsense_offline.results.formats import FORMATS
 
 SHARED = {
     "loads": {"tip": {"where": {"x": 1}}},
@@ -209,3 +212,11 @@ def test_a_gauge_must_be_on_a_face_and_along_it(tmp_path):
         strip(tmp_path / "a.vtu", at=[0.5, 0.05, 0])
     with pytest.raises(InputError, match="points out of the shell"):
         strip(tmp_path / "a.vtu", direction="z")
+
+
+def test_where_a_format_leaves_the_order_of_the_faces_open_the_rotations_settle_it(tmp_path, monkeypatch):
+    expected, read = readings(strip(tmp_path / "a.vtu"), 0)[1], FORMATS[".vtu"]
+    monkeypatch.setitem(FORMATS, ".vtu", lambda *given: replace(read(*given), faces_in_order=False))
+    assert readings(strip(tmp_path / "a.vtu", changed("stress", np.negative)), 0)[1] == pytest.approx(
+        expected
+    )

@@ -21,6 +21,7 @@ TENSOR_QUANTITIES = ("strain", "stress", "von_mises")
 
 _CHECKED_MODES = 10
 _OFF_MIDDLE = 1e-3  # of a cell's size
+_ON_FACE = 0.02  # the weight of the nodes that are off it
 _OUT_OF_PLANE = 0.35  # the sine of 20°
 
 
@@ -113,8 +114,11 @@ class ResultProbes(NodalProbes):
             raise self._refusal(
                 gauge, key, f"is on a beam, a spring or a point, whose {quantity} is not read.", False
             )
-        if dimension == 2:
-            location = self._facing(location, gauge, key)
+        location = self._facing(location, gauge, key) if dimension == 2 else self._on_surface(location)
+        if not np.isin(location.nodes, location.nodes[0]).any(axis=1).all():
+            self.notes.append(
+                f"the gauge {key[1]} is where parts touch or overlap, and reads their mean. Move it onto one of them."
+            )
         values = [self._in_cell(location, k, gauge, quantity, key) for k in range(len(location.cells))]
         found = np.mean(values, axis=0)
         if quantity == "strain" and dimension == 3 and np.isnan(found).any():
@@ -127,6 +131,15 @@ class ResultProbes(NodalProbes):
                 "their corners. That misses a peak at an edge."
             )
         return np.asarray(found)
+
+    def _on_surface(self, location: Location) -> Location:
+        """Expanded shells and beams overlap. A gauge on the face of one is not meant for the inside of another."""
+        mesh, weights = self._mesh, np.abs(location.shape.shapes(location.reference))
+        kept = np.zeros(len(location.cells), bool)
+        for index, (cell, nodes) in enumerate(zip(location.cells, location.nodes, strict=True)):
+            faces = mesh.face_nodes[mesh.boundary[mesh.face_cells[mesh.boundary] == cell]]
+            kept[index] = any(weights[index, ~np.isin(nodes, face)].sum() < _ON_FACE for face in faces)
+        return location.among(kept)
 
     def _normals(self, location: Location) -> Reals:
         slopes = location.shape.slopes(location.reference)

@@ -74,7 +74,7 @@ class Loads:
                 raise self._file.error(("results", "static_cases", index, "case"), f"{problem}.")
             entries[entry.case] = ("results", "static_cases", index), entry
         residuals, notes = [], []
-        causes = "another load, other supports, a temperature or a nonlinear step"
+        causes = "a further load, other supports, a temperature or a nonlinear step"
         for number, case in enumerate(cases, 1):
             if number in entries:
                 key, entry = entries[number]
@@ -101,7 +101,8 @@ class Loads:
                 except Unfit as unfit:
                     notes.append(
                         f"static case {number} is left out, since it does not fit the force that the file records: "
-                        f"{unfit}. It may have {causes}."
+                        f"{unfit}. If that record is incomplete, say which load it had in results.static_cases. "
+                        f"Or it has {causes}."
                     )
         return residuals, notes
 
@@ -168,5 +169,6 @@ def cost_note(unserved: dict[str, Reals], model: Model, advice: str) -> list[str
     )
     return [
         f"there is no static case for the load {', '.join(unserved)}, so the modes above the file's are left out. "
-        f"With twelve modes, that made the stresses of a trial 9 to 18% wrong.{here} {advice}"
+        f"That made stresses 9 to 18% wrong in a trial with twelve modes, and can be far worse on a thin panel.{here} "
+        f"{advice}"
     ]
