@@ -83,7 +83,7 @@ def check_mass(
         for length, mass in _SYSTEMS
         if usual[0] <= bare * MASS_UNITS[mass] / LENGTH[length] ** 3 <= usual[1]
     ]
-    problem += f" Is it in {', or '.join(likely)}?" if likely else ""
+    problem += f" Are its units {', or '.join(likely)}?" if likely else ""
     problem += " If the mass is right, state it as `expected_mass`."
     if not possible[0] <= density <= possible[1]:
         raise file.error(key, problem)

@@ -210,7 +210,7 @@ def test_what_matrices_cannot_give_is_refused_with_the_alternative(tmp_path):
 
 
 def test_a_wrong_mass_unit_is_caught_by_the_density(tmp_path):
-    with pytest.raises(InputError, match=r"mass_unit is t .* 6280 kg .* Is it in m and kg\?"):
+    with pytest.raises(InputError, match=r"mass_unit is t .* 6280 kg .* Are its units m and kg\?"):
         build(from_calculix(tmp_path, "") | {"mass_unit": "t"})
 
 

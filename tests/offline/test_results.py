@@ -160,7 +160,9 @@ def test_millimetres_and_tonnes_give_the_same_model_and_a_wrong_unit_is_caught(t
     results = calculix(tmp_path, [modal_step(4), static_step(10)], millimetres=True)
     found, expected = (readings(build(spec), 60) for spec in (in_millimetres(results), structure(solved)))
     assert np.concatenate(found) == pytest.approx(np.concatenate(expected), rel=1e-3)
-    with pytest.raises(InputError, match=r"mass_unit is kg .* density of 7.8\d* kg/m3. Is it in mm and t\?"):
+    with pytest.raises(
+        InputError, match=r"mass_unit is kg .* density of 7.8\d* kg/m3. Are its units mm and t\?"
+    ):
         build(in_millimetres(results, mass_unit="kg"))
     with pytest.raises(InputError, match=r"length_unit is m, which makes the body 1002 m across"):
         build(in_millimetres(results, length_unit="m"))

@@ -93,7 +93,7 @@ def test_the_ansys_cantilever_agrees_with_the_same_bar_from_a_mesh():
 
 
 def test_a_wrong_unit_is_caught_by_the_density_that_it_implies():
-    with pytest.raises(InputError, match=r"Is it in in and lbf s2/in\?"):
+    with pytest.raises(InputError, match=r"Are its units in and lbf s2/in\?"):
         build(exported("ansys/file.rst"))
     with pytest.raises(InputError, match=r"density of 7.8e\+15"):
         build(exported(CANTILEVER, length_unit="mm", mass_unit="t"))

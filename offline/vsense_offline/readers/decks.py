@@ -26,7 +26,7 @@ class Line(NamedTuple):
             raise
         except (ValueError, LookupError, OverflowError) as error:
             cause = "a field is missing" if isinstance(error, LookupError) else error
-            raise self.error(f"cannot read {self.text.strip()[:60]!r}: {cause}.") from error
+            raise self.error(f"cannot read {self.text.strip()[:60]!r}: {str(cause).rstrip('.')}.") from error
 
 
 def named_file(name: str, named_in: Path, job: Path) -> Path:
