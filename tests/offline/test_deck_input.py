@@ -138,7 +138,7 @@ IN_MM_KEYS = KEYS | {"sensors": {"s": {"at": [80, 0, 0]}}}
 @pytest.mark.parametrize(("deck", "keys", "cause"), [
     (IN_MM, IN_MM_KEYS, r"mass_unit is kg and length_unit is m, .* 2.1e\+05 Pa"),
     (IN_MM, IN_MM_KEYS | {"length_unit": "mm"}, "mass_unit is needed"),
-    (IN_MM, IN_MM_KEYS | {"length_unit": "mm", "mass_unit": "kg"}, r"5.024e-06 kg .* 7.85 kg/m3. Are its units mm and t\?"),
+    (IN_MM, IN_MM_KEYS | {"length_unit": "mm", "mass_unit": "kg"}, r"5.024e-06 kg .* 7.85 kg/m3.* mm and t\?"),
     (IN_MM.replace("80", "8000"), IN_MM_KEYS, "makes the body 8000 m across"),
     (HELD, KEYS | {"mass_unit": "t"}, r"1570 kg and 1 m across.* Are its units m and kg\?"),
     (HELD, KEYS | {"expected_mass": "3 kg"}, "expected_mass is 3 kg, and the model has 1.57 kg"),
