@@ -12,7 +12,8 @@ from vsense.messages.blocks import JsonBlock
 from vsense.messages.estimates import StatusMessage
 from vsense.messages.field import FieldPart
 from vsense.messages.mesh import MeshPart
-from vsense.results import Estimate
+from vsense.messages.waveform import StressPart, WaveformPart
+from vsense.results import Broadband, Estimate
 from vsense.settings.config import Config
 from vsense_offline.structure import Structure
 
@@ -27,6 +28,9 @@ BOUNDS = {"gt": "exclusiveMinimum", "ge": "minimum", "lt": "exclusiveMaximum", "
 MESSAGES = {
     "block": JsonBlock,
     "estimate": Estimate,
+    "broadband": Broadband,
+    "waveform": WaveformPart,
+    "stress": StressPart,
     "status": StatusMessage,
     "field": FieldPart,
     "mesh": MeshPart,

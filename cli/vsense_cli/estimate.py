@@ -60,7 +60,8 @@ def estimate(
         # On one terminal the lines themselves show the progress, and a bar would garble them.
         report: Callable[..., None] = _silent if sys.stdout.isatty() else stack.enter_context(progress(total))
         report("Factorising", 0)
-        from vsense.pipeline import Analysis, backend_of
+        from vsense.pipeline import backend_of
+        from vsense.tones.analysis import Analysis
 
         analysis = Analysis(name, model, settings, backend_of(everything))
         statuses: Counter[str] = Counter()

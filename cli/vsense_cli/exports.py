@@ -19,7 +19,7 @@ from vsense.results import Field, Tone
 from vsense.timestamps import SECOND
 
 if TYPE_CHECKING:
-    from vsense.pipeline import Result
+    from vsense.tones.analysis import Result
 
 Writer = Callable[["Result"], None]
 

@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from vsense.errors import InputError, VsenseError
-    from vsense.messages.estimates import decode_estimate
+    from vsense.messages.estimates import decode_broadband, decode_estimate
     from vsense.messages.field import FieldDecoder
     from vsense.messages.mesh import Mesh, MeshDecoder
+    from vsense.messages.waveform import StressDecoder, WaveformDecoder
     from vsense.model import Model, load_model
-    from vsense.pipeline import Pipeline, Result
-    from vsense.results import Estimate, Field
+    from vsense.pipeline import Pipeline
+    from vsense.results import Broadband, Estimate, Field, StressField, Waveforms
     from vsense.signals.block import Block
+    from vsense.tones.analysis import Result
     from vsense.tones.estimator import Estimator
     from vsense.tones.solution import Solution
 
@@ -23,6 +25,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Block",
+    "Broadband",
     "Estimate",
     "Estimator",
     "Field",
@@ -34,19 +37,26 @@ __all__ = [
     "Pipeline",
     "Result",
     "Solution",
+    "StressDecoder",
+    "StressField",
     "VsenseError",
+    "WaveformDecoder",
+    "Waveforms",
+    "decode_broadband",
     "decode_estimate",
     "load_model",
 ]
 
 _HOMES = {
     "errors": ("InputError", "VsenseError"),
-    "messages.estimates": ("decode_estimate",),
+    "messages.estimates": ("decode_broadband", "decode_estimate"),
+    "messages.waveform": ("StressDecoder", "WaveformDecoder"),
     "messages.field": ("FieldDecoder",),
     "messages.mesh": ("Mesh", "MeshDecoder"),
     "model": ("Model", "load_model"),
-    "pipeline": ("Pipeline", "Result"),
-    "results": ("Estimate", "Field"),
+    "pipeline": ("Pipeline",),
+    "tones.analysis": ("Result",),
+    "results": ("Broadband", "Estimate", "Field", "StressField", "Waveforms"),
     "signals.block": ("Block",),
     "tones.estimator": ("Estimator",),
     "tones.solution": ("Solution",),

@@ -14,6 +14,7 @@ FLAGS = {
     "noise_understated": "The readings cannot be fitted within the stated noise, so the load is unreliable.",
     "not_converged": "The iteration stopped before it had converged.",
     "load_outside_regions": "Much of the modal force lies outside the load regions, so the load is unreliable.",
+    "blind_band": "The sensors cannot see a load in a part of the band, so it would be missing from the waveforms.",
     "solver_error": "The solve failed; the log says why.",
 }
 

@@ -12,9 +12,10 @@ from vsense.files import reading
 from vsense.messages.inputs import Inputs
 from vsense.model import Model, load_model
 from vsense.mqtt.credentials import load_credentials
-from vsense.pipeline import Analysis, backend_of
+from vsense.pipeline import backend_of
 from vsense.settings.config import Config
 from vsense.signals.intake import Intake
+from vsense.tones.analysis import Analysis
 
 log = logging.getLogger(__name__)
 

@@ -12,8 +12,8 @@ from vsense.messages.estimates import encode_json
 from vsense.messages.field import encode_field
 from vsense.methods.method import BATCH
 from vsense.mqtt import Connection
-from vsense.pipeline import Analysis, Result
 from vsense.signals.windows import Window
+from vsense.tones.analysis import Analysis, Result
 from vsense_daemon.logs import StructureLog
 from vsense_daemon.publisher import Checkpoint, Publisher
 from vsense_daemon.stats import Stats

@@ -11,8 +11,8 @@ from support.structures import STEEL, build, small_plate
 from support.waiting import wait_for
 from vsense import VsenseError
 from vsense.model import save_model
-from vsense.pipeline import Analysis
 from vsense.settings.config import Config
+from vsense.tones.analysis import Analysis
 from vsense_daemon import monitor, service
 from vsense_daemon.service import Service
 

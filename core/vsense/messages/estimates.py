@@ -1,11 +1,11 @@
-"""The `estimate` and `status` messages, as JSON."""
+"""The `estimate`, `broadband` and `status` messages, as JSON."""
 
 from typing import Any, Literal
 
 import msgspec
 
 from vsense.errors import InputError
-from vsense.results import SCHEMA, Estimate
+from vsense.results import SCHEMA, Broadband, Estimate
 from vsense.timestamps import parse_time
 
 
@@ -48,6 +48,17 @@ def decode_estimate(payload: bytes | str) -> Estimate:
     check_schema(estimate.schema, "estimate")
     parse_time(estimate.start)
     return estimate
+
+
+def decode_broadband(payload: bytes | str) -> Broadband:
+    """A `broadband` message, or such a line of `vsense estimate`. Raises `InputError` if it is neither."""
+    try:
+        result = msgspec.json.decode(payload, type=Broadband)
+    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        raise InputError(f"not a broadband result: {error}") from error
+    check_schema(result.schema, "broadband result")
+    parse_time(result.start)
+    return result
 
 
 def decode_status(payload: bytes) -> StatusMessage:

@@ -1,6 +1,16 @@
 """The model: the matrices that the offline stage hands to the online one, and their file."""
 
 from vsense.model.file import load_model, save_model
-from vsense.model.types import Channel, Damping, Gauge, LoadRegion, Model, Reduction
+from vsense.model.types import Channel, Damping, Gauge, LoadRegion, Model, Reduction, SurfaceStress
 
-__all__ = ["Channel", "Damping", "Gauge", "LoadRegion", "Model", "Reduction", "load_model", "save_model"]
+__all__ = [
+    "Channel",
+    "Damping",
+    "Gauge",
+    "LoadRegion",
+    "Model",
+    "Reduction",
+    "SurfaceStress",
+    "load_model",
+    "save_model",
+]

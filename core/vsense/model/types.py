@@ -9,11 +9,14 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
-from vsense.arrays import Indices, Numbers, Reals, Sparse, real_times
+from vsense.arrays import Complexes, Indices, Numbers, Reals, Sparse, real_times
 from vsense.errors import InputError
 
 Point = tuple[float, float, float]
-Quantity = Literal["displacement", "velocity", "acceleration", "strain", "stress", "von_mises"]
+Sensed = Literal["acceleration", "velocity", "displacement", "strain"]
+Quantity = Literal[
+    "displacement", "velocity", "acceleration", "strain", "stress", "von_mises", "principal_stress"
+]
 
 _UNITS = {
     "displacement": "m",
@@ -22,7 +25,9 @@ _UNITS = {
     "strain": "m/m",
     "stress": "Pa",
     "von_mises": "Pa",
+    "principal_stress": "Pa",
 }
+_TIME_DERIVATIVES = {"velocity": 1, "acceleration": 2}
 
 
 @dataclass(frozen=True)
@@ -47,22 +52,34 @@ class Damping:
 
 @dataclass(frozen=True)
 class Channel:
-    """One axis of an accelerometer. `distance` is how far the sensor was placed from the body."""
+    """One axis of a sensor. `distance` is how far the sensor was placed from the body."""
 
     sensor: str
     axis: str
     at: Point
     direction: Point
     distance: float = 0.0
+    quantity: Sensed = "acceleration"
 
     @property
     def name(self) -> str:
         return f"{self.sensor}.{self.axis}"
 
+    @property
+    def unit(self) -> str:
+        return _UNITS[self.quantity]
+
+    @property
+    def time_derivatives(self) -> int:
+        return _TIME_DERIVATIVES.get(self.quantity, 0)
+
 
 @dataclass(frozen=True)
 class Gauge:
-    """A virtual sensor. Von Mises stress has six rows, whose vector length is the stress; the rest one."""
+    """A virtual sensor, with one row or six.
+
+    Von Mises stress is the length of its six. Those of principal stress are the tensor: xx, yy, zz, xy, yz, zx.
+    """
 
     name: str
     at: Point
@@ -75,11 +92,11 @@ class Gauge:
 
     @property
     def size(self) -> int:
-        return 6 if self.quantity == "von_mises" else 1
+        return 6 if self.quantity in ("von_mises", "principal_stress") else 1
 
     @property
     def time_derivatives(self) -> int:
-        return {"velocity": 1, "acceleration": 2}.get(self.quantity, 0)
+        return _TIME_DERIVATIVES.get(self.quantity, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,6 +143,14 @@ class Reduction:
     node_masses: Reals  # (nodes,): in proportion, as far as they are known
 
 
+@dataclass(frozen=True, eq=False)
+class SurfaceStress:
+    """The stress at the nodes of the surface."""
+
+    nodes: Indices
+    rows: Sparse  # (6 of those nodes, coordinates), float32: xx, yy, zz, xy, yz, zx. Dense in a reduced model
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """A structure as `vsense build` made it. Displacement k of node j is degree of freedom 3 j + k.
@@ -148,7 +173,7 @@ class Model:
     regions: tuple[LoadRegion, ...]
     force_map: Sparse  # (3 nodes, load parameters): from θ to nodal forces, on fixed nodes too
     channels: tuple[Channel, ...]
-    sensor_rows: Sparse  # S, (channels, coordinates)
+    sensor_rows: Sparse  # S, (channels, coordinates): before any derivative in time
     gauges: tuple[Gauge, ...]
     gauge_rows: Sparse  # (rows of all gauges, coordinates)
     mass_kg: float
@@ -158,6 +183,7 @@ class Model:
     length_unit: str  # of the structure file
     other_cells: Mapping[str, Indices] = field(default_factory=dict)  # by kind, where a mesh has several
     reduction: Reduction | None = None
+    surface_stress: SurfaceStress | None = None
     up: Point | None = None  # against gravity
     notes: tuple[str, ...] = ()  # what the build left out or had to assume
 
@@ -212,6 +238,12 @@ class Model:
     def resultant_rows(self) -> Sparse:
         """(6 regions, load parameters): from θ to each region's net force and moment."""
         return sparse.csr_array(sparse.block_diag([sparse.csr_array(r.resultant_rows) for r in self.regions]))
+
+    def channel_factors(self, omega: float | Reals) -> Complexes:
+        """(..., channels): from the values of `sensor_rows` to readings, such as −ω² for an accelerometer."""
+        return np.asarray(
+            (1j * np.asarray(omega)[..., None]) ** np.array([c.time_derivatives for c in self.channels])
+        )
 
     def dynamic_stiffness(self, omega: float) -> Sparse:
         """D = K (1 + iη) + iωC − ω²M, which is symmetric but not Hermitian."""

@@ -86,6 +86,6 @@ class Config(Settings):
 
 def load_config(path: Path) -> Config:
     document = read_yaml(path)
-    if "mesh" in document.data and "structures" not in document.data:
+    if "loads" in document.data and "structures" not in document.data:
         raise InputError(f"{path}: is a structure file. This command takes a config, which has `structures`.")
     return validate(Config, document.data, document)

@@ -85,11 +85,30 @@ class WindowSettings(Settings):
         return self.hop_seconds or self.seconds / 4
 
 
+class BroadbandSettings(Settings):
+    """Waveforms of the loads and gauges, from vibration of any kind."""
+
+    low_hz: Annotated[Hertz, Field(ge=0.01)]
+    high_hz: Annotated[Hertz, Field(gt=0)]
+    """Everything from `low_hz` to here is passed in full."""
+    seconds: Annotated[Seconds, Field(ge=0.05, le=3600)] = 4.0
+    """The length of a segment."""
+
+    @model_validator(mode="after")
+    def _a_band(self) -> Self:
+        if self.high_hz < 1.5 * self.low_hz:
+            raise ValueError(
+                "needs a high_hz of at least 1.5 times low_hz. For one tone, use `frequencies_hz`."
+            )
+        return self
+
+
 class PipelineSettings(Settings):
     """Everything between sample blocks and estimates."""
 
-    frequencies_hz: Annotated[tuple[Annotated[Hertz, Field(gt=0)], ...], OneOrMore, Field(min_length=1)]
-    """The frequencies of the load."""
+    frequencies_hz: Annotated[tuple[Annotated[Hertz, Field(gt=0)], ...], OneOrMore] = ()
+    """The load's tones. They are optional with `broadband`."""
+    broadband: BroadbandSettings | None = None
     harmonics: Annotated[tuple[Annotated[int, Field(ge=2)], ...], OneOrMore] = ()
     """Further tones at these multiples of the first frequency, which follow it."""
     track: Annotated[Fraction, Field(ge=0, le=MAX_TRACK)] = 0.0
@@ -104,6 +123,9 @@ class PipelineSettings(Settings):
         """The frequencies, and then the harmonics."""
         return (*self.frequencies_hz, *(multiple * self.frequencies_hz[0] for multiple in self.harmonics))
 
+    def is_check(self, sensor: str) -> bool:
+        return sensor in self.sensors and self.sensors[sensor].check
+
     @property
     def leaders(self) -> tuple[int, ...]:
         """For each tone, the number of the frequency that it follows."""
@@ -111,6 +133,14 @@ class PipelineSettings(Settings):
 
     @model_validator(mode="after")
     def _window_resolves_tones(self) -> Self:
+        if not self.frequencies_hz:
+            if not self.broadband:
+                raise ValueError(
+                    "needs `frequencies_hz` for steady tones, `broadband` for any vibration, or both."
+                )
+            if self.harmonics or self.track:
+                raise ValueError("has `harmonics` or `track`, which need `frequencies_hz`.")
+            return self
         if self.track and not self.estimator.can_track:
             raise ValueError(f"has `track`, which the method {self.estimator.method} cannot do. Use pdeco.")
         seconds, lowest = self.window.seconds, min(self.tones_hz) * (1 - self.track)

@@ -41,7 +41,7 @@ def _topic(value: Any) -> Any:
 
 
 class Calibration(Settings):
-    """Corrections to one sensor's samples, wherever they come from."""
+    """How one sensor's samples are corrected and used, wherever they come from."""
 
     gain: Annotated[
         float | dict[str, float], PlainValidator(_gain, json_schema_input_type=float | dict[str, float])
@@ -49,6 +49,9 @@ class Calibration(Settings):
     """Multiplies the samples: one number, or one for each axis."""
     delay_seconds: Annotated[Seconds, Field(ge=-1e9, le=1e9)] = 0.0
     """How much later than the motion its timestamps are, through a filter or a clock that is ahead."""
+
+    check: bool = False
+    """Leave it out of the fit, and compare it with what the other sensors predict."""
 
     def gain_of(self, axis: str) -> float:
         return self.gain.get(axis, 1.0) if isinstance(self.gain, dict) else self.gain

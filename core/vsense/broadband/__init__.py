@@ -1,0 +1,1 @@
+"""Any vibration: from each segment's spectra to the waveforms of the loads and gauges."""

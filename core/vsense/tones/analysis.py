@@ -1,0 +1,102 @@
+"""From a window to its estimate at each tone."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from vsense.digest import model_digest
+from vsense.methods.method import BATCH, Backend, Measurement
+from vsense.model import Model
+from vsense.operators.band import Band
+from vsense.results import SCHEMA, Estimate, Field, Status
+from vsense.settings.estimation import PipelineSettings
+from vsense.signals.windows import Window
+from vsense.timestamps import format_time
+from vsense.tones.observation import Observation, Observer
+from vsense.tones.solution import Solution
+from vsense.tones.solver import ToneSolver
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """One window's estimate, and the solution behind each of its tones."""
+
+    estimate: Estimate
+    solutions: tuple[Solution, ...]
+
+    def fields(self) -> list[Field]:
+        structure, start = self.estimate.structure, self.estimate.start
+        return [Field(structure, start, s.tone.frequency_hz, s.displacement, s.force) for s in self.solutions]
+
+
+class Analysis:
+    """A window in, its result out. It keeps nothing between windows."""
+
+    def __init__(self, name: str, model: Model, settings: PipelineSettings, backend: Backend) -> None:
+        self._name, self._model = name, model
+        self._digest = model_digest(model, settings)
+        self._observer = Observer(model.channels, settings)
+        self._solvers = [
+            ToneSolver(model, Band(hertz, settings.track), settings.estimator, backend, BATCH)
+            for hertz in settings.tones_hz
+        ]
+
+    def analyse(self, windows: Sequence[Window]) -> list[Result]:
+        """`BATCH` windows at a time are quicker than one by one."""
+        seen = list(map(self._observer.observe, windows))
+        measured = list(map(self._measure, seen))
+        solved = [
+            iter(solver.solve([each[tone] for each in measured if tone in each]))
+            for tone, solver in enumerate(self._solvers)
+        ]
+        return [
+            self.report(
+                window, observation.flags, observation.excluded, [next(solved[tone]) for tone in tones]
+            )
+            for window, observation, tones in zip(windows, seen, measured, strict=True)
+        ]
+
+    def _measure(self, seen: Observation) -> dict[int, Measurement]:
+        """By tone. A channel that contradicts the rest at any tone is added to `seen.excluded`."""
+        measured = {
+            t.index: self._solvers[t.index].measure(t.frequency_hz, t.values, t.noise) for t in seen.tones
+        }
+        named: dict[str, str] = {}
+        for tone in seen.tones:
+            named = self._solvers[tone.index].contradictions(measured[tone.index], tone.noise) | named
+        if not named:
+            return measured
+        seen.excluded |= named
+        unused = np.array([name in seen.excluded for name in self._model.channel_names])
+        return {
+            t.index: self._solvers[t.index].measure(
+                t.frequency_hz, np.where(unused, np.nan, t.values), t.noise
+            )
+            for t in ([] if unused.all() else seen.tones)
+        }
+
+    def report(
+        self, window: Window, flags: Iterable[str], excluded: dict[str, str], solutions: Sequence[Solution]
+    ) -> Result:
+        flags = {*flags, *(flag for solution in solutions for flag in solution.flags)}
+        if excluded:
+            flags |= (
+                {"channels_excluded", "clock_mismatch"}
+                if "clock" in excluded.values()
+                else {"channels_excluded"}
+            )
+            excluded = {name: excluded[name] for name in self._model.channel_names if name in excluded}
+        status: Status = "no_estimate" if not solutions else "degraded" if flags else "ok"
+        estimate = Estimate(
+            schema=SCHEMA,
+            structure=self._name,
+            start=format_time(window.start_ns),
+            seconds=window.seconds,
+            status=status,
+            flags=tuple(sorted(flags)),
+            excluded=excluded,
+            tones=tuple(solution.tone for solution in solutions),
+            model=self._digest,
+        )
+        return Result(estimate, tuple(solutions))
