@@ -11,10 +11,11 @@ from scipy import sparse
 
 from vsense.arrays import Indices, Reals, Sparse
 from vsense.model import LoadRegion
+from vsense_offline.directions import AXES
 from vsense_offline.mesh.geometry import Geometry
 from vsense_offline.mesh.surface import surface_points, triangles
 from vsense_offline.selection import Selector
-from vsense_offline.structure import AXES, StructureFile
+from vsense_offline.structure import StructureFile
 
 
 def build_loads(mesh: Geometry, free: Indices, file: StructureFile) -> tuple[tuple[LoadRegion, ...], Sparse]:

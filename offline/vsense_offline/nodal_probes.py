@@ -8,8 +8,8 @@ from vsense.arrays import Reals, Sparse
 from vsense.model.types import Point
 from vsense.settings.yamlfile import Key
 from vsense_offline.mesh.locate import Location
-from vsense_offline.probes import MAX_DISTANCE, Probes, tensors_of
-from vsense_offline.structure import GaugeSpec
+from vsense_offline.probe_specs import Probe
+from vsense_offline.probes import MAX_DISTANCE, PAIRS, Probes, tensors_of
 
 COLUMNS = {
     "displacement": slice(0, 3),
@@ -19,12 +19,10 @@ COLUMNS = {
 }
 """Each node's values, along the global axes. A tensor is xx, yy, zz, xy, yz, zx, with tensor shear strains."""
 
-_PAIRS = np.array([[0, 1, 2, 0, 1, 2], [0, 1, 2, 1, 2, 0]])
 
-
-def contractions(gauge: GaugeSpec) -> Reals:
-    """(rows, 6): from a tensor's six components to the gauge's rows."""
-    return np.asarray(tensors_of(gauge)[:, _PAIRS[0], _PAIRS[1]] * [1, 1, 1, 2, 2, 2])
+def contractions(probe: Probe) -> Reals:
+    """(rows, 6): from a tensor's six components to the probe's rows."""
+    return np.asarray(tensors_of(probe)[:, PAIRS[0], PAIRS[1]] * [1, 1, 1, 2, 2, 2])
 
 
 def read_rows(rows: Sparse, values: Mapping[str, Reals]) -> Reals:
@@ -59,10 +57,10 @@ class NodalProbes(Probes):
             directions = np.hstack([directions, np.cross(self._arm(location, point), directions)])
         return super()._displacement(location, point, directions)
 
-    def _tensor(self, location: Location, gauge: GaugeSpec, key: Key) -> Sparse:
-        first = COLUMNS["strain" if gauge.quantity == "strain" else "stress"].start
-        return self._rows(location, np.einsum("cn,ri->rcni", location.weights, contractions(gauge)), first)
+    def _tensor(self, location: Location, probe: Probe, key: Key) -> Sparse:
+        first = COLUMNS["strain" if probe.quantity == "strain" else "stress"].start
+        return self._rows(location, np.einsum("cn,ri->rcni", location.weights, contractions(probe)), first)
 
-    def _strain_from_displacements(self, location: Location, gauge: GaugeSpec) -> Sparse:
+    def _strain_from_displacements(self, location: Location, probe: Probe) -> Sparse:
         """In a solid."""
-        return self._rows(location, np.einsum("rij,cnj->rcni", tensors_of(gauge), self._gradients(location)))
+        return self._rows(location, np.einsum("rij,cnj->rcni", tensors_of(probe), self._gradients(location)))

@@ -10,14 +10,22 @@ from vsense.model import Channel, Gauge
 from vsense.model.types import Point
 from vsense.settings.units import LENGTH
 from vsense.settings.yamlfile import Key
+from vsense_offline.mesh.faces_at import ON_FACE, nearest_faces
 from vsense_offline.mesh.geometry import Geometry
 from vsense_offline.mesh.locate import Location, Locator
-from vsense_offline.structure import GaugeSpec, StructureFile
+from vsense_offline.probe_specs import TENSOR_QUANTITIES, Probe, Sensor
+from vsense_offline.structure import StructureFile
 
 log = logging.getLogger(__name__)
 
 MAX_DISTANCE = 0.02
 """How far from the body a point may be, as a share of the body's diagonal. A tenth of it earns a warning."""
+
+OUT_OF_PLANE = 0.35
+"""The sine of 20°: a direction that leaves a surface more steeply is not along it."""
+
+PAIRS = np.array([[0, 1, 2, 0, 1, 2], [0, 1, 2, 1, 2, 0]])
+"""The row and column of a tensor's components xx, yy, zz, xy, yz, zx."""
 
 
 def _von_mises_tensors() -> Reals:
@@ -29,9 +37,18 @@ def _von_mises_tensors() -> Reals:
     return tensors
 
 
-def tensors_of(gauge: GaugeSpec) -> Reals:
-    """(rows, 3, 3): what a strain or stress gauge contracts its tensor with."""
-    return np.outer(gauge.direction, gauge.direction)[None] if gauge.direction else _von_mises_tensors()
+def component_tensors() -> Reals:
+    """(6, 3, 3): contracted with a tensor, they give its components."""
+    tensors = np.zeros((6, 3, 3))
+    tensors[range(6), PAIRS[0], PAIRS[1]] = 0.5
+    return np.asarray(tensors + tensors.swapaxes(1, 2))
+
+
+def tensors_of(probe: Probe) -> Reals:
+    """(rows, 3, 3): what a probe of strain or stress contracts its tensor with."""
+    if probe.directions:
+        return np.array([np.outer(way, way) for way in probe.directions])
+    return _von_mises_tensors() if probe.quantity == "von_mises" else component_tensors()
 
 
 class Probes:
@@ -44,30 +61,58 @@ class Probes:
 
     def __init__(self, mesh: Geometry, file: StructureFile) -> None:
         self._mesh, self._file, self._locator = mesh, file, Locator(mesh)
+        self.notes: list[str] = []
 
     def sensors(self) -> tuple[tuple[Channel, ...], Sparse]:
         channels, rows = [], []
         for name, sensor in self._file.spec.sensors.items():
             location = self._locate(sensor.at, ("sensors", name, "at"))
-            channels += [
-                Channel(name, axis, sensor.at, way, location.distance) for axis, way in sensor.axes.items()
-            ]
-            rows.append(self._displacement(location, sensor.at, np.array(list(sensor.axes.values()))))
+            channels += self._channels(name, sensor, location)
+            rows.append(self._read(location, sensor, ("sensors", name)))
         return tuple(channels), sparse.vstack(rows, format="csr")
 
     def gauges(self) -> tuple[tuple[Gauge, ...], Sparse]:
         gauges, rows = [], [sparse.csr_array((0, self.width * len(self._mesh.nodes)))]
         for name, spec in self._file.spec.gauges.items():
             gauges.append(Gauge(name, spec.at, spec.quantity, spec.direction))
-            location = self._locate(spec.at, ("gauges", name, "at"))
-            if spec.quantity in ("strain", "stress", "von_mises"):
-                rows.append(self._tensor(location, spec, ("gauges", name)))
-            else:
-                rows.append(self._displacement(location, spec.at, np.array([spec.direction])))
+            rows.append(self._read(self._locate(spec.at, ("gauges", name, "at")), spec, ("gauges", name)))
         return tuple(gauges), sparse.vstack(rows, format="csr")
 
-    def _tensor(self, location: Location, gauge: GaugeSpec, key: Key) -> Sparse:
-        """The strain or stress, contracted with each of `tensors_of(gauge)`."""
+    def _channels(self, name: str, sensor: Sensor, location: Location) -> list[Channel]:
+        if sensor.quantity == "strain" and location.shape.dimension == 3:
+            self._check_bonding(name, sensor, location)
+        return [
+            Channel(name, axis, sensor.at, way, location.distance, sensor.quantity)
+            for axis, way in sensor.axes.items()
+        ]
+
+    def _check_bonding(self, name: str, sensor: Sensor, location: Location) -> None:
+        """A real strain gauge lies on the surface and along it, unless it is cast in."""
+        depth, normals = self._faces_at(location)
+        if depth > ON_FACE:
+            self.notes.append(
+                f"the strain sensor {name} is inside the body, where the strain is not the surface's. Unless it is "
+                "embedded, move it onto the face that it is bonded to."
+            )
+            return
+        for axis, way in sensor.axes.items():
+            if (tilt := min(np.abs(normals @ way).min(), 1)) > OUT_OF_PLANE:
+                self.notes.append(
+                    f"the strain channel {name}.{axis} points {np.degrees(np.arcsin(tilt)):.0f}° out of the surface, "
+                    "and a bonded gauge measures along it. Check its `axes`, which are in the model's coordinates."
+                )
+
+    def _faces_at(self, location: Location) -> tuple[float, Reals]:
+        """As `nearest_faces`, for the point at which strain is read."""
+        return nearest_faces(self._mesh, location)
+
+    def _read(self, location: Location, probe: Probe, key: Key) -> Sparse:
+        if probe.quantity in TENSOR_QUANTITIES:
+            return self._tensor(location, probe, key)
+        return self._displacement(location, probe.at, np.array(probe.directions))
+
+    def _tensor(self, location: Location, probe: Probe, key: Key) -> Sparse:
+        """The strain or stress, contracted with each of `tensors_of(probe)`."""
         raise NotImplementedError
 
     def _limit(self, location: Location) -> float:

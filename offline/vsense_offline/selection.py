@@ -7,8 +7,9 @@ import numpy as np
 from vsense.arrays import Indices, Mask, Reals
 from vsense.errors import suggest
 from vsense.settings.yamlfile import Key
+from vsense_offline.directions import AXES
 from vsense_offline.mesh.geometry import Geometry, Group
-from vsense_offline.structure import AXES, Conditions, StructureFile
+from vsense_offline.structure import Conditions, StructureFile
 
 _TOLERANCE = 1e-5  # of the mesh's size: decks round their coordinates
 

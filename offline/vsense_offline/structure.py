@@ -1,6 +1,5 @@
 """The structure file. After loading, every value is in SI."""
 
-import math
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -10,28 +9,16 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from vsense.errors import InputError
-from vsense.model.types import Quantity
 from vsense.settings import units
 from vsense.settings.schema import FilePath, Name, OneOrMore, Settings, dotted, validate
 from vsense.settings.units import Density, Fraction, Hertz, Length, Mass, Pressure, Stiffness
 from vsense.settings.yamlfile import Document, Key, read_yaml
+from vsense_offline.directions import AXES, Axis, Direction, LoadAxis, Point
+from vsense_offline.probe_specs import GaugeSpec, Probe, Sensor
 from vsense_offline.results.settings import ResultsSource
 
-AXES = {"x": (1.0, 0.0, 0.0), "y": (0.0, 1.0, 0.0), "z": (0.0, 0.0, 1.0)}
 SOURCES = ("mesh", "deck", "results", "matrices")
 MASS_UNITS = {"kg": 1.0, "t": 1e3, "lbf s2/in": units.STIFFNESS["lbf/in"]}
-
-
-def _named_axis(value: Any) -> Any:
-    if isinstance(value, str) and value.lower().lstrip("+-") in AXES:
-        return tuple(-part if value[0] == "-" else part for part in AXES[value.lower().lstrip("+-")])
-    return value
-
-
-def _unit_vector(vector: tuple[float, float, float]) -> tuple[float, ...]:
-    if not (length := math.hypot(*vector)):
-        raise ValueError("has no direction: all three components are 0.")
-    return tuple(part / length + 0.0 for part in vector)
 
 
 def _range(value: Any) -> Any:
@@ -46,10 +33,6 @@ def _distinct(values: tuple[str, ...]) -> tuple[str, ...]:
     return values
 
 
-def _lower(value: Any) -> Any:
-    return value.lower() if isinstance(value, str) else value
-
-
 def _mass_unit(value: Any) -> Any:
     spelt = re.sub(r"[\s^*·.-]", "", str(value).lower()).replace("²", "2").replace("sec", "s")
     return {"kg": "kg", "t": "t", "tonne": "t", "lbfs2/in": "lbf s2/in", "slinch": "lbf s2/in"}.get(
@@ -57,26 +40,11 @@ def _mass_unit(value: Any) -> Any:
     )
 
 
-def _standard_axes(value: Any) -> Any:
-    return (
-        {axis: axis for axis in value}
-        if isinstance(value, list) and set(map(str, value)) <= set(AXES)
-        else value
-    )
-
-
-Point = tuple[Length, Length, Length]
 Size = Annotated[Length, Field(gt=0)]
 Count = Annotated[int, Field(ge=1)]
-Vector = tuple[float, float, float]
-Direction = Annotated[
-    Vector, BeforeValidator(_named_axis, json_schema_input_type=Vector | str), AfterValidator(_unit_vector)
-]
 Range = Annotated[
     tuple[Length, Length], BeforeValidator(_range, json_schema_input_type=Length | tuple[Length, Length])
 ]
-Axis = Annotated[Literal["x", "y", "z"], BeforeValidator(_lower)]
-LoadAxis = Annotated[Literal["x", "y", "z", "normal"], BeforeValidator(_lower)]
 
 
 class Conditions(Settings):
@@ -209,40 +177,6 @@ class LoadSpec(Settings):
     """The default is `traction` on faces, and `nodal` on points, lines and volumes."""
 
 
-class Sensor(Settings):
-    """An accelerometer, anywhere in or on the body."""
-
-    at: Point
-    axes: Annotated[
-        dict[Name, Direction],
-        Field(min_length=1),
-        BeforeValidator(_standard_axes, json_schema_input_type=dict[str, Direction] | list[Axis]),
-    ] = Field(default_factory=lambda: dict(AXES))
-    """Each channel's name and direction."""
-
-
-class GaugeSpec(Settings):
-    """A virtual sensor."""
-
-    at: Point
-    quantity: Quantity
-    direction: Direction | None = None
-    modal_values: tuple[float, ...] | None = None
-    """With `results` that lack it: its value in each of the file's modes, in the file's units and scaling."""
-
-    @model_validator(mode="after")
-    def _direction_fits(self) -> Self:
-        if self.quantity == "von_mises" and self.direction:
-            raise ValueError("has a direction, but von Mises stress has none.")
-        if self.quantity == "von_mises" and self.modal_values:
-            raise ValueError(
-                "has modal_values, but von Mises stresses do not add. Use a stress along a direction."
-            )
-        if self.quantity != "von_mises" and not self.direction:
-            raise ValueError(f"needs a direction for its {self.quantity}, such as [0, 0, 1].")
-        return self
-
-
 class Structure(Settings):
     """A vsense structure file."""
 
@@ -270,6 +204,10 @@ class Structure(Settings):
     loads: Annotated[dict[Name, LoadSpec], Field(min_length=1)]
     sensors: Annotated[dict[Name, Sensor], Field(min_length=1)]
     gauges: dict[Name, GaugeSpec] = Field(default_factory=dict)
+
+    @property
+    def probes(self) -> list[Probe]:
+        return [*self.sensors.values(), *self.gauges.values()]
 
     @property
     def source(self) -> str:

@@ -132,7 +132,8 @@ def _agreement(model: Model, basis: _Basis, ritz: Modes, max_frequency_hz: float
     forces = model.load_map @ np.column_stack([random.standard_normal((len(uniform), rough)), uniform])
     rows = sparse.vstack([model.sensor_rows, model.gauge_rows], format="csr")
     kinds = np.array(
-        ["channel"] * len(model.channels) + [g.unit for g in model.gauges for _ in range(g.size)]
+        [f"channel in {c.unit}" for c in model.channels]
+        + [g.unit for g in model.gauges for _ in range(g.size)]
     )
     resonances = [f for f in basis.modes.frequencies_hz[model.rigid_modes :] if f < max_frequency_hz]
     errors = []

@@ -1,6 +1,5 @@
 """The solids that CalculiX makes of a deck's shells and beams, and how they relate to the deck's own mesh."""
 
-import logging
 import re
 from dataclasses import dataclass, replace
 
@@ -9,6 +8,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from vsense.arrays import Indices, Mask, Reals, Sparse
+from vsense.settings.schema import dotted
 from vsense.settings.yamlfile import Key
 from vsense_offline.calculix.deck import Deck
 from vsense_offline.calculix.jobs import Solved
@@ -17,9 +17,8 @@ from vsense_offline.mesh.locate import Location
 from vsense_offline.mesh.mixed import MixedDraft, MixedMesh, places_of
 from vsense_offline.mesh.shapes import SHAPES
 from vsense_offline.nodal_probes import NodalProbes, read_rows
-from vsense_offline.structure import GaugeSpec, StructureFile
-
-log = logging.getLogger(__name__)
+from vsense_offline.probe_specs import Probe
+from vsense_offline.structure import StructureFile
 
 _DISCRETE = re.compile(r"SPRING.|DASHPOT.|GAPUNI|MASS|DCOUP3D|U\w+")
 _MIDDLE = 1e-3  # of a shell's thickness
@@ -99,11 +98,14 @@ def read_cases(solved: Solved, count: int, mesh: MixedMesh, rows: Sparse, file: 
             if label in case:
                 values[name] = units[label] * solved.results.values(case[label], mesh.node_ids)
         column[:] = np.append(field, read_rows(rows, values))
-    if np.isfinite(columns[:, : mesh.nodes.size]).all() and not np.isfinite(columns).all():
+    lacking = np.flatnonzero(~np.isfinite(columns).all(axis=0)) - mesh.nodes.size
+    if len(lacking) and lacking[0] >= 0:
+        channels = sum(len(sensor.axes) for sensor in file.spec.sensors.values())
         raise file.error(
-            ("gauges",), "has one where CalculiX gives no stress or strain, as in rubber. Move it."
+            ("sensors" if lacking[0] < channels else "gauges",),
+            "has one where CalculiX gives no stress or strain, as in rubber. Move it.",
         )
-    if not np.isfinite(columns).all():
+    if len(lacking):
         raise file.error(
             ("deck",), "gives values that are no numbers. Look for a part with no mass and no stiffness."
         )
@@ -115,7 +117,7 @@ class ExpandedProbes(NodalProbes):
         super().__init__(expanded.mesh, file)
         self._shells, self._rounds = expanded.shells, expanded.rounds
 
-    def _tensor(self, location: Location, gauge: GaugeSpec, key: Key) -> Sparse:
+    def _tensor(self, location: Location, probe: Probe, key: Key) -> Sparse:
         """A shell counts before a beam that overlaps it, and a point off its middle picks that face."""
         if location.shape.dimension < 3:
             raise self._file.error(
@@ -125,14 +127,22 @@ class ExpandedProbes(NodalProbes):
         if self._shells[location.cells].all():
             depths = location.reference[:, 2]
             if (np.abs(depths - 0.5) < _MIDDLE).all():
-                log.warning(
-                    self._file.about(key, "is on a shell's middle, and sees no bending. Move it to a face.")
+                self.notes.append(
+                    f"{dotted(key)} is on a shell's middle, and sees no bending. Move it to a face."
                 )
             else:
                 depths[:] = depths > 0.5
         elif self._rounds[location.cells].all():
             location = self._in_round_beam(location)
-        return super()._tensor(location, gauge, key)
+        return super()._tensor(location, probe, key)
+
+    def _faces_at(self, location: Location) -> tuple[float, Reals]:
+        location = location.among(self._shells[location.cells])
+        if not self._shells[location.cells].all():
+            return super()._faces_at(location)
+        slopes = location.shape.slopes(location.reference)[..., :2]
+        normals = np.cross(*np.einsum("cni,cnt->tci", self._mesh.nodes[location.nodes], slopes))
+        return 0.0, normals / np.linalg.norm(normals, axis=1, keepdims=True)
 
     def _in_round_beam(self, location: Location) -> Location:
         """CalculiX extrapolates stress to a brick's corners as if its sides were flat.

@@ -28,6 +28,7 @@ _STATIC, _MODAL = 0, 2
 _ADVICE = {
     "modes": "Add a *FREQUENCY step with U under *NODE FILE, for all nodes.",
     "stress": "Ask for S under *EL FILE, without GLOBAL=NO, and with OUTPUT=3D for shells and beams.",
+    "strain": "Ask for E under *EL FILE, with OUTPUT=3D for shells and beams.",
     "statics": "Add a *STATIC step for each, with U and RF under *NODE FILE and S under *EL FILE.",
 }
 

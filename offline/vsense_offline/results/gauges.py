@@ -1,28 +1,26 @@
-"""Each gauge's value in each mode and static case."""
+"""Each sensor's and gauge's value in each mode and static case."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from vsense.arrays import Indices, Reals, Sparse
-from vsense.model import Gauge
+from vsense.model import Channel, Gauge
 from vsense.model.types import Point
 from vsense.settings.yamlfile import Key
 from vsense_offline.mesh.locate import Location
 from vsense_offline.mesh.shapes import SHAPES, Shape
 from vsense_offline.nodal_probes import NodalProbes, read_rows
-from vsense_offline.probes import tensors_of
+from vsense_offline.probe_specs import TENSOR_QUANTITIES, GaugeSpec, Probe, Sensor
+from vsense_offline.probes import OUT_OF_PLANE, tensors_of
 from vsense_offline.results.consistency import TOLERANCE, misfit, sample_points
 from vsense_offline.results.modes import Modes
 from vsense_offline.results.solution import Case, Solution
-from vsense_offline.structure import GaugeSpec, StructureFile
-
-TENSOR_QUANTITIES = ("strain", "stress", "von_mises")
+from vsense_offline.structure import StructureFile
 
 _CHECKED_MODES = 10
 _OFF_MIDDLE = 1e-3  # of a cell's size
 _ON_FACE = 0.02  # the weight of the nodes that are off it
-_OUT_OF_PLANE = 0.35  # the sine of 20°
 
 
 def read_cases(rows: Sparse, cases: Sequence[Case]) -> Reals:
@@ -43,6 +41,10 @@ def _weights(shape: Shape, places: int, points: Reals) -> Reals:
     return (shape if places == len(shape.parents) else SHAPES[shape.name.rstrip("0123456789")]).shapes(points)
 
 
+def _title(key: Key) -> str:
+    return f"the {'sensor' if key[0] == 'sensors' else 'gauge'} {key[1]}"
+
+
 class ResultProbes(NodalProbes):
     """`statics` are scaled to unit strain energy. A gauge that one of them does not give reads NaN in it."""
 
@@ -53,28 +55,36 @@ class ResultProbes(NodalProbes):
         self._solution, self._modes, self._statics = solution, modes, statics
         self._cases = [*modes.cases, *statics]
         self._rotations = modes.cases[0].motion.shape[1] == 6
-        self.notes: list[str] = []
+
+    def sensor_values(self) -> tuple[tuple[Channel, ...], Reals]:
+        """The values are (channels, modes and then static cases)."""
+        channels, rows = [], []
+        for name, sensor in self._file.spec.sensors.items():
+            location = self._locate(sensor.at, ("sensors", name, "at"))
+            channels += self._channels(name, sensor, location)
+            rows.append(self._values(location, sensor, ("sensors", name)))
+        return tuple(channels), np.vstack(rows)
 
     def gauge_values(self) -> tuple[tuple[Gauge, ...], Reals]:
         """The values are (rows of all gauges, modes and then static cases)."""
         gauges, rows = [], [np.zeros((0, len(self._cases)))]
         for name, spec in self._file.spec.gauges.items():
-            key = ("gauges", name)
             gauges.append(Gauge(name, spec.at, spec.quantity, spec.direction))
-            location = self._locate(spec.at, (*key, "at"))
-            if spec.modal_values is not None:
-                rows.append(self._listed(spec, key))
-            elif spec.quantity in TENSOR_QUANTITIES:
-                rows.append(self._from_file(location, spec, key))
-            else:
-                rows.append(
-                    read_cases(self._displacement(location, spec.at, np.array([spec.direction])), self._cases)
-                )
-            if np.isnan(rows[-1]).any():
-                self.notes.append(
-                    f"the gauge {name} has no value in the static cases, so it rests on the modes alone."
-                )
+            rows.append(self._values(self._locate(spec.at, ("gauges", name, "at")), spec, ("gauges", name)))
         return tuple(gauges), np.vstack(rows)
+
+    def _values(self, location: Location, probe: Probe, key: Key) -> Reals:
+        if isinstance(probe, GaugeSpec) and probe.modal_values is not None:
+            values = self._listed(probe, key)
+        elif probe.quantity in TENSOR_QUANTITIES:
+            values = self._from_file(location, probe, key)
+        else:
+            values = read_cases(self._read(location, probe, key), self._cases)
+        if np.isnan(values).any():
+            self.notes.append(
+                f"{_title(key)} has no value in the static cases, so it rests on the modes alone."
+            )
+        return values
 
     def _locate(self, point: Point, key: Key) -> Location:
         location = super()._locate(point, key)
@@ -103,31 +113,34 @@ class ResultProbes(NodalProbes):
         values = np.pad(given[modes.order] * modes.scales * unit, (len(modes.cases) - len(given), 0))
         return np.append(values, np.full(len(self._statics), np.nan))[None]
 
-    def _refusal(self, gauge: GaugeSpec, key: Key, cause: str, advice: bool = True) -> Exception:
-        listing = "a stress along a direction, with " if gauge.quantity == "von_mises" else ""
+    def _refusal(self, probe: Probe, key: Key, cause: str, advice: bool = True) -> Exception:
+        if isinstance(probe, Sensor):
+            remedy = self._solution.export_advice["strain"] if advice else "Move it onto a solid or a shell."
+            return self._file.error(key, f"{cause} {remedy}")
+        listing = "" if probe.direction else "a stress along a direction, with "
         export = f"{self._solution.export_advice['stress']} Or give" if advice else "Give"
         return self._file.error(key, f"{cause} {export} it {listing}`modal_values`: its value in each mode.")
 
-    def _from_file(self, location: Location, gauge: GaugeSpec, key: Key) -> Reals:
-        quantity, dimension = "strain" if gauge.quantity == "strain" else "stress", location.shape.dimension
+    def _from_file(self, location: Location, probe: Probe, key: Key) -> Reals:
+        quantity, dimension = "strain" if probe.quantity == "strain" else "stress", location.shape.dimension
         if dimension < 2:
             raise self._refusal(
-                gauge, key, f"is on a beam, a spring or a point, whose {quantity} is not read.", False
+                probe, key, f"is on a beam, a spring or a point, whose {quantity} is not read.", False
             )
-        location = self._facing(location, gauge, key) if dimension == 2 else self._on_surface(location)
+        location = self._facing(location, probe, key) if dimension == 2 else self._on_surface(location)
         if not np.isin(location.nodes, location.nodes[0]).any(axis=1).all():
             self.notes.append(
-                f"the gauge {key[1]} is where parts touch or overlap, and reads their mean. Move it onto one of them."
+                f"{_title(key)} is where parts touch or overlap, and reads their mean. Move it onto one of them."
             )
-        values = [self._in_cell(location, k, gauge, quantity, key) for k in range(len(location.cells))]
+        values = [self._in_cell(location, k, probe, quantity, key) for k in range(len(location.cells))]
         found = np.mean(values, axis=0)
         if quantity == "strain" and dimension == 3 and np.isnan(found).any():
-            return read_cases(self._strain_from_displacements(location, gauge), self._cases)
+            return read_cases(self._strain_from_displacements(location, probe), self._cases)
         if np.isnan(found[:, : len(self._modes.cases)]).any():
-            raise self._refusal(gauge, key, f"needs the modes' {quantity} there, which the file lacks.")
+            raise self._refusal(probe, key, f"needs the modes' {quantity} there, which the file lacks.")
         if any(self._cases[0].tensors[quantity, cell].shape[1] == 1 for cell in location.cells):
             self.notes.append(
-                f"the gauge {key[1]} reads the {quantity} at the centres of its elements, since the file has none at "
+                f"{_title(key)} reads the {quantity} at the centres of its elements, since the file has none at "
                 "their corners. That misses a peak at an edge."
             )
         return np.asarray(found)
@@ -146,9 +159,9 @@ class ResultProbes(NodalProbes):
         normals = np.cross(*np.einsum("cni,cnt->tci", self._mesh.nodes[location.nodes], slopes))
         return np.asarray(normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300))
 
-    def _facing(self, location: Location, gauge: GaugeSpec, key: Key) -> Location:
+    def _facing(self, location: Location, probe: Probe, key: Key) -> Location:
         """Of the shells that meet there, those that the point is in front of."""
-        arm = self._arm(location, gauge.at)
+        arm = self._arm(location, probe.at)
         heights = np.abs(self._normals(location) @ arm)
         size = np.ptp(self._mesh.nodes[location.nodes], axis=1).max()
         if heights.max() < max(_OFF_MIDDLE * size, 0.5 * float(np.linalg.norm(arm))):
@@ -159,18 +172,20 @@ class ResultProbes(NodalProbes):
             )
         return location.among(heights > 0.9 * heights.max())
 
-    def _in_cell(self, location: Location, index: int, gauge: GaugeSpec, quantity: str, key: Key) -> Reals:
+    def _in_cell(self, location: Location, index: int, probe: Probe, quantity: str, key: Key) -> Reals:
         """(rows, cases)."""
         shape, cell = location.shape, int(location.cells[index])
         normal = self._normals(location)[index] if shape.dimension == 2 else None
-        contraction = tensors_of(gauge)
-        if normal is not None and gauge.direction:
-            if abs(tilt := normal @ gauge.direction) > _OUT_OF_PLANE:
+        contraction = tensors_of(probe)
+        if normal is not None and probe.directions:
+            tilts = np.array(probe.directions) @ normal
+            if np.abs(tilts).max() > OUT_OF_PLANE:
                 raise self._file.error(
-                    (*key, "direction"), "points out of the shell. Give one along its surface."
+                    (*key, "axes" if isinstance(probe, Sensor) else "direction"),
+                    "points out of the shell. Give one along its surface.",
                 )
-            along = gauge.direction - tilt * normal  # flat cells stand for a curved surface
-            contraction = np.outer(along, along)[None] / (along @ along)
+            along = probe.directions - tilts[:, None] * normal  # flat cells stand for a curved surface
+            contraction = np.einsum("ri,rj,r->rij", along, along, 1 / (along**2).sum(axis=1))
         # At the gauge and then where they are checked: (cases, faces, points, 3, 3).
         points = np.vstack([location.reference[index], sample_points(shape)])
         tensors = np.full((len(self._cases), 1 if normal is None else 2, len(points), 3, 3), np.nan)
@@ -180,8 +195,8 @@ class ResultProbes(NodalProbes):
         if not np.isfinite(tensors[: len(self._modes.cases)]).all():
             return np.full((len(contraction), len(self._cases)), np.nan)
         corners = location.nodes[index, : len(shape.corners)]
-        tensors = self._verified(tensors, corners, normal, quantity, gauge, key)
-        face = 0 if normal is None else int(normal @ self._arm(location, gauge.at) > 0)
+        tensors = self._verified(tensors, corners, normal, quantity, probe, key)
+        face = 0 if normal is None else int(normal @ self._arm(location, probe.at) > 0)
         return np.asarray(np.einsum("rij,cij->rc", contraction, tensors[:, face, 0]))
 
     def _verified(
@@ -190,13 +205,13 @@ class ResultProbes(NodalProbes):
         corners: Indices,
         normal: Reals | None,
         quantity: str,
-        gauge: GaugeSpec,
+        probe: Probe,
         key: Key,
     ) -> Reals:
         """The tensors, with a shell's faces in order."""
         if normal is not None and not self._rotations:
             raise self._refusal(
-                gauge, key, "is on a shell, and without rotations its faces cannot be told apart."
+                probe, key, "is on a shell, and without rotations its faces cannot be told apart."
             )
         modes = self._modes
         scales = np.ones(len(self._cases))
@@ -217,7 +232,7 @@ class ResultProbes(NodalProbes):
         if quantity == "strain" and normal is None:
             return tensors * np.nan  # the displacements give it
         raise self._refusal(
-            gauge,
+            probe,
             key,
             f"is where the file's {quantity} is {min(misfits):.0%} from what its displacements imply. It may be along "
             "other axes or of the other face; or the material is not isotropic, or the mesh is too coarse there.",

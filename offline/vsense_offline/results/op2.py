@@ -38,6 +38,7 @@ _ADVICE = {
         "Solve with STRESS(PLOT,CORNER)=ALL, and STRAIN(PLOT,CORNER,FIBER)=ALL for a shell's strain. They are read "
         "for CQUAD4 and CTRIA3 with PSHELL, and for CTETRA, CPENTA and CHEXA in the basic system."
     ),
+    "strain": "Ask for STRAIN(CORNER,FIBER)=ALL.",
     "statics": (
         "Solve SOL 101 with a subcase for each, with DISPLACEMENT, OLOAD and STRESS, and list its .op2 under "
         "results.static_files."

@@ -44,6 +44,7 @@ _ANGLES = 9
 _ADVICE = {
     "modes": "Solve a modal analysis, and expand all modes at all nodes: MXPAND,ALL and OUTRES,NSOL,ALL.",
     "stress": "Solve with MXPAND,ALL,,,YES and OUTRES,ALL,ALL; in Mechanical, turn on Stress under Output Controls.",
+    "strain": "Solve with MXPAND,ALL,,,YES and OUTRES,ALL,ALL; in Mechanical, turn on Strain under Output Controls.",
     "statics": "Solve a static analysis with a load step for each, and list its .rst under results.static_files.",
 }
 

@@ -52,7 +52,7 @@ class Solution:
     eigenvalues: Reals | None  # (modes,): ω², if the file has them
     modal_masses: Reals | None  # (modes,), if they are known
     statics: Sequence[Case]
-    export_advice: Mapping[str, str]  # how to make the program write `modes`, `stress` and `statics`
+    export_advice: Mapping[str, str]  # how to make the program write `modes`, `stress`, `strain`, `statics`
     mass: float | None = None
     units: tuple[str, str] | None = None  # of length and mass, if the file names them
     faces_in_order: bool = True  # if not, the rotations show which of a shell's faces is its top

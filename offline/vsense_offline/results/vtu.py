@@ -28,6 +28,7 @@ _ADVICE = {
         "Write mode_1_stress, ... along the global axes, in the order xx, yy, zz, xy, yz, zx. A shell needs "
         "mode_1_stress_top, mode_1_stress_bottom and mode_1_rotation. Strains are named alike, with tensor shears."
     ),
+    "strain": "For a shell, write mode_1_strain_top, mode_1_strain_bottom and mode_1_rotation, ...",
     "statics": "Write static_1, static_1_force and static_1_stress, ... for each.",
 }
 

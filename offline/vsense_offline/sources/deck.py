@@ -23,6 +23,7 @@ from vsense_offline.mesh.locate import Location
 from vsense_offline.mesh.mixed import MeshProblem, MixedMesh
 from vsense_offline.nodal_probes import NodalProbes
 from vsense_offline.plausibility import check_mass, check_modulus, check_size
+from vsense_offline.probe_specs import TENSOR_QUANTITIES
 from vsense_offline.readers.abaqus import mixed_draft
 from vsense_offline.sources.common import (
     Options,
@@ -35,8 +36,6 @@ from vsense_offline.sources.common import (
 from vsense_offline.structure import StructureFile
 
 log = logging.getLogger(__name__)
-
-_OUTPUTS = {"strain": "E", "stress": "S", "von_mises": "S"}
 
 
 class _RoughProbes(NodalProbes):
@@ -99,8 +98,8 @@ def build(file: StructureFile, options: Options) -> Model:
     own = _checked_mesh(deck, file)
     free = deck.free_dofs(own.node_ids)
     regions, force_map = build_loads(own, free, file)
-    strained = [gauge for gauge in file.spec.gauges.values() if gauge.quantity in _OUTPUTS]
-    patterns = patch_patterns(regions, np.reshape([gauge.at for gauge in strained], (-1, 3)))
+    strained = [probe for probe in file.spec.probes if probe.quantity in TENSOR_QUANTITIES]
+    patterns = patch_patterns(regions, np.reshape([probe.at for probe in strained], (-1, 3)))
     loaded = np.unique(force_map.nonzero()[0] // 3)
     dofs = (3 * loaded[:, None] + np.arange(3)).ravel()
     loads = sparse.diags_array(np.isin(dofs, free).astype(float)) @ force_map[dofs]
@@ -108,7 +107,7 @@ def build(file: StructureFile, options: Options) -> Model:
     patterns, totals = patterns[:, totals > 0], totals[totals > 0]
     forces = loads @ patterns @ sparse.diags_array(1 / totals)
     lone = np.unique(own.cell_nodes[discrete_cells(deck, own)])
-    outputs = ",".join(sorted({_OUTPUTS[gauge.quantity] for gauge in strained}))
+    outputs = "E,S" if any(probe.quantity == "strain" for probe in strained) else "S"
     notes = noted(deck.notes)
 
     with tempfile.TemporaryDirectory(prefix="vsense-ccx-", ignore_cleanup_errors=True) as folder:
@@ -126,6 +125,7 @@ def build(file: StructureFile, options: Options) -> Model:
         expanded = expand(deck, own, solved, file.metres_per_unit)
         mesh, probes = expanded.mesh, ExpandedProbes(expanded, file)
         (channels, sensor_rows), (gauges, gauge_rows) = probes.sensors(), probes.gauges()
+        notes += noted(probes.notes)
         rows, size = sparse.vstack([sensor_rows, gauge_rows]), mesh.nodes.size
         modes = read_cases(solved, count, mesh, rows, file)
 

@@ -16,21 +16,22 @@ from vsense_offline.matrices.table import INTERNAL
 from vsense_offline.mesh.locate import Location
 from vsense_offline.nodal_probes import NodalProbes
 from vsense_offline.plausibility import check_mass, check_size
+from vsense_offline.probe_specs import Probe
 from vsense_offline.sources.common import Options, count_rigid_modes, loose_parts, model_of, noted, reduced
-from vsense_offline.structure import GaugeSpec, StructureFile
+from vsense_offline.structure import StructureFile
 
 _KEY = ("matrices",)
 
 
 class _MatrixProbes(NodalProbes):
-    def _tensor(self, location: Location, gauge: GaugeSpec, key: Key) -> Sparse:
-        if gauge.quantity != "strain" or location.shape.dimension < 3:
+    def _tensor(self, location: Location, probe: Probe, key: Key) -> Sparse:
+        if probe.quantity != "strain" or location.shape.dimension < 3:
             raise self._file.error(
                 key,
                 "needs what matrices do not hold: they give strain only in the solid cells of a `mesh`, and no "
                 "stress. Use `deck` or `results`.",
             )
-        return self._strain_from_displacements(location, gauge)
+        return self._strain_from_displacements(location, probe)
 
 
 def _checked_mass(layout: Layout, file: StructureFile) -> float:
@@ -122,6 +123,12 @@ def build(file: StructureFile, options: Options) -> Model:
         mass_kg=mass_kg,
         natural_frequencies_hz=np.sqrt(eigenvalues[rigid_modes:][:LEAST_MODES]) / (2 * np.pi),
         rigid_modes=rigid_modes,
-        notes=noted([*loose_parts(rigid_modes), *_idle(names, sparse.vstack([sensor_rows, gauge_rows]))]),
+        notes=noted(
+            [
+                *probes.notes,
+                *loose_parts(rigid_modes),
+                *_idle(names, sparse.vstack([sensor_rows, gauge_rows])),
+            ]
+        ),
     )
     return reduced(model, file, options)

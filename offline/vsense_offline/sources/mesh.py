@@ -15,9 +15,10 @@ from vsense_offline.mesh.locate import Location
 from vsense_offline.mesh.mesh import Mesh
 from vsense_offline.meshing import make_mesh
 from vsense_offline.plausibility import check_mass, check_materials, check_size
+from vsense_offline.probe_specs import Probe
 from vsense_offline.probes import Probes, tensors_of
-from vsense_offline.sources.common import Options, model_of, reduced
-from vsense_offline.structure import GaugeSpec, StructureFile
+from vsense_offline.sources.common import Options, model_of, noted, reduced
+from vsense_offline.structure import StructureFile
 from vsense_offline.supports import apply_supports
 
 
@@ -36,11 +37,11 @@ class SolidProbes(Probes):
             matrix += mass.mass * (rows.T @ rows)
         return matrix
 
-    def _tensor(self, location: Location, gauge: GaugeSpec, key: Key) -> Sparse:
+    def _tensor(self, location: Location, probe: Probe, key: Key) -> Sparse:
         cells, materials = location.cells, self._materials
-        tensors, gradients = tensors_of(gauge), self._gradients(location)
+        tensors, gradients = tensors_of(probe), self._gradients(location)
         values = np.einsum("rij,cnj->rcni", tensors, gradients)
-        if gauge.quantity != "strain":
+        if probe.quantity != "strain":
             dilation = np.einsum("rii,c,cnk->rcnk", tensors, materials.lame[cells], gradients)
             values = 2 * materials.shear[cells, None, None] * values + dilation
         return self._rows(location, values)
@@ -64,7 +65,7 @@ def model_on(mesh: Mesh, file: StructureFile, options: Options) -> Model:
     regions, force_map = build_loads(mesh, free, file)
     probes = SolidProbes(mesh, materials, file)
     (channels, sensor_rows), (gauges, gauge_rows) = probes.sensors(), probes.gauges()
-    point_masses = probes.point_masses()
+    point_masses, notes = probes.point_masses(), noted(probes.notes)
 
     options.report("Assembling")
     assembler, stiffness, mass = assemble(mesh, materials, options.assembler)
@@ -93,4 +94,5 @@ def model_on(mesh: Mesh, file: StructureFile, options: Options) -> Model:
         mass_kg=mass_kg,
         natural_frequencies_hz=frequencies_hz[supports.rigid_modes :],
         rigid_modes=supports.rigid_modes,
+        notes=notes,
     )

@@ -10,8 +10,9 @@ from vsense.model import Model
 from vsense.model.types import Reduction
 from vsense_offline.loads import build_loads
 from vsense_offline.plausibility import check_size
+from vsense_offline.probe_specs import TENSOR_QUANTITIES
 from vsense_offline.results.formats import read_solution
-from vsense_offline.results.gauges import TENSOR_QUANTITIES, ResultProbes, read_cases
+from vsense_offline.results.gauges import ResultProbes
 from vsense_offline.results.load_cases import Loads, cost_note, static_cases
 from vsense_offline.results.mass import checked_mass
 from vsense_offline.results.measures import node_shares
@@ -29,9 +30,7 @@ def build(file: StructureFile, options: Options) -> Model:
     spec, source = file.spec, file.spec.results
     assert source is not None and spec.max_frequency_hz is not None
     options.report(f"Reading {source.file.name}")
-    points = (
-        g.at for g in spec.gauges.values() if g.quantity in TENSOR_QUANTITIES and g.modal_values is None
-    )
+    points = (probe.at for probe in spec.probes if probe.quantity in TENSOR_QUANTITIES)
     request = Request(file.metres_per_unit, source.mesh, tuple(points))
     solution = read_solution(source.file, request)
     mesh = solution.mesh
@@ -50,7 +49,7 @@ def build(file: StructureFile, options: Options) -> Model:
     static, count = static_coordinates(residuals, modes, force_map), len(modes.cases)
     used = [residual.case for residual in residuals]
     probes = ResultProbes(solution, modes, used, file)
-    (channels, sensor_rows), (gauges, gauge_values) = probes.sensors(), probes.gauge_values()
+    (channels, sensor_values), (gauges, gauge_values) = probes.sensor_values(), probes.gauge_values()
 
     def on_coordinates(values: Reals) -> sparse.csr_array:
         """From rows over the modes and the cases. A row that a case lacks keeps the modes alone."""
@@ -70,7 +69,7 @@ def build(file: StructureFile, options: Options) -> Model:
         regions=regions,
         force_map=force_map,
         channels=channels,
-        sensor_rows=on_coordinates(read_cases(sensor_rows, [*modes.cases, *used])),
+        sensor_rows=on_coordinates(sensor_values),
         gauges=gauges,
         gauge_rows=on_coordinates(gauge_values),
         mass_kg=mass_kg,
