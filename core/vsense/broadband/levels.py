@@ -1,0 +1,78 @@
+"""From waveforms to their RMS and peaks, with 90% intervals."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from vsense.arrays import Reals
+from vsense.broadband.band import waveform_names
+from vsense.model import Model
+from vsense.results import GaugeLevels, Interval, LoadLevels
+
+_NORMAL_90 = 1.645
+_TENSOR = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2]])
+
+
+def _principal(rows: Reals) -> Reals:
+    """At each moment, the principal stress that is largest in size, with its sign."""
+    least, _, most = np.linalg.eigvalsh(np.moveaxis(rows[_TENSOR], -1, 0)).T
+    return np.where(most >= -least, most, least)
+
+
+def combine(model: Model, rows: Reals) -> dict[str, Reals]:
+    """The named waveforms, from (6 regions + rows of all gauges, samples)."""
+    loads, waveforms = 6 * len(model.regions), []
+    for gauge, part in zip(model.gauges, model.gauge_slices, strict=True):
+        own = rows[loads:][part]
+        if gauge.quantity == "von_mises":
+            waveforms.append(np.linalg.norm(own, axis=0))
+        else:
+            waveforms.append(_principal(own) if gauge.quantity == "principal_stress" else own[0])
+    return dict(zip(waveform_names(model), [*rows[:loads], *waveforms], strict=True))
+
+
+def error_sizes(model: Model, variances: Reals) -> dict[str, float]:
+    """Each waveform's RMS error, from its rows' variances. One of six rows takes them all, which errs wide."""
+    loads = 6 * len(model.regions)
+    summed = [*variances[:loads], *(variances[loads:][part].sum() for part in model.gauge_slices)]
+    return dict(zip(waveform_names(model), np.sqrt(summed).tolist(), strict=True))
+
+
+def rms(samples: Reals) -> float:
+    return float(np.sqrt(np.mean(np.square(samples))))
+
+
+def _intervals(samples: Reals, error: float) -> tuple[Interval, Interval]:
+    """For the RMS and for the peak.
+
+    An error of the model or of a gain follows the signal, so it does not average out, and half of its power is in
+    phase. At a peak it is larger by the crest factor, and an error from noise is not.
+    """
+    level, peak = rms(samples), float(np.abs(samples).max())
+    width = _NORMAL_90 * error / np.sqrt(2)
+    peak_width = max(_NORMAL_90 * error, width * min(peak / (level + 1e-300), 10))
+    return (max(level - width, 0), level + width), (max(peak - peak_width, 0), peak + peak_width)
+
+
+def levels_of(
+    model: Model, samples: Mapping[str, Reals], errors: Mapping[str, float] | None = None
+) -> tuple[dict[str, LoadLevels], dict[str, GaugeLevels]]:
+    """With intervals, if each waveform's RMS error is given."""
+    bounds: dict[str, Any] = {
+        name: np.array(_intervals(samples[name], error)).tolist() for name, error in (errors or {}).items()
+    }
+    loads = {}
+    for region in model.regions:
+        forces, moments = ([f"{region.name}.{kind}{axis}" for axis in "xyz"] for kind in ("", "m"))
+        fields: list[Any] = []
+        for names in (forces, moments):
+            fields.append(tuple(rms(samples[name]) for name in names))
+            fields.append(tuple(float(np.abs(samples[name]).max()) for name in names))
+        fields += [tuple(tuple(bounds[name][k]) for name in forces) for k in range(2 if bounds else 0)]
+        loads[region.name] = LoadLevels(*fields)
+    gauges = {}
+    for gauge in model.gauges:
+        own, ends = samples[gauge.name], map(tuple, bounds.get(gauge.name, ()))
+        gauges[gauge.name] = GaugeLevels(rms(own), float(own.min()), float(own.max()), gauge.unit, *ends)
+    return loads, gauges
