@@ -12,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from vsense.errors import VsenseError
+from vsense.errors import InputError, VsenseError
 from vsense_cli.common import ConfigArgument, progress
 
 log = logging.getLogger(__name__)
@@ -37,44 +37,59 @@ def estimate(
     vtu: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Also write the fields, for ParaView.")
     ] = None,
+    waveforms: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write the broadband waveforms, as .npz or .csv.")
+    ] = None,
 ) -> None:
-    """Print the daemon's estimates for recordings, one JSON line for each window."""
+    """Print the daemon's estimates for recordings, one JSON line for each window and each segment."""
+    from vsense.broadband.framing import intake_for
     from vsense.messages.estimates import encode_json
     from vsense.methods.method import BATCH
     from vsense.model import load_model
     from vsense.recordings import Recording
     from vsense.settings.config import load_config
-    from vsense.signals.intake import Intake
     from vsense_cli import exports
     from vsense_cli.recorded import choose_structure, count_windows, windows_of
+    from vsense_cli.waveform_files import waveform_writer
 
     everything = load_config(config)
     name = choose_structure(config, everything, structure)
     settings = everything.structures[name]
+    if waveforms and not settings.broadband:
+        raise InputError(f"--waveforms needs `broadband` in {config}, such as {{low_hz: 2, high_hz: 120}}.")
+    if csv and not settings.tones_hz:
+        raise InputError(
+            f"--csv is a table of tones, and {config} has none. For the waveforms, use --waveforms {csv}."
+        )
     model = load_model(settings.model)
     recording = Recording(recordings, model.channels, settings)
     with ExitStack() as stack:
         writers = [stack.enter_context(exports.table_writer(csv, model))] if csv else []
         writers += [stack.enter_context(exports.field_writer(vtu, model))] if vtu else []
+        segment_writers = [stack.enter_context(waveform_writer(waveforms, model))] if waveforms else []
         total = count_windows(recording, model, settings)
         # On one terminal the lines themselves show the progress, and a bar would garble them.
         report: Callable[..., None] = _silent if sys.stdout.isatty() else stack.enter_context(progress(total))
         report("Factorising", 0)
-        from vsense.pipeline import backend_of
-        from vsense.tones.analysis import Analysis
+        from vsense.pipeline import Analyses, backend_of
+        from vsense.tones.analysis import Result
 
-        analysis = Analysis(name, model, settings, backend_of(everything))
-        statuses: Counter[str] = Counter()
-        windows = windows_of(recording, Intake(model.channels, settings))
-        batches = iter(lambda: analysis.analyse(list(islice(windows, BATCH))), [])
+        analyses = Analyses(name, model, settings, backend_of(everything))
+        statuses: dict[str, Counter[str]] = {"windows": Counter(), "segments": Counter()}
+        windows = windows_of(recording, intake_for(model, settings))
+        batches = iter(lambda: analyses.analyse(list(islice(windows, BATCH))), [])
         for done, result in enumerate(chain.from_iterable(batches)):
             report(f"Estimating {total:,} windows: {10 * (10 * done // total)}%", done)
-            statuses[result.estimate.status] += 1
-            for write in writers:
-                write(result)
-            if not _print(encode_json(result.estimate)) and not writers:
+            statuses["windows" if isinstance(result, Result) else "segments"][result.estimate.status] += 1
+            for write in writers if isinstance(result, Result) else segment_writers:
+                write(result)  # type: ignore[arg-type]
+            if not _print(encode_json(result.estimate)) and not writers and not segment_writers:
                 return
-    log.info("%d windows: %s", statuses.total(), ", ".join(f"{n} {status}" for status, n in statuses.items()))
+    for kind, counts in statuses.items():
+        if counts:
+            log.info(
+                "%d %s: %s", counts.total(), kind, ", ".join(f"{n} {status}" for status, n in counts.items())
+            )
 
 
 def _silent(*_: object) -> None:

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+from vsense.broadband.framing import Framing, intake_for
 from vsense.errors import InputError, suggest
 from vsense.model import Model
 from vsense.recordings import Recording
@@ -39,21 +40,30 @@ def windows_of(recording: Recording, intake: Intake) -> Iterator[Window]:
 
 def count_windows(recording: Recording, model: Model, settings: StructureSettings) -> int:
     """Read everything once, so that a fault late in a file stops the command before it has put out anything."""
-    intake, count = Intake(model.channels, settings), 0
+    intake, count, frames = intake_for(model, settings), 0, 0
     with progress(None) as report:
         report("Checking the recording")
         for window in windows_of(recording, intake):
-            count += 1
+            count, frames = count + 1, frames + bool(window.margin_ns)
             if count % 100 == 0 and sys.stderr.isatty():
                 report(f"Checking the recording at {format_time(window.start_ns)}")
-    if not count:
+    if not count or (settings.broadband and not frames):
         times = [(block.start_ns, block.end_ns) for block in recording.blocks()]
         first_ns, last_ns = min(start for start, _ in times), max(end for _, end in times)
-        raise InputError(
-            f"{recording.files_of()}: no window fits in its {(last_ns - first_ns) / SECOND:.4g} s from "
-            f"{format_time(first_ns)}. A window is {settings.window.seconds:g} s long, and starts at a multiple "
-            f"of {settings.window.hop:g} s. Shorten window.seconds or window.hop_seconds, or record for longer."
+        span = f"fits in its {(last_ns - first_ns) / SECOND:.4g} s from {format_time(first_ns)}"
+        problem = (
+            f"no window {span}. A window is {settings.window.seconds:g} s long, and starts at a multiple of "
+            f"{settings.window.hop:g} s. Shorten window.seconds or window.hop_seconds"
         )
+        if band := settings.broadband:
+            problem = (
+                f"no segment {span}. A segment starts at a multiple of {band.seconds:g} s, and needs "
+                f"{Framing.of(model, band).margin_seconds:.3g} s more on each side. "
+                "Shorten broadband.seconds, raise low_hz"
+            )
+        if not count:
+            raise InputError(f"{recording.files_of()}: {problem}, or record for longer.")
+        log.warning("%s: %s, or record for longer.", recording.files_of(), problem)
     if unused := intake.dropped.total():
         log.warning(
             "%d blocks are not used, as their times are far from those of the other sensors. "

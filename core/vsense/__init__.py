@@ -8,6 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from vsense.broadband.analysis import Segment
     from vsense.errors import InputError, VsenseError
     from vsense.messages.estimates import decode_broadband, decode_estimate
     from vsense.messages.field import FieldDecoder
@@ -36,6 +37,7 @@ __all__ = [
     "Model",
     "Pipeline",
     "Result",
+    "Segment",
     "Solution",
     "StressDecoder",
     "StressField",
@@ -48,6 +50,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "broadband.analysis": ("Segment",),
     "errors": ("InputError", "VsenseError"),
     "messages.estimates": ("decode_broadband", "decode_estimate"),
     "messages.waveform": ("StressDecoder", "WaveformDecoder"),

@@ -7,15 +7,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from vsense.broadband.framing import intake_for
 from vsense.errors import InputError, VsenseError
 from vsense.files import reading
 from vsense.messages.inputs import Inputs
 from vsense.model import Model, load_model
 from vsense.mqtt.credentials import load_credentials
-from vsense.pipeline import backend_of
+from vsense.pipeline import Analyses, backend_of
 from vsense.settings.config import Config
-from vsense.signals.intake import Intake
-from vsense.tones.analysis import Analysis
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +26,7 @@ class Prepared:
     name: str
     config: Config
     model: Model
-    analysis: Analysis
+    analyses: Analyses
     inputs: tuple[object, ...]  # all that it was made from
 
 
@@ -58,11 +57,11 @@ def load(config: Config, running: Mapping[str, Prepared]) -> Loaded:
                 loaded.structures[name] = running[name]
                 continue
             model = load_model(settings.model)
-            Intake(model.channels, settings)  # these two refuse sensors that do not fit the model
+            intake_for(model, settings)  # these two refuse sensors that do not fit the model
             Inputs(name, model.channels, settings.sensors, time.time_ns)
             log.info("%s: preparing %s, with %s", name, settings.model, model.size_text)
             loaded.structures[name] = Prepared(
-                name, config, model, Analysis(name, model, settings, backend), inputs
+                name, config, model, Analyses(name, model, settings, backend), inputs
             )
         except Exception as error:
             kind = InputError if isinstance(error, InputError) else VsenseError

@@ -3,12 +3,12 @@
 import logging
 import time
 
+from vsense.broadband.framing import intake_for
 from vsense.messages.cpsens import NoMetadata
 from vsense.messages.inputs import Inputs
 from vsense.messages.topics import leaf_of, topic
 from vsense.mqtt import Connection, Link, Listener, Message, Session
 from vsense.signals.block import Rejected
-from vsense.signals.intake import Intake
 from vsense.signals.windows import Window
 from vsense.timestamps import SECOND
 from vsense_daemon.ledger import Ledger
@@ -38,7 +38,7 @@ class Monitor(Listener):
         self._settings = settings = prepared.config.structures[name]
         self._log = log = StructureLog(name)
         self._presence = Presence(prepared, stats, log)
-        self._intake = Intake(prepared.model.channels, settings)
+        self._intake = intake_for(prepared.model, settings)
         self._inputs = Inputs(name, prepared.model.channels, settings.sensors, time.time_ns)
         subscriptions = dict.fromkeys(self._inputs.filters, 1) | {
             topic(name, "echo"): 1,
@@ -51,7 +51,7 @@ class Monitor(Listener):
         self._ledger = Ledger(connection.acknowledge, stats)
         self._publisher = publisher = Publisher(name, connection, self._ledger, stats, log)
         self._solver = Solver(
-            prepared.analysis, settings.field_interval_seconds, connection, publisher, stats, log
+            prepared.analyses, settings.field_interval_seconds, connection, publisher, stats, log
         )
         self._stopping = self._overloaded = self._flushed = False
         self._lobby = Lobby(self._take, self._inputs.is_metadata)
@@ -74,6 +74,7 @@ class Monitor(Listener):
         self._connection.call(lambda: self._presence.leave(self._publisher))
         self._connection.close()
         self._stats.online, self._stats.model, self._stats.latest = False, None, None
+        self._stats.latest_segment = None
 
     def fault(self) -> str | None:
         """What is wrong, if only a restart can mend it."""
@@ -96,7 +97,7 @@ class Monitor(Listener):
         if link.mqtt5 and link.session_present:
             progress = read_progress(self._broker, self._name)
             if progress and progress.instance != self._presence.instance:
-                self._intake.resume(progress.next_start_ns)
+                self._intake.resume(progress.next_start_ns, progress.next_segment_ns)
             elif not progress:
                 text = (
                     "cannot read the `progress` topic, so the first windows may come again with fewer samples"
@@ -169,7 +170,7 @@ class Monitor(Listener):
 
     def _submit(self, windows: list[Window]) -> None:
         progress = (
-            Progress(self._presence.instance, self._intake.next_start_ns) if self._stats.durable else None
+            Progress(self._presence.instance, *self._intake.next_starts_ns) if self._stats.durable else None
         )
         checkpoint = Checkpoint(self._intake.oldest_needed(), progress)
         if windows or checkpoint != self._checkpoint:

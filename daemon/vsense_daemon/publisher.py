@@ -2,9 +2,10 @@
 
 import logging
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from vsense.messages.estimates import encode_json
 from vsense.messages.topics import topic
@@ -29,6 +30,7 @@ class Checkpoint:
 
 @dataclass(eq=False)
 class _Pending:
+    leaf: str
     payload: bytes
     confirmed: bool = False
 
@@ -49,7 +51,7 @@ class Publisher:
         self._pending: deque[_Pending | Checkpoint] = deque()
         self._refused: list[_Pending] = []
         self._retry_at = self._mark_due = 0.0
-        self._field_parts = 0
+        self._unsent_bytes: Counter[str] = Counter()
         self._reached: Checkpoint | None = None  # confirmed, and waiting for its progress to be sent
         self._marking = False
         self._marked: Progress | None = None
@@ -75,8 +77,9 @@ class Publisher:
 
         self._connection.publish(Outgoing(name, payload, qos, retain, finished))
 
-    def estimate(self, payload: bytes) -> None:
-        entry = _Pending(payload)
+    def estimate(self, leaf: str, payload: bytes) -> None:
+        """A result that is kept until the broker has it."""
+        entry = _Pending(leaf, payload)
         self._pending.append(entry)
         self._stats.unconfirmed_estimates += 1
         self._send_estimate(entry)
@@ -87,18 +90,19 @@ class Publisher:
         self._pending.append(checkpoint)
         self._settle()
 
-    @property
-    def ready_for_field(self) -> bool:
-        """Whether the link has room. Safe to read from any thread."""
-        return self._stats.online and not self._field_parts
+    def has_room_for(self, leaf: str, waiting_bytes: int = 0) -> bool:
+        """Whether no more than that waits for the link on a topic of large messages. Safe from any thread."""
+        return self._stats.online and self._unsent_bytes[leaf] <= waiting_bytes
 
-    def field(self, parts: Sequence[bytes]) -> None:
-        def sent(_: bool) -> None:
-            self._field_parts -= 1
+    def parts(self, leaf: str, parts: Sequence[bytes]) -> None:
+        """A large message, which may be lost."""
 
-        self._field_parts += len(parts)
+        def sent(size: int, _: bool) -> None:
+            self._unsent_bytes[leaf] -= size
+
         for part in parts:
-            self.send("field", part, qos=0, done=sent)
+            self._unsent_bytes[leaf] += len(part)
+            self.send(leaf, part, qos=0, done=partial(sent, len(part)))
 
     def tick(self) -> None:
         self._settle()
@@ -118,7 +122,7 @@ class Publisher:
                 self._retry_at = time.monotonic() + RETRY_SECONDS
             self._refused.append(entry)
 
-        self.send("estimate", entry.payload, done=done)
+        self.send(entry.leaf, entry.payload, done=done)
 
     def _settle(self) -> None:
         while self._pending and (isinstance(head := self._pending[0], Checkpoint) or head.confirmed):

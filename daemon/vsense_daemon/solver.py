@@ -4,16 +4,19 @@ import logging
 import queue
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
+from vsense.broadband.analysis import Segment
 from vsense.messages.estimates import encode_json
 from vsense.messages.field import encode_field
+from vsense.messages.waveform import encode_stress, encode_waveforms
 from vsense.methods.method import BATCH
 from vsense.mqtt import Connection
+from vsense.pipeline import Analyses
 from vsense.signals.windows import Window
-from vsense.tones.analysis import Analysis, Result
+from vsense.tones.analysis import Result
 from vsense_daemon.logs import StructureLog
 from vsense_daemon.publisher import Checkpoint, Publisher
 from vsense_daemon.stats import Stats
@@ -22,6 +25,7 @@ MAX_QUEUED = 32
 """With this many jobs waiting, no more input is read."""
 
 _THINNING = 10  # behind a backlog, the field goes out this many times less often
+_MAX_WAVEFORM_BYTES = 64 * 2**20  # that may wait for the link
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,18 +40,18 @@ class Job:
 class Solver:
     def __init__(
         self,
-        analysis: Analysis,
+        analyses: Analyses,
         field_interval: float,
         connection: Connection,
         publisher: Publisher,
         stats: Stats,
         log: StructureLog,
     ) -> None:
-        self._analysis, self._field_interval = analysis, field_interval
+        self._analyses, self._field_interval = analyses, field_interval
         self._connection, self._publisher, self._stats, self._log = connection, publisher, stats, log
         self._jobs: queue.SimpleQueue[Job | None] = queue.SimpleQueue()
         self._submitted = self._finished = 0  # windows
-        self._last_field = -float("inf")
+        self._last_fields = dict.fromkeys(("field", "stress"), -float("inf"))
         self._abandoned = False
         self.busy_since: float | None = None
         self.thread = threading.Thread(target=self._run, name="solver", daemon=True)
@@ -87,35 +91,61 @@ class Solver:
             if job is None:
                 return
 
-    def _analyse(self, windows: Sequence[Window]) -> list[Result]:
+    def _analyse(self, windows: Sequence[Window]) -> list[Result | Segment]:
         try:
-            return self._analysis.analyse(windows)
+            return self._analyses.analyse(windows)
         except Exception as error:  # the broker would bring the same window back after every restart
             if len(windows) > 1:
                 return [result for window in windows for result in self._analyse([window])]
             self._log.limited("solve", logging.ERROR, f"a window could not be solved: {error}", trace=True)
-            return [self._analysis.report(windows[0], ["solver_error"], {}, [])]
+            return [self._analyses.failure(windows[0], "solver_error")]
 
-    def _send(self, result: Result, seconds: float, received_at: float) -> None:
-        self._connection.call(partial(self._publisher.estimate, encode_json(result.estimate)))
+    def _send(self, result: Result | Segment, seconds: float, received_at: float) -> None:
         stats, now = self._stats, time.monotonic()
         self._finished += 1
-        stats.queued_windows = self._submitted - self._finished
+        stats.queued_windows, stats.latest_at = self._submitted - self._finished, time.time()
+        if isinstance(result, Segment):
+            self._send_segment(result, now)
+            return
+        self._connection.call(partial(self._publisher.estimate, "estimate", encode_json(result.estimate)))
         stats.solving.add(seconds)
         stats.latency.add(now - received_at)
         stats.windows[result.estimate.status] += 1
-        stats.latest, stats.latest_at = result.estimate, time.time()
-        if result.solutions and now - self._last_field >= self._field_interval:
-            self._offer_field(result, now)
+        stats.latest = result.estimate
+        if result.solutions:
+            self._offer(
+                "field", now, lambda: [part for field in result.fields() for part in encode_field(field)]
+            )
 
-    def _offer_field(self, result: Result, now: float) -> None:
-        behind = (
-            self._submitted > self._finished and now - self._last_field < _THINNING * self._field_interval
-        )
-        if behind or not self._publisher.ready_for_field:
+    def _send_segment(self, segment: Segment, now: float) -> None:
+        stats = self._stats
+        self._connection.call(partial(self._publisher.estimate, "broadband", encode_json(segment.estimate)))
+        stats.segments[segment.estimate.status] += 1
+        stats.latest_segment = segment.estimate
+        if not segment.waveforms:
+            return
+        has_room = self._publisher.has_room_for("waveform", _MAX_WAVEFORM_BYTES)
+        stats.waveforms["sent" if has_room else "dropped"] += 1
+        if has_room:
+            self._connection.call(
+                partial(self._publisher.parts, "waveform", encode_waveforms(segment.waveforms))
+            )
+        if stats.model and stats.model.surface_stress:
+            self._offer(
+                "stress", now, lambda: encode_stress(field) if (field := segment.stress_field()) else []
+            )
+
+    def _offer(self, leaf: str, now: float, encode: Callable[[], list[bytes]]) -> None:
+        """A field, if one is due and nothing more urgent waits."""
+        if (elapsed := now - self._last_fields[leaf]) < self._field_interval:
+            return
+        # Segments are rare, and a tone's window nearly always closes with one.
+        waiting = self._submitted - self._finished - (BATCH if leaf == "stress" else 0)
+        if (waiting > 0 and elapsed < _THINNING * self._field_interval) or not self._publisher.has_room_for(
+            leaf
+        ):
             self._stats.fields["thinned"] += 1
             return
-        self._last_field = now
+        self._last_fields[leaf] = now
         self._stats.fields["sent"] += 1
-        parts = [part for field in result.fields() for part in encode_field(field)]
-        self._connection.call(partial(self._publisher.field, parts))
+        self._connection.call(partial(self._publisher.parts, leaf, encode()))

@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from vsense.model import Model
-from vsense.results import Estimate
+from vsense.results import Broadband, Estimate
 
 BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 120)
 
@@ -30,10 +30,13 @@ class Stats:
     messages: int = 0
     rejected: Counter[str] = field(default_factory=Counter)
     windows: Counter[str] = field(default_factory=Counter)
+    segments: Counter[str] = field(default_factory=Counter)
+    waveforms: Counter[str] = field(default_factory=Counter)
     fields: Counter[str] = field(default_factory=Counter)
     latency: Durations = field(default_factory=Durations)
     solving: Durations = field(default_factory=Durations)
     latest: Estimate | None = None
+    latest_segment: Broadband | None = None
     latest_at: float = 0.0  # by the box's clock
     queued_windows: int = 0
     held_messages: int = 0
@@ -47,3 +50,7 @@ class Stats:
     takeovers: int = 0
     early_acknowledgements: int = 0
     durable: bool = False
+
+    @property
+    def latest_results(self) -> list[Estimate | Broadband]:
+        return [result for result in (self.latest, self.latest_segment) if result]

@@ -134,7 +134,7 @@ def test_a_restart_at_any_moment_gives_the_same_windows(seed, sizes, hop, loss):
     crash, first = rng.randrange(len(blocks)), intake(hop_seconds=hop)
     windows = [window for block in blocks[:crash] for window in first.push(block)]
     second = intake(hop_seconds=hop)
-    second.resume(first.next_start_ns)
+    second.resume(*first.next_starts_ns)
     kept = rng.randrange(first.oldest_needed())  # the acknowledgements may not all have arrived
     windows += [window for block in blocks[kept:crash] for window in second.push(block, redelivered=True)]
     assert contents(windows + feed(second, blocks[crash:])) == contents(feed(intake(hop_seconds=hop), blocks))

@@ -17,7 +17,7 @@ _TENSOR = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2]])
 def _principal(rows: Reals) -> Reals:
     """At each moment, the principal stress that is largest in size, with its sign."""
     least, _, most = np.linalg.eigvalsh(np.moveaxis(rows[_TENSOR], -1, 0)).T
-    return np.where(most >= -least, most, least)
+    return np.asarray(np.where(most >= -least, most, least))
 
 
 def combine(model: Model, rows: Reals) -> dict[str, Reals]:

@@ -24,13 +24,17 @@ class Window:
     seconds: float
     blocks: tuple[list[Block], ...]  # for each channel, in order of time
     astray: frozenset[str] = frozenset()  # sensors that were sending blocks with another time
+    margin_ns: int = 0  # of a broadband frame: its segment starts this much later. A tone's window has none
 
 
 class Windower:
-    """Collects blocks, and gives out each window once it is complete or has waited long enough."""
+    """Collects blocks, and gives out each window once it is complete or has waited long enough.
 
-    def __init__(self, channels: Sequence[Channel], settings: WindowSettings) -> None:
-        self._channels, self._seconds = channels, settings.seconds
+    Windows start `margin_ns` before the multiples of the hop.
+    """
+
+    def __init__(self, channels: Sequence[Channel], settings: WindowSettings, margin_ns: int = 0) -> None:
+        self._channels, self._seconds, self.margin_ns = channels, settings.seconds, margin_ns
         self._length, self._hop = to_ns(settings.seconds), to_ns(settings.hop)
         self._max_wait = to_ns(settings.max_wait_seconds)
         self.dropped: Counter[str] = Counter()
@@ -109,7 +113,7 @@ class Windower:
                 buffer.live = force or buffer.passed(end)
             blocks = tuple(buffer.select(start, end) for buffer in self._buffers)
             if any(blocks):
-                windows.append(Window(start, self._seconds, blocks))
+                windows.append(Window(start, self._seconds, blocks, margin_ns=self.margin_ns))
             self._advance(start + self._hop)
         return windows
 
@@ -131,4 +135,4 @@ class Windower:
         }
 
     def _round_up(self, time_ns: int) -> int:
-        return max(-(-time_ns // self._hop) * self._hop, 0)
+        return max(-(-(time_ns + self.margin_ns) // self._hop) * self._hop, 0) - self.margin_ns

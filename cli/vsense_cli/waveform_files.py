@@ -1,0 +1,80 @@
+"""Broadband results as files: the waveforms as `.npz` or CSV, and the stress fields as VTU for ParaView."""
+
+import csv
+import io
+import tempfile
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, BinaryIO
+
+import numpy as np
+
+from vsense.arrays import Reals
+from vsense.broadband.band import waveform_names
+from vsense.errors import InputError
+from vsense.files import atomic_write, reading
+from vsense.model import Model
+from vsense_cli.exports import _as_text as as_text
+
+if TYPE_CHECKING:
+    from vsense.broadband.analysis import Segment
+
+SegmentWriter = Callable[["Segment"], None]
+
+_CHUNK = 2**16  # samples
+
+
+def _is_ours(path: Path, names: tuple[str, ...]) -> bool:
+    """Whether it has a load's waveforms, as a recording or a model has not."""
+    with reading(path):
+        if not path.is_file() or not path.stat().st_size:
+            return path.is_file()
+        if zipfile.is_zipfile(path):
+            with zipfile.ZipFile(path) as archive:
+                return f"{names[3]}.npy" in archive.namelist()
+        with path.open(encoding="utf-8", errors="replace", newline="") as file:
+            return as_text(names[3]) in next(csv.reader([file.readline(100_000)]))
+
+
+def _write_npz(file: BinaryIO, names: tuple[str, ...], table: Reals) -> None:
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, column in zip(names, table.T, strict=True):
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as entry:
+                np.lib.format.write_array(entry, np.ascontiguousarray(column))
+
+
+def _write_csv(file: BinaryIO, names: tuple[str, ...], table: Reals) -> None:
+    text = io.TextIOWrapper(file, "utf-8", newline="", write_through=True)
+    # Quotes keep a name whole in a spreadsheet that splits on semicolons too.
+    risky = any(set(name) & set(";\t") for name in names)
+    csv.writer(text, quoting=csv.QUOTE_ALL if risky else csv.QUOTE_MINIMAL, lineterminator="\n").writerow(
+        map(as_text, names)
+    )
+    for low in range(0, len(table), _CHUNK):
+        np.savetxt(text, table[low : low + _CHUNK], ["%.7f", *["%.7g"] * (len(names) - 1)], ",")
+    text.detach()
+
+
+@contextmanager
+def waveform_writer(path: Path, model: Model) -> Iterator[SegmentWriter]:
+    """A segment with no estimate is left out, so `time` can jump. It replaces only earlier waveforms."""
+    names, finish = waveform_names(model), {".npz": _write_npz, ".csv": _write_csv}.get(path.suffix.lower())
+    if not finish:
+        raise InputError(f"--waveforms {path}: end its name with .npz or .csv.")
+    if path.exists() and not _is_ours(path, names):
+        raise InputError(
+            f"{path}: exists and holds no waveforms of this model, so it is left alone. Choose another name."
+        )
+    # A day of samples does not fit in memory, so they wait on the disk.
+    with atomic_write(path) as file, tempfile.TemporaryFile(dir=path.parent) as rows:
+
+        def write(segment: "Segment") -> None:
+            if waveforms := segment.waveforms:
+                rows.write(np.column_stack([waveforms.times, *waveforms.samples.values()]).tobytes())
+
+        yield write
+        rows.flush()
+        table = np.memmap(rows, float, "r") if rows.tell() else np.zeros(0)
+        finish(file, ("time", *names), table.reshape(-1, 1 + len(names)))

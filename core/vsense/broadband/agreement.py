@@ -1,0 +1,111 @@
+"""How well the model explains a frame, and which channels contradict the rest.
+
+Spectra are summed as velocities, since stress goes with those: accelerations would stress the top of the band.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from vsense.arrays import Mask, Reals
+from vsense.broadband.inverse import Band, Solved
+from vsense.broadband.spectra import Spectra
+from vsense.model import Channel
+from vsense.signals.checked import wiring_factors
+
+_STRAINED = 9.0  # a residual's power over the stated noise's
+_PROOF = 25.0
+_LEAST_ERROR = 0.15  # below this share of its own reading, an error may be the model's
+_LEAST_RELIEF = 0.2
+_MAX_NAMED = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Agreement:
+    """Each array is over the channels, and holds a power."""
+
+    measured: Reals
+    predicted: Reals
+    cross: Reals  # of the two
+    cross_sizes: Reals  # likewise, without their phases
+    misses: Reals
+    floors: Reals
+    stated: Reals
+    doubts: Reals  # of the prediction
+
+    def strains(self, used: Mask) -> Reals:
+        return np.asarray(used * self.misses / (self.stated + 1e-300))
+
+    def misfit(self, used: Mask, kinds: Reals) -> float:
+        """The residual beyond the noise floor, over the readings. Each kind counts by its number of channels."""
+        beyond, whole = (kinds @ (used * each) for each in (self.misses - self.floors, self.measured))
+        return float(np.sqrt(np.mean((np.maximum(beyond, 0) / (whole + 1e-300))[used])))
+
+    def is_high(self, used: Mask, kinds: Reals) -> bool:
+        misses, stated, whole = (kinds @ (used * each) for each in (self.misses, self.stated, self.measured))
+        return bool((misses > np.maximum(_STRAINED * stated, 1e-4 * whole)).any())
+
+
+def agreement_of(solved: Solved, spectra: Spectra, band: Band, quasi_static: Mask) -> Agreement:
+    """In the `quasi_static` bins, what no load explains is the sensors' drift, and no fault."""
+    judged = band.passed * np.where(quasi_static, solved.loaded, 1)
+    weights = spectra.known * np.abs(judged[:, None] * band.to_velocity) ** 2
+    values, predicted = solved.values, solved.predicted
+    floors = np.maximum(spectra.floors, spectra.band_floors)  # a filter above the band hides the true one
+    terms = (
+        *(
+            np.abs(values) ** 2,
+            np.abs(predicted) ** 2,
+            (values * predicted.conj()).real,
+            np.abs(values * predicted),
+        ),
+        *(np.abs(values - predicted) ** 2, spectra.floors, solved.stated + floors - spectra.floors),
+        solved.predicted_variances,
+    )
+    return Agreement(*((weights * term).sum(axis=0) for term in terms))
+
+
+def _reason(rest: Agreement, index: int, channel: Channel, peers: Mask, used: Mask) -> str | None:
+    """Why a channel that was left out is wrong, if the others prove that it is."""
+    measured, predicted, cross = rest.measured[index], rest.predicted[index], rest.cross[index]
+    allowed = rest.stated[peers].mean() if peers.any() else rest.floors[index] + 0.02**2 * predicted
+    allowed = max(allowed, rest.misses[peers].mean() if peers.any() else allowed * rest.strains(used).max())
+    allowed += rest.doubts[index]
+    if rest.misses[index] < max(_PROOF * allowed, _LEAST_ERROR**2 * predicted):
+        return None
+    if predicted > 9 * allowed:
+        for factor, reason in wiring_factors(channel.quantity).items():
+            if measured / factor**2 - 2 * cross / factor + predicted < 9 * allowed + 0.1**2 * predicted:
+                return reason
+        if rest.cross_sizes[index] ** 2 > 0.9 * measured * predicted and abs(measured / predicted - 1) < 0.2:
+            return "clock"
+    if rest.misses[index] < _STRAINED * rest.stated[index]:
+        return "noisy"
+    return "contradictory"
+
+
+def without_faults(
+    solve: Callable[[Mask], tuple[Solved, Agreement]], used: Mask, channels: Sequence[Channel], kinds: Reals
+) -> tuple[Solved, Agreement, dict[int, str]]:
+    """Take out suspects until the rest agree, and then judge each of them against that rest."""
+    first = solved, rest = solve(used)
+    kept, limit = used.copy(), min(_MAX_NAMED, int(used.sum()) // 3)
+    while (used & ~kept).sum() < limit:
+        peers = np.maximum(kinds @ kept, 1)
+        noisy = kept * rest.misses > _PROOF * (
+            kinds @ (kept * rest.stated) - kept * rest.stated
+        ) / np.maximum(peers - 1, 1)
+        noisy &= peers > 2
+        if rest.strains(kept).max() > _STRAINED and solved.reliefs.max() > _LEAST_RELIEF:
+            kept[solved.reliefs.argmax()] = False
+        elif noisy.any():
+            kept[(noisy * rest.misses / (kinds @ (kept * rest.misses) + 1e-300)).argmax()] = False
+        else:
+            break
+        solved, rest = solve(kept)
+    suspects = np.flatnonzero(used & ~kept).tolist()
+    named = {k: why for k in suspects if (why := _reason(rest, k, channels[k], kept & (kinds[k] > 0), kept))}
+    if len(named) < len(suspects):
+        solved, rest = solve(used & ~np.isin(np.arange(len(used)), list(named))) if named else first
+    return solved, rest, named

@@ -1,0 +1,202 @@
+"""From a frame's blocks to its segment's result. It keeps nothing between frames."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+
+from vsense.arrays import Complexes, Mask
+from vsense.broadband.agreement import Agreement, agreement_of, without_faults
+from vsense.broadband.band import passband, waveform_names
+from vsense.broadband.blindness import blind_spans
+from vsense.broadband.framing import Framing
+from vsense.broadband.inverse import OVERSAMPLING, Band, Frame, Sizes, Solved, solve_frame
+from vsense.broadband.levels import combine, error_sizes, levels_of
+from vsense.broadband.spectra import Spectra, spectra_of
+from vsense.broadband.stress import rms_von_mises
+from vsense.broadband.tables import Responses
+from vsense.digest import model_digest
+from vsense.errors import VsenseError
+from vsense.methods.method import Backend
+from vsense.model import Model
+from vsense.operators.device import in_64_bits, to_device
+from vsense.operators.reduced import reduced_for
+from vsense.results import SCHEMA, Broadband, CheckLevels, StressField, Waveforms
+from vsense.settings.estimation import PipelineSettings
+from vsense.signals.checked import with_exclusions
+from vsense.signals.windows import Window
+from vsense.timestamps import format_time
+
+LONGEST_OUTAGE = 0.03
+"""The share of a segment for which most channels may be missing at once."""
+
+_UNTIMED, _BLURRED = 0.3, 0.05  # a phase error in radians, at a channel's mean frequency
+_RUNNING = 25.0  # a load's power over its error's
+_UNEXPLAINED = 0.7  # a misfit: the model explains less than half of the power
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """One segment's result. It has no waveforms if its status is `no_estimate`."""
+
+    estimate: Broadband
+    waveforms: Waveforms | None = None
+    _stress: Callable[[], StressField] | None = field(default=None, repr=False)
+
+    def stress_field(self) -> StressField | None:
+        """It is made when it is asked for. There is none where the model has no stresses."""
+        return self._stress() if self._stress else None
+
+
+class BroadbandAnalysis:
+    """Making one reduces the model if it has to, and compiles."""
+
+    def __init__(self, name: str, model: Model, settings: PipelineSettings, backend: Backend) -> None:
+        assert settings.broadband
+        self._name, self._settings, self._digest = name, settings, model_digest(model, settings)
+        self.framing = framing = Framing.of(model, settings.broadband)
+        waveform_names(model)  # refuses a clash
+        self._model = model = reduced_for(model, framing.band.high_hz, backend.cache)
+        framing.announce(name)
+        hertz = framing.frequencies_hz
+        self._responses = Responses(model, hertz)
+        to_velocity = 2j * np.pi * hertz[:, None] / model.channel_factors(2 * np.pi * hertz)
+        self._band = Band(passband(hertz, framing.band), to_velocity)
+        self._quasi_static = hertz < model.natural_frequencies_hz[0] / 2
+        self._checks = np.array([settings.is_check(channel.sensor) for channel in model.channels])
+        self.on_device = to_device((self._responses.tables, self._band), backend.device)
+        self.sizes = Sizes(int(framing.bins[0]), framing.margin_samples, framing.samples)
+        silence = spectra_of(Window(0, 0, ([],) * len(model.channels)), model.channels, settings, framing)
+        self._solve(silence, ~self._checks)
+
+    def frame_of(self, spectra: Spectra, used: Mask) -> Frame:
+        taper = self.framing.taper(self.framing.times) ** 2
+        return Frame(
+            *(spectra.values, spectra.known, used, spectra.floors),
+            blur=(2 * np.pi * self.framing.frequencies_hz[:, None] * spectra.time_errors) ** 2,
+            gap_shares=spectra.missing @ taper / taper.sum(),
+            missing=spectra.missing,
+            model_error=np.float64(self._settings.estimator.model_error),
+        )
+
+    @in_64_bits
+    def _solve(self, spectra: Spectra, used: Mask) -> tuple[Solved, Agreement]:
+        solved = jax.device_get(solve_frame(*self.on_device, self.frame_of(spectra, used), self.sizes))
+        return solved, agreement_of(solved, spectra, self._band, self._quasi_static)
+
+    def analyse(self, window: Window) -> Segment:
+        model, kinds = self._model, self._responses.tables.kinds
+        spectra = spectra_of(window, model.channels, self._settings, self.framing)
+        flags, excluded = self._screen(spectra), spectra.excluded
+        used = spectra.known.any(axis=0) & ~self._checks
+        if not used.any():
+            return self.failure(window, ["no_signal"] if "flat" in excluded.values() else [], excluded)
+        near = self.framing.taper(self.framing.times) ** 8  # a gap far out in a margin does no harm
+        if (spectra.missing[used] @ near).max() >= 0.5:
+            flags.add("gaps")
+        if (
+            outage := (spectra.missing[used].mean(axis=0) > 0.5) @ near / self.framing.samples
+        ) > LONGEST_OUTAGE:
+            return self.failure(window, flags, excluded)
+
+        solved, agreement, named = without_faults(partial(self._solve, spectra), used, model.channels, kinds)
+        excluded |= {model.channel_names[index]: reason for index, reason in named.items()}
+        used[list(named)] = False
+        misfit = agreement.misfit(used, kinds)
+        if agreement.is_high(used, kinds):
+            flags.add("high_misfit")
+            if misfit > _UNEXPLAINED:  # the evidence would take it for noise, and the load would be too small
+                return self.failure(window, flags, excluded, misfit)
+        if not np.isfinite(solved.waveforms).all() or not np.isfinite(solved.variances).all():
+            raise VsenseError("the solve overflowed. Check the units of the samples and of the model.")
+
+        samples = combine(model, solved.waveforms)
+        variances = self.framing.power_per_bin * solved.variances + outage**2 * np.mean(
+            solved.waveforms**2, axis=1
+        )
+        loads, gauges = levels_of(model, samples, error_sizes(model, variances))
+        seen_load = float(np.linalg.norm([load.force_rms for load in loads.values()]))
+        running = seen_load**2 > _RUNNING * variances[: 6 * len(loads)].reshape(-1, 6)[:, :3].sum()
+        if blind_hz := blind_spans(model, self.framing, solved.sensitivity, seen_load * running):
+            flags.add("blind_band")
+        channels = self._channel_levels(solved, excluded)
+        estimate = self._estimate(
+            window, flags, excluded, misfit, loads=loads, gauges=gauges, blind_hz=blind_hz, **channels
+        )
+        kept = {name: each[::OVERSAMPLING].copy() for name, each in samples.items()}
+        waveforms = Waveforms(self._name, self._digest, estimate.start, self.framing.rate_hz, kept)
+        return Segment(
+            estimate,
+            waveforms,
+            partial(self._stress, estimate, solved.loads) if model.surface_stress else None,
+        )
+
+    def _screen(self, spectra: Spectra) -> set[str]:
+        """Exclude the channels whose timestamps blur their phase too much."""
+        powers = np.abs(spectra.values) ** 2
+        mean_hz = np.sqrt(self.framing.frequencies_hz**2 @ powers / (powers.sum(axis=0) + 1e-300))
+        blur = (
+            2
+            * np.pi
+            * mean_hz
+            * spectra.time_errors
+            * (powers.sum(axis=0) > 4 * len(powers) * spectra.floors)
+        )
+        for index in np.flatnonzero(blur > _UNTIMED):
+            spectra.excluded[self._model.channel_names[index]] = "clock"
+            spectra.known[:, index], spectra.values[:, index] = False, 0
+        return {"timing_jitter"} if (blur[blur <= _UNTIMED] > _BLURRED).any() else set()
+
+    def _channel_levels(self, solved: Solved, excluded: dict[str, str]) -> dict[str, Any]:
+        checks, velocities = {}, dict[str, dict[str, float]]()
+        for channel, is_check, levels in zip(
+            self._model.channels, self._checks, solved.channel_levels.T, strict=True
+        ):
+            measured, predicted, miss, velocity = levels.tolist()
+            if is_check and channel.name not in excluded:
+                checks[channel.name] = CheckLevels(measured, predicted, miss / (measured or 1), channel.unit)
+            if channel.quantity != "strain" and channel.name not in excluded:
+                velocities.setdefault(channel.sensor, {})[channel.axis] = 1e3 * velocity
+        return {"checks": checks, "velocity_rms_mm_s": velocities}
+
+    def _stress(self, estimate: Broadband, loads: Complexes) -> StressField:
+        framing, stress = self.framing, self._model.surface_stress
+        assert stress
+        spectra = np.pad(
+            self._responses.coordinates(loads).T * self._band.passed, ((0, 0), (framing.bins[0], 0))
+        )
+        coordinates = framing.frame_samples * np.fft.irfft(spectra, framing.frame_samples)
+        rms = rms_von_mises(stress, coordinates[:, framing.margin_samples :][:, : framing.samples])
+        return StressField(self._name, self._digest, estimate.start, estimate.seconds, stress.nodes, rms)
+
+    def failure(
+        self, window: Window, flags: Iterable[str], excluded: dict[str, str], misfit: float | None = None
+    ) -> Segment:
+        """A segment with no estimate."""
+        return Segment(self._estimate(window, flags, excluded, misfit, loads={}, gauges={}))
+
+    def _estimate(
+        self,
+        window: Window,
+        flags: Iterable[str],
+        excluded: dict[str, str],
+        misfit: float | None,
+        **levels: Any,
+    ) -> Broadband:
+        flags = with_exclusions(flags, excluded)
+        return Broadband(
+            schema=SCHEMA,
+            kind="broadband",
+            structure=self._name,
+            model=self._digest,
+            start=format_time(window.start_ns + window.margin_ns),
+            seconds=self.framing.band.seconds,
+            status="no_estimate" if not levels["loads"] else "degraded" if flags else "ok",
+            flags=flags,
+            excluded={name: excluded[name] for name in self._model.channel_names if name in excluded},
+            misfit=misfit,
+            **levels,
+        )

@@ -1,0 +1,49 @@
+"""The parts of the band in which a load would be lost in the sensors' noise."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from vsense.arrays import Reals
+from vsense.broadband.framing import Framing
+from vsense.model import Model
+from vsense.settings.units import STANDARD_GRAVITY
+
+TYPICAL_LOAD = 0.02
+"""As a share of the structure's weight: an RMS load that is worth knowing of."""
+
+_PER_OCTAVE = 3
+
+
+def typical_load(model: Model) -> float:
+    return TYPICAL_LOAD * STANDARD_GRAVITY * model.mass_kg
+
+
+def force_variance(model: Model) -> float:
+    """Of all regions' net forces together, under the unit prior."""
+    return float((model.resultant_rows**2).sum(axis=1).reshape(-1, 6)[:, :3].sum())
+
+
+def spans(edges_hz: Reals, chosen: Reals) -> tuple[tuple[float, float], ...]:
+    """The runs of chosen bands between the edges, to three digits."""
+    changes = np.flatnonzero(np.diff(np.pad(chosen.astype(int), 1))).reshape(-1, 2)
+    return tuple((float(f"{edges_hz[low]:.3g}"), float(f"{edges_hz[high]:.3g}")) for low, high in changes)
+
+
+def blind_spans(
+    model: Model, framing: Framing, sensitivity: Reals, seen_load: float
+) -> tuple[tuple[float, float], ...]:
+    """Where a load that is spread over an octave would be below the noise, even if it mattered.
+
+    It matters if it is `typical_load`, but that is kept within a factor of three of any RMS load that was seen.
+    """
+    band, hertz = framing.band, framing.frequencies_hz
+    edges = np.geomspace(
+        band.low_hz, band.high_hz, int(np.ceil(_PER_OCTAVE * np.log2(band.high_hz / band.low_hz))) + 1
+    )
+    parts = pairwise(np.searchsorted(hertz, edges))
+    typical = np.array([np.median(sensitivity[low - 1 : high + 1]) for low, high in parts])
+    octave_bins = np.sqrt(edges[1:] * edges[:-1] / 2) * framing.frame_seconds
+    lost = np.sqrt(force_variance(model) * framing.power_per_bin * octave_bins / (typical + 1e-200))
+    matters = np.clip(typical_load(model), seen_load / 3, 3 * seen_load) if seen_load else typical_load(model)
+    return spans(edges, lost > matters)
