@@ -1,18 +1,18 @@
 """A recording as the messages that its sensors would have sent."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from vsense.errors import InputError
-from vsense.messages.blocks import acceleration_factor
+from vsense.messages.blocks import encode_block
+from vsense.messages.topics import topic
 from vsense.model import load_model
 from vsense.recordings import Recording
 from vsense.settings.config import StructureSettings
 from vsense.settings.sensors import SensorSettings
 from vsense.timestamps import to_ns
 from vsense_cli.recorded import count_windows
-from vsense_sim.stream import Due, block_messages
+from vsense_sim.stream import Due
 
 
 def replayed_messages(
@@ -41,12 +41,7 @@ def _messages(
         first_ns = block.start_ns - delay_ns if first_ns is None else first_ns
         if seconds and block.start_ns - delay_ns - first_ns >= to_ns(seconds):
             return
-        if sensor.unit:  # the daemon reads this sensor's samples in that unit, whatever a message says
-            factor = acceleration_factor(sensor.unit)
-            block = replace(
-                block, channels={axis: samples / factor for axis, samples in block.channels.items()}
-            )
-        # JSON, since MessagePack would round the samples to single precision.
-        for message in block_messages(name, [block], "json"):
-            where = sensor.topic if isinstance(sensor.topic, str) else message.topic
-            yield Due(message.time_ns - delay_ns, where, message.payload)
+        where = sensor.topic if isinstance(sensor.topic, str) else topic(name, f"accel/{block.sensor}")
+        # JSON, since MessagePack would round the samples to single precision. The daemon reads a sensor's
+        # samples in the config's unit, whatever a message says.
+        yield Due(block.end_ns - delay_ns, where, encode_block(block, "json", sensor.unit))

@@ -9,7 +9,8 @@ import numpy as np
 
 from vsense.arrays import Reals
 from vsense.errors import InputError, suggest
-from vsense.settings.units import ACCELERATION, unit_factor
+from vsense.model.types import Sensed
+from vsense.settings.units import sensed_unit, unit_problem
 from vsense.signals.block import Block, Rejected
 from vsense.timestamps import format_time, parse_time
 
@@ -21,19 +22,22 @@ _NOT_A_NUMBER = re.compile(rb"(?<=[\[,\s])(NaN|-?Infinity)(?=[\],\s])")
 
 
 class JsonBlock(msgspec.Struct, forbid_unknown_fields=True):
-    """A block of samples. `start` is the first sample's time, as RFC 3339 or epoch seconds."""
+    """A block of samples. `start` is the first sample's time, as RFC 3339 or epoch seconds.
+
+    With no `unit`, the samples are in the SI unit of what the sensor measures.
+    """
 
     start: str | float
     rate_hz: float
     channels: dict[str, list[float | None]]
-    unit: str = "m/s^2"
+    unit: str | None = None
 
 
 class _PackedBlock(msgspec.Struct, forbid_unknown_fields=True):
     start: str | float
     rate_hz: float
     channels: dict[str, memoryview | list[float | None]]
-    unit: str = "m/s^2"
+    unit: str | None = None
 
 
 _JSON = msgspec.json.Decoder(JsonBlock)
@@ -57,15 +61,21 @@ def decode_json(decoder: msgspec.json.Decoder[Any], payload: bytes) -> Any:
         return decoder.decode(_NOT_A_NUMBER.sub(b"null", payload.removeprefix(codecs.BOM_UTF8)))
 
 
+def si_factor(unit: str, quantity: Sensed) -> float:
+    """What one `unit` is in SI. Raises `Rejected` unless it is a unit of that quantity."""
+    found = sensed_unit(unit[:20])
+    if not found or found[0] != quantity:
+        raise Rejected("malformed", f"the unit {unit[:20]!r} is {unit_problem(unit[:20], quantity)}")
+    return found[1]
+
+
 def acceleration_factor(unit: str) -> float:
-    """The unit in m/s²."""
-    factor = 1.0 if unit == "m/s^2" else unit_factor(unit[:20], ACCELERATION)
-    if factor is None:
-        raise Rejected("malformed", f"the unit {unit[:20]!r} is not one of acceleration, such as m/s^2 or g")
-    return factor
+    return si_factor(unit, "acceleration")
 
 
-def decode_block(sensor: str, payload: bytes, unit: str | None = None) -> Block:
+def decode_block(
+    sensor: str, payload: bytes, unit: str | None = None, quantity: Sensed = "acceleration"
+) -> Block:
     """`unit` replaces the message's. Raises `Rejected`, whatever is wrong with the payload."""
     check_size(payload)
     try:
@@ -79,7 +89,8 @@ def decode_block(sensor: str, payload: bytes, unit: str | None = None) -> Block:
         raise Rejected("malformed", f"not a block: {text}") from error
     if len(message.channels) > MAX_CHANNELS:
         raise Rejected("limit", f"the block has more than {MAX_CHANNELS} channels")
-    factor = acceleration_factor(unit or message.unit)
+    unit = unit or message.unit
+    factor = 1.0 if unit is None else si_factor(unit, quantity)
     channels = {axis: _samples(values, factor) for axis, values in message.channels.items()}
     return Block(sensor, start_ns, message.rate_hz, channels)
 
@@ -101,9 +112,14 @@ def in_si(samples: Reals, factor: float) -> Reals:
         return samples * factor
 
 
-def encode_block(block: Block, encoding: str = "msgpack") -> bytes:
-    header = {"start": format_time(block.start_ns), "rate_hz": float(block.rate_hz)}
+def encode_block(block: Block, encoding: str = "msgpack", unit: str | None = None) -> bytes:
+    """With a `unit`, the block's SI samples are converted to it, and the message states it."""
+    header, values = {"start": format_time(block.start_ns), "rate_hz": float(block.rate_hz)}, block.channels
+    if unit is not None:
+        if not (found := sensed_unit(unit)):
+            raise InputError(f"{unit!r} is not a unit that a sensor measures in, such as g, mm/s or um/m.")
+        header["unit"], values = unit, {axis: samples / found[1] for axis, samples in values.items()}
     if encoding == "json":
-        return msgspec.json.encode(header | {"channels": {k: v.tolist() for k, v in block.channels.items()}})
-    channels = {axis: samples.astype("<f4").tobytes() for axis, samples in block.channels.items()}
+        return msgspec.json.encode(header | {"channels": {k: v.tolist() for k, v in values.items()}})
+    channels = {axis: samples.astype("<f4").tobytes() for axis, samples in values.items()}
     return msgspec.msgpack.encode(header | {"channels": channels})

@@ -6,7 +6,8 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from vsense.messages.blocks import acceleration_factor, check_size, decode_json, in_si
+from vsense.messages.blocks import check_size, decode_json, in_si, si_factor
+from vsense.model.types import Sensed
 from vsense.settings.sensors import SensorSettings
 from vsense.signals.block import MIN_RATE_HZ, Block, Rejected
 from vsense.timestamps import SECOND
@@ -36,8 +37,10 @@ class NoMetadata(Rejected):
 
 
 class CpsensChannel:
-    def __init__(self, sensor: str, axis: str, settings: SensorSettings) -> None:
-        self._sensor, self._axis, self._settings = sensor, axis, settings
+    def __init__(
+        self, sensor: str, axis: str, settings: SensorSettings, quantity: Sensed = "acceleration"
+    ) -> None:
+        self._sensor, self._axis, self._settings, self._quantity = sensor, axis, settings, quantity
         self._unit, self._rate_hz = settings.unit, settings.rate_hz
 
     def describe(self, payload: bytes) -> None:
@@ -82,5 +85,5 @@ class CpsensChannel:
             self._sensor,
             start_ns,
             self._rate_hz,
-            {self._axis: in_si(samples.astype("=f4"), acceleration_factor(self._unit))},
+            {self._axis: in_si(samples.astype("=f4"), si_factor(self._unit, self._quantity))},
         )

@@ -10,7 +10,8 @@ from vsense.messages.cpsens import CpsensChannel
 from vsense.messages.topics import leaf_of, topic
 from vsense.messages.vendor import VendorSensor
 from vsense.model import Channel
-from vsense.settings.sensors import SensorSettings
+from vsense.model.types import Sensed
+from vsense.settings.sensors import SensorSettings, check_units
 from vsense.signals.block import Block, Rejected
 
 
@@ -28,21 +29,24 @@ class Inputs:
         self._readers: dict[str, list[Callable[[bytes], Block]]] = defaultdict(list)
         self._describers: dict[str, list[Callable[[bytes], None]]] = defaultdict(list)
         now_ns = cache(now_ns)
-        for name in dict.fromkeys(channel.sensor for channel in channels):
+        check_units(channels, sensors)
+        for name, quantity in {channel.sensor: channel.quantity for channel in channels}.items():
             settings = sensors.get(name, SensorSettings())
             where = settings.topic or topic(structure, f"accel/{name}")
             if settings.format == "cpsens":
                 self._add_cpsens(
-                    name, settings, [channel.axis for channel in channels if channel.sensor == name]
+                    name, settings, [channel.axis for channel in channels if channel.sensor == name], quantity
                 )
             elif isinstance(where, str) and settings.fields:
-                self._readers[where].append(VendorSensor(name, settings, now_ns).decode)
+                self._readers[where].append(VendorSensor(name, settings, now_ns, quantity).decode)
             elif isinstance(where, str):
                 if self._readers[where]:
                     raise InputError(
                         f"sensors.{name}.topic is another sensor's too, so both would get the same samples."
                     )
-                self._readers[where].append(partial(decode_block, name, unit=settings.unit))
+                self._readers[where].append(
+                    partial(decode_block, name, unit=settings.unit, quantity=quantity)
+                )
         for name, settings in sensors.items():
             if settings.fields and not settings.fields.start and len(self._readers) > 1:
                 raise InputError(
@@ -50,14 +54,14 @@ class Inputs:
                     "so that works only where one topic carries all of a structure's channels."
                 )
 
-    def _add_cpsens(self, name: str, settings: SensorSettings, axes: list[str]) -> None:
+    def _add_cpsens(self, name: str, settings: SensorSettings, axes: list[str], quantity: Sensed) -> None:
         if isinstance(settings.topic, str) and len(axes) > 1:
             raise InputError(
                 f"sensors.{name}.topic should give a topic for each of the axes {', '.join(axes)}."
             )
         by_axis = settings.topic if isinstance(settings.topic, dict) else {axes[0]: settings.topic or ""}
         for axis, where in by_axis.items():
-            stem, channel = where.removesuffix("/data"), CpsensChannel(name, axis, settings)
+            stem, channel = where.removesuffix("/data"), CpsensChannel(name, axis, settings, quantity)
             if self._readers[f"{stem}/data"]:
                 raise InputError(f"sensors.{name}.topic has {where}, which another channel has too.")
             self._readers[f"{stem}/data"].append(channel.decode)

@@ -7,7 +7,8 @@ import msgspec
 import numpy as np
 
 from vsense.errors import InputError
-from vsense.messages.blocks import acceleration_factor, check_size, decode_json, in_si
+from vsense.messages.blocks import check_size, decode_json, in_si, si_factor
+from vsense.model.types import Sensed
 from vsense.settings.sensors import SensorSettings
 from vsense.signals.block import Block, Rejected
 from vsense.timestamps import SECOND, parse_time
@@ -19,10 +20,16 @@ _ANY = msgspec.json.Decoder()
 class VendorSensor:
     """Where messages carry no time, the first gets the time from `now_ns` and the rest follow on from it."""
 
-    def __init__(self, sensor: str, settings: SensorSettings, now_ns: Callable[[], int]) -> None:
+    def __init__(
+        self,
+        sensor: str,
+        settings: SensorSettings,
+        now_ns: Callable[[], int],
+        quantity: Sensed = "acceleration",
+    ) -> None:
         assert settings.fields and settings.unit
         self._sensor, self._fields, self._rate_hz = sensor, settings.fields, settings.rate_hz
-        self._factor, self._now_ns = acceleration_factor(settings.unit), now_ns
+        self._factor, self._now_ns = si_factor(settings.unit, quantity), now_ns
         self._next_ns: int | None = None
 
     def decode(self, payload: bytes) -> Block:

@@ -13,10 +13,14 @@ from vsense.recordings.dates import is_date
 from vsense.recordings.table import CHUNK_ROWS, Column, Rows, Source, Table, even_rows, folded, split_unit
 from vsense.recordings.text import Numbers, is_missing, read_lines, split
 from vsense.recordings.times import Times, find_time
+from vsense.settings.units import sensed_unit
 
 _REMARKS = ("comment", "comments", "note", "notes", "remark", "remarks")
 _UNIT_IN_TITLE = re.compile(
     r"(?:\bunits?\b[^\w]+|\bin\s+|[\[(])(m?g|[mc]m/s|m?v|volts|counts)\b", re.IGNORECASE
+)
+_WORD_IN_TITLE = re.compile(
+    r"(?:\bunits?\b[^\w]+|\bin\s+|[\[(:=]\s*)(?=([\w/-]+))|(\w+strain|[µμu]m/m|[µμ]ε)", re.IGNORECASE
 )
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$|#+$)")  # and not a spreadsheet's error
 _WHOLE = re.compile(r"[-+]?\d+")
@@ -45,7 +49,10 @@ def _column(layout: Layout, k: int) -> Column:
             unit = f"no stated unit, though line {titled[0]} mentions {titled[1][1]}"
         elif len(cells) > 1 and all(map(_WHOLE.fullmatch, cells)):
             unit = "whole numbers, like raw counts"
-    return Column(name, unit or "m/s^2", (layout.labels[k],))
+    mentions = (
+        (n, found[1] or found[2]) for n, text in layout.titles for found in _WORD_IN_TITLE.finditer(text)
+    )
+    return Column(name, unit, (layout.labels[k],), tuple(each for each in mentions if sensed_unit(each[1])))
 
 
 def _times(source: Source, layout: Layout, time: int) -> Times:

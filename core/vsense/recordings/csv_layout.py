@@ -9,7 +9,7 @@ from vsense.recordings.dates import is_date
 from vsense.recordings.table import Source, folded, split_unit
 from vsense.recordings.text import Line, is_missing, is_number, read_lines, split
 from vsense.recordings.times import is_time_name
-from vsense.settings.units import ACCELERATION, TIME, unit_factor
+from vsense.settings.units import TIME, sensed_unit, unit_factor
 
 _SAMPLE_LINES = 500
 _DELIMITERS = "\t;|, "
@@ -101,8 +101,12 @@ def _header(rows: list[_Row], width: int) -> tuple[list[str], int, int]:
     return [], 0, 0
 
 
+def _is_unit(cell: str) -> bool:
+    if cell in ("e", "strain"):  # more often the name of a gauge's column
+        return False
+    return bool(sensed_unit(cell) or unit_factor(cell, TIME) or _OTHER_UNITS.fullmatch(cell))
+
+
 def _are_units(cells: list[str]) -> bool:
-    known = sum(
-        bool(unit_factor(c.lower(), ACCELERATION | TIME) or _OTHER_UNITS.fullmatch(c)) for c in cells if c
-    )
+    known = sum(_is_unit(cell.lower()) for cell in cells if cell)
     return known > 0 and 2 * known >= sum(not is_missing(cell) for cell in cells)

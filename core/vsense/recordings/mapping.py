@@ -7,17 +7,23 @@ from dataclasses import dataclass
 from vsense.errors import InputError, suggest
 from vsense.model import Channel
 from vsense.recordings.table import Column, Source, folded
-from vsense.settings.sensors import SensorSettings
-from vsense.settings.units import ACCELERATION, unit_factor
+from vsense.recordings.times import is_time_name
+from vsense.settings.sensors import SensorSettings, check_units
+from vsense.settings.units import EXAMPLES, sensed_unit, unit_problem
 
-_AXIS = re.compile(r"(?:(?:linear\.)?acc(?:el(?:eration|erometer)?)?\.?|a\.?)?(.+?)(?:[.-]?axis)?")
+_PREFIXES = {
+    "acceleration": r"(?:linear\.)?acc(?:el(?:eration|erometer)?)?|a",
+    "velocity": r"vel(?:ocity)?|v",
+    "displacement": r"disp(?:l(?:acement)?)?|d",
+    "strain": r"strain|eps",
+}
 
 
 @dataclass(frozen=True)
 class Assignment:
     column: int
     channel: Channel
-    factor: float  # to m/s²
+    factor: float  # to SI
 
 
 class Mapper:
@@ -27,6 +33,7 @@ class Mapper:
         self, source: Source, channels: Sequence[Channel], sensors: Mapping[str, SensorSettings]
     ) -> None:
         self._source, self._channels, self._sensors = source, channels, sensors
+        check_units(channels, sensors)
         self._sensor = self._sensor_of_file()
         self._targets = {folded(name): target for name, target in source.settings.columns.items()}
         known = [channel.name for channel in channels]
@@ -48,6 +55,13 @@ class Mapper:
                     )
                 found[channel] = Assignment(k, channel, self._factor(column, channel))
         return list(found.values())
+
+    def is_set_aside(self, column: Column) -> bool:
+        """Whether it holds times, or the config says to ignore it."""
+        names = (column.name, *column.aliases)
+        return is_time_name(column.name) or any(
+            self._targets.get(folded(n)) in ("time", "ignore") for n in names
+        )
 
     def nothing_maps(self, columns: Sequence[Column]) -> InputError:
         names = [" or ".join(map(repr, dict.fromkeys((c.name, *c.aliases)))) for c in columns]
@@ -94,20 +108,62 @@ class Mapper:
                 return None
             return self._named(target) or (self._named(f"{self._sensor}.{target}") if self._sensor else None)
         channel = next(filter(None, map(self._named, names)), None)
-        if not channel and self._sensor and (axis := _AXIS.fullmatch(folded(column.name))):
-            channel = self._named(f"{self._sensor}.{column.name}") or self._named(f"{self._sensor}.{axis[1]}")
-        return channel
+        return (
+            channel or self._by_axis(column.name) or next(filter(None, map(self._only_channel, names)), None)
+        )
+
+    def _by_axis(self, name: str) -> Channel | None:
+        """In a file of one sensor, from a name such as `z` or `Acceleration Z`."""
+        own = [channel for channel in self._channels if channel.sensor == self._sensor]
+        if not own:
+            return None
+        prefix = _PREFIXES[own[0].quantity]
+        if len(own) == 1 and own[0].quantity != "acceleration" and folded(name) == own[0].quantity:
+            return own[0]
+        axis = re.fullmatch(rf"(?:(?:{prefix})\.?)?(.+?)(?:[.-]?axis)?", folded(name))
+        return axis and (self._named(f"{self._sensor}.{name}") or self._named(f"{self._sensor}.{axis[1]}"))
+
+    def _only_channel(self, name: str) -> Channel | None:
+        """A gauge or a probe with one axis goes by its sensor's name."""
+        own = [channel for channel in self._channels if folded(channel.sensor) == folded(name)]
+        return (
+            own[0] if len(own) == 1 and own[0].quantity != "acceleration" and not name.isdecimal() else None
+        )
 
     def _factor(self, column: Column, channel: Channel) -> float:
         settings = self._sensors.get(channel.sensor)
         unit = (settings.unit if settings else None) or column.unit
-        if (factor := unit_factor(unit.lower(), ACCELERATION)) is None:
-            raise self._source.error(
-                f"the column {column.name!r} is in {unit[:60]}, which is no unit of acceleration. Set "
-                f"sensors.{channel.sensor}.unit in the config, such as g, and for volts or counts set "
-                f"sensors.{channel.sensor}.gain to what one of them is in that unit."
-            )
-        return factor
+        if not unit:
+            self._allow_si(column, channel)
+            return 1.0
+        found = sensed_unit(unit.lower())
+        if found and found[0] == channel.quantity:
+            return found[1]
+        remedy = (
+            f"Map it to another channel in recording.columns, or correct the `quantity` of {channel.sensor} in "
+            "the structure file."
+            if found
+            else f"Set sensors.{channel.sensor}.unit in the config, and for volts or counts set "
+            f"sensors.{channel.sensor}.gain to what one of them is in that unit."
+        )
+        raise self._source.error(
+            f"the column {column.name!r} is in {unit[:60]}, which is "
+            f"{unit_problem(unit.lower(), channel.quantity)}. {remedy}"
+        )
+
+    def _allow_si(self, column: Column, channel: Channel) -> None:
+        """Loggers seldom write strain, velocity or displacement in SI, so that is not assumed in silence."""
+        if channel.quantity == "acceleration":
+            return
+        remedy = f"Set sensors.{channel.sensor}.unit in the config, such as {EXAMPLES[channel.quantity]}."
+        for line, unit in column.mentions:
+            if not unit_problem(unit, channel.quantity):
+                raise self._source.error(
+                    f"the column {column.name!r} states no unit, though line {line} mentions {unit}. {remedy}"
+                )
+        self._source.warn(
+            f"the column {column.name!r} states no unit, so it is taken as {channel.unit}. {remedy}"
+        )
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -54,7 +54,7 @@ def read_npz(source: Source) -> list[Table]:
 
 def _column(vector: _Vector, common_unit: str) -> Column:
     name, unit = split_unit(vector.label)
-    default = "whole numbers, like raw counts" if vector.dtype.kind in "iu" else "m/s^2"
+    default = "whole numbers, like raw counts" if vector.dtype.kind in "iu" else ""
     return Column(name, unit or common_unit or default, (vector.label,))
 
 

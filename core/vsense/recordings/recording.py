@@ -92,7 +92,7 @@ class Recording:
         return ", ".join(names[:3]) + (", ..." if len(names) > 3 else "")
 
     def blocks(self) -> Iterator[Block]:
-        """Short blocks in m/s², in the order in which sensors would have sent them. Each call starts anew."""
+        """Short blocks in SI, in the order in which sensors would have sent them. Each call starts anew."""
         ends: dict[tuple[str, str], tuple[int, _Stream]] = {}
         for block, stream in self._merged():
             for axis in block.channels:
@@ -138,9 +138,14 @@ class Recording:
 
 def _open(source: Source, channels: Sequence[Channel], settings: StructureSettings) -> list[_Stream]:
     mapper, tables = Mapper(source, channels, settings.sensors), read_tables(source)
-    streams, used = [], []
+    streams, used, unused = [], [], []
     for table in tables:
-        if assignments := mapper.assign(table.columns):
+        assignments = mapper.assign(table.columns)
+        taken = {each.column for each in assignments}
+        unused += [
+            c.name for k, c in enumerate(table.columns) if k not in taken and not mapper.is_set_aside(c)
+        ]
+        if assignments:
             used += [(table.columns[each.column].name, each.channel.name) for each in assignments]
             rows = table.read([each.column for each in assignments])
             first = next(rows, None)
@@ -154,6 +159,11 @@ def _open(source: Source, channels: Sequence[Channel], settings: StructureSettin
         raise source.error("has no samples. Check that it was copied whole.")
     pairs = dict.fromkeys(name if name == channel else f"{name} as {channel}" for name, channel in used)
     log.info("%s: %s", source.path, ", ".join(pairs))
+    if names := [repr(name[:100]) for name in dict.fromkeys(unused) if name]:
+        source.warn(
+            f"no channel takes the column{'s' * (len(names) > 1)} {', '.join(names)}. Map each to a channel, "
+            "or to `ignore`, in recording.columns."
+        )
     return streams
 
 

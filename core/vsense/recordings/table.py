@@ -81,11 +81,15 @@ class Source:
 
 @dataclass(frozen=True)
 class Column:
-    """`unit` is as the file spells it, or says in words why the numbers have none."""
+    """`unit` is as the file spells it, or says in words why the numbers have none. If it is empty, they are SI.
+
+    `mentions` holds the units in the lines above the table, each after its line's number.
+    """
 
     name: str
     unit: str
     aliases: tuple[str, ...] = ()
+    mentions: tuple[tuple[int, str], ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """Universal files: the time histories among their datasets 58 and 58b, through pyuff."""
 
+import re
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -44,8 +45,9 @@ def _is_history(header: _Dataset) -> bool:
 
 
 def _text(header: _Dataset, key: str) -> str:
-    # pyuff decodes UTF-8, and what that spoils in a Windows-1252 file is nearly always this.
+    # pyuff decodes UTF-8, and what that spoils in a Windows-1252 file is nearly always one of these.
     text = str(header.get(key) or "").strip().replace("/s\ufffd", "/s²")
+    text = re.sub("^\ufffd(?=m|e|st|in)", "µ", text)
     return "" if text.upper() == "NONE" else text
 
 

@@ -1,18 +1,24 @@
 """Each sensor's calibration, and how it sends its samples."""
 
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, PlainValidator, model_validator
 
+from vsense.errors import InputError
 from vsense.settings.schema import Settings
-from vsense.settings.units import ACCELERATION, Hertz, Seconds, unit_factor
+from vsense.settings.units import EXAMPLES, Hertz, Seconds, sensed_unit, unit_problem
+
+if TYPE_CHECKING:
+    from vsense.model import Channel
 
 TimeUnit = Literal["s", "ms", "us", "ns"]
 
 
 def _check_unit(unit: str) -> str:
-    if unit_factor(unit, ACCELERATION) is None:
-        raise ValueError(f"is not a unit of acceleration. Use one of {', '.join(ACCELERATION)}.")
+    if sensed_unit(unit) is None:
+        known = "; ".join(f"{examples} for {quantity}" for quantity, examples in EXAMPLES.items())
+        raise ValueError(f"is not a unit that a sensor measures in. Use one such as {known}.")
     return unit
 
 
@@ -85,7 +91,7 @@ class SensorSettings(Calibration):
     fields: VendorFields | None = None
     """For the format `vendor`."""
     unit: Annotated[str, AfterValidator(_check_unit)] | None = None
-    """The samples' unit, whatever messages or recordings say."""
+    """The samples' unit, such as g, mm/s, um or microstrain, whatever messages or recordings say."""
     rate_hz: Annotated[Hertz, Field(gt=0)] | None = None
     """The sample rate, for `cpsens` and `vendor` messages that do not give it."""
 
@@ -104,3 +110,14 @@ class SensorSettings(Calibration):
         if self.format == "vsense" and self.rate_hz:
             raise ValueError("has a rate_hz, but blocks in vsense's own format state theirs.")
         return self
+
+
+def check_units(channels: Sequence["Channel"], sensors: Mapping[str, SensorSettings]) -> None:
+    """Raises `InputError` if the config gives a sensor a unit of something that it does not measure."""
+    for channel in channels:
+        unit = sensors[channel.sensor].unit if channel.sensor in sensors else None
+        if unit and (problem := unit_problem(unit, channel.quantity)):
+            raise InputError(
+                f"sensors.{channel.sensor}.unit is {unit}, which is {problem}. Correct the unit, or the sensor's "
+                "`quantity` in the structure file."
+            )

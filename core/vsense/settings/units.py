@@ -1,6 +1,7 @@
 """Numbers with units, such as `210 GPa`."""
 
 import re
+from functools import lru_cache
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, ValidationInfo
@@ -23,10 +24,28 @@ FREQUENCY = {"Hz": 1.0, "kHz": 1e3, "rpm": 1 / 60}
 FRACTION = {"%": 0.01}
 ACCELERATION = {"m/s2": 1.0, "m/s/s": 1.0, "ms-2": 1.0, "mm/s2": 1e-3, "cm/s2": 1e-2, "in/s2": _INCH}
 ACCELERATION |= {"ft/s2": 12 * _INCH, "g": STANDARD_GRAVITY, "mg": 1e-3 * STANDARD_GRAVITY}
+VELOCITY = {"m/s": 1.0, "mm/s": 1e-3, "in/s": _INCH, "ips": _INCH, "cm/s": 1e-2, "um/s": 1e-6}
+VELOCITY |= {"ft/s": 12 * _INCH, "mil/s": 1e-3 * _INCH, "ms-1": 1.0, "mms-1": 1e-3}
+DISPLACEMENT = LENGTH | {"mil": 1e-3 * _INCH, "nm": 1e-9}
+STRAIN = {"m/m": 1.0, "um/m": 1e-6, "microstrain": 1e-6, "mm/m": 1e-3, "ustrain": 1e-6, "ue": 1e-6}
+STRAIN |= {"ueps": 1e-6, "ust": 1e-6, "ustr": 1e-6, "uin/in": 1e-6, "ppm": 1e-6, "millistrain": 1e-3}
+STRAIN |= {"mstrain": 1e-3, "me": 1e-3, "%": 0.01, "strain": 1.0, "e": 1.0, "mm/mm": 1.0, "in/in": 1.0}
+SENSED = {"acceleration": ACCELERATION, "velocity": VELOCITY, "displacement": DISPLACEMENT, "strain": STRAIN}
+"""The units of what a sensor can measure. No unit is in two of them."""
+
+EXAMPLES = {
+    "acceleration": "m/s^2 or g",
+    "velocity": "m/s, mm/s or in/s",
+    "displacement": "m, mm, um or mil",
+    "strain": "m/m, um/m or microstrain",
+}
 
 _SPELLINGS = str.maketrans(
     {"²": "2", "³": "3", "⁻": "-", "µ": "u", "μ": "u", "^": None, "*": None, " ": None}
+    | dict.fromkeys("εɛϵ", "e")
 )
+_WORDS = {"inch": "in", "inches": "in", "mils": "mil", "thou": "mil", "micron": "um", "microns": "um"}
+_WORDS |= {"microstrains": "microstrain", "micro-strain": "microstrain", "ustrains": "ustrain"}
 _NUMBER_AND_UNIT = re.compile(r"([-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s.,].*)?", re.ASCII)
 
 
@@ -39,6 +58,27 @@ def unit_factor(unit: str, units: dict[str, float]) -> float | None:
         if known.lower() == unit.lower() and (known[0] == unit[0] or known[0] not in "mM" or "/s" in known):
             return factor
     return None
+
+
+@lru_cache(256)
+def sensed_unit(unit: str) -> tuple[str, float] | None:
+    """What a sensor's unit measures, and what one of it is in SI."""
+    if factor := unit_factor(unit, ACCELERATION):
+        return "acceleration", factor
+    plain = unit.lower().translate(_SPELLINGS).replace("/sec", "/s")
+    plain = "/".join(_WORDS.get(word, word) for word in plain.split("/"))
+    if plain == "mg":  # written as Mg, which is a mass
+        return None
+    return next(((quantity, units[plain]) for quantity, units in SENSED.items() if plain in units), None)
+
+
+def unit_problem(unit: str, quantity: str) -> str | None:
+    """Why samples of that quantity cannot be in that unit, to follow the unit's name and "is"."""
+    found = sensed_unit(unit)
+    if found and found[0] == quantity:
+        return None
+    wanted = f"{quantity}, such as {EXAMPLES[quantity]}"
+    return f"a unit of {found[0]}, and the sensor measures {wanted}" if found else f"no unit of {wanted}"
 
 
 def to_si(value: Any, units: dict[str, float], bare: float = 1.0) -> Any:
@@ -72,3 +112,5 @@ Seconds = Annotated[float, _measured_in(TIME)]
 Hertz = Annotated[float, _measured_in(FREQUENCY)]
 Fraction = Annotated[float, _measured_in(FRACTION)]
 Acceleration = Annotated[float, _measured_in(ACCELERATION)]
+Velocity = Annotated[float, _measured_in(VELOCITY)]
+Strain = Annotated[float, _measured_in(STRAIN)]

@@ -38,7 +38,10 @@ class Rejected(InputError):
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Block:
-    """Evenly spaced accelerations in m/s², by axis. `start_ns` is the first sample's time since 1970."""
+    """Evenly spaced samples by axis, in SI: m/s², m/s, m or m/m, as the sensor measures.
+
+    `start_ns` is the first sample's time since 1970.
+    """
 
     sensor: str
     start_ns: int

@@ -1,13 +1,20 @@
 """Telling a faulty channel from its samples, and from its noise beside the others'."""
 
+from collections.abc import Iterable, Iterator, Sequence
+
 import numpy as np
 
 from vsense.arrays import Complexes, Mask, Reals, median
+from vsense.model import Channel
+from vsense.settings.estimation import PipelineSettings
 from vsense.signals.series import Series
 
-_LARGEST = 1e8  # m/s²; no accelerometer reads more
+_LARGEST = 1e8  # in SI; no sensor reads more
 _GLANCE = 1024  # samples, for the first look at a long window
 _NOISY = 10.0  # times the others' noise
+# From the lowest sample to the highest, in SI. Steel breaks at a tenth of that strain.
+_WIDEST_SWINGS = {"strain": 0.05, "velocity": 20.0, "displacement": 20.0}
+_LARGEST_ZERO = 1.0  # m/m: a bridge's offset is a hundredth of that at most
 
 
 def sample_faults(series: Series) -> list[str | None]:
@@ -27,6 +34,40 @@ def sample_faults(series: Series) -> list[str | None]:
         else:
             faults.append("clipped" if at_rails[row] >= 4 and _is_clipped(samples[row]) else None)
     return faults
+
+
+def without_impossible(
+    usable: Iterable[tuple[list[int], Series]],
+    channels: Sequence[Channel],
+    settings: PipelineSettings,
+    excluded: dict[str, str],
+) -> Iterator[tuple[list[int], Series]]:
+    """The series, less the channels that read what no structure survives, such as microstrain taken for m/m.
+
+    Those are added to `excluded` as `wrong_unit`. Each series comes with the numbers of its channels.
+    """
+    for rows, series in usable:
+        kept = []
+        for index, channel in enumerate(channels[row] for row in rows):
+            if channel.quantity in _WIDEST_SWINGS and _is_impossible(series, index, channel, settings):
+                excluded[channel.name] = "wrong_unit"
+            else:
+                kept.append(index)
+        if len(kept) == len(rows):
+            yield rows, series
+        elif kept:
+            yield [rows[index] for index in kept], Series(series.timing, series.samples[kept])
+
+
+def _is_impossible(series: Series, index: int, channel: Channel, settings: PipelineSettings) -> bool:
+    samples, sensor = series.samples[index], settings.sensors.get(channel.sensor)
+    if series.timing.present is not None:
+        samples = samples[np.frombuffer(series.timing.present, bool)]
+    gain = abs(sensor.gain_of(channel.axis)) if sensor else 1.0
+    return bool(
+        gain * np.ptp(samples) > _WIDEST_SWINGS[channel.quantity]
+        or (channel.quantity == "strain" and gain * abs(samples[0]) > _LARGEST_ZERO)
+    )
 
 
 def _is_clipped(samples: Reals) -> bool:
