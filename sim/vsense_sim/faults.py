@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from vsense.arrays import Reals
+from vsense.broadband.band import smooth_step
 from vsense.errors import InputError, suggest
 from vsense.model import Channel
 from vsense.settings.schema import validate
@@ -15,6 +16,7 @@ from vsense.settings.simulation import FAULTS, Fault
 from vsense.settings.units import STANDARD_GRAVITY
 from vsense.signals.block import Block
 from vsense.timestamps import SECOND, to_ns
+from vsense_sim.sensors import USUAL_SIZE
 
 
 def parse_fault(text: str) -> Fault:
@@ -40,6 +42,10 @@ class Faults:
         names = [name for channel in channels for name in (channel.sensor, channel.name)]
         for fault in faults:
             known = {"machine": [], "sensor": names[::2], "channel": names}[FAULTS[fault.kind][0]]
+            if fault.kind == "in_g":
+                known = [n for c in channels if c.quantity == "acceleration" for n in (c.sensor, c.name)]
+                if fault.at in names and fault.at not in known:
+                    raise InputError(f"the fault in_g cannot be at {fault.at!r}, which is no accelerometer.")
             if fault.at is not None and fault.at not in known:
                 raise InputError(
                     f"the fault {fault.kind} cannot be at {fault.at!r}. {suggest(fault.at, known)}"
@@ -52,12 +58,19 @@ class Faults:
                 return fault.size
         return None
 
-    def running(self, times: Reals) -> Reals:
-        """1 while the machine runs, else 0."""
+    def running(self, times: Reals, fade_seconds: float = 0.0) -> Reals:
+        """1 while the machine runs, else 0. It fades before a stop and after one.
+
+        A machine that is stopped at the start has always been so.
+        """
         level = np.ones(len(times))
         for fault in self._faults:
             if fault.kind == "stopped":
-                level[(times >= fault.from_seconds) & (times < (fault.until_seconds or math.inf))] = 0
+                first, last = fault.from_seconds or -math.inf, fault.until_seconds or math.inf
+                if fade_seconds:
+                    level *= smooth_step(np.maximum(first - times, times - last) / fade_seconds)
+                else:
+                    level[(times >= first) & (times < last)] = 0
         return level
 
     def spoil(
@@ -77,10 +90,11 @@ class Faults:
                 case "non_finite":
                     samples = np.where(np.arange(len(samples)) == 0, np.nan, samples)
                 case "noisy":
-                    samples = samples + fault.size * self._random.standard_normal(len(samples))
+                    size = fault.size * USUAL_SIZE[channel.quantity]
+                    samples = samples + size * self._random.standard_normal(len(samples))
                 case "reversed":
                     samples = -samples
-                case "in_g":
+                case "in_g" if channel.quantity == "acceleration":
                     samples = samples / STANDARD_GRAVITY
         return samples
 

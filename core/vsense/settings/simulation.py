@@ -6,14 +6,78 @@ from pydantic import Field, model_validator
 
 from vsense.errors import suggest
 from vsense.settings.schema import FilePath, OneOrMore, Settings
-from vsense.settings.units import Acceleration, Force, Fraction, Hertz, Length, Seconds
+from vsense.settings.units import Acceleration, Force, Fraction, Hertz, Length, Seconds, Strain, Velocity
+
+Forces = tuple[Force, Force, Force]
+
+_LEAST_RUN_UP_CYCLES = 10
+
+
+class RandomLoad(Settings):
+    """Gaussian noise within a band."""
+
+    force_rms: Forces
+    """The net force's RMS. One signal drives all three parts."""
+    low_hz: Annotated[Hertz, Field(ge=0.01)]
+    high_hz: Annotated[Hertz, Field(gt=0)]
+    """There is nothing below `low_hz`, or above this."""
+    corner_hz: Annotated[Hertz, Field(gt=0)] | None = None
+    """The amplitude falls as 1/√(1 + (f/corner_hz)²). It is flat by default."""
+
+    @model_validator(mode="after")
+    def _a_band(self) -> Self:
+        if self.high_hz <= self.low_hz:
+            raise ValueError("needs a high_hz above its low_hz.")
+        return self
+
+
+class Blows(Settings):
+    """Bell-shaped pulses at random times."""
+
+    force_peak: Forces
+    """The net force at the top of each."""
+    duration_seconds: Annotated[Seconds, Field(ge=1e-5, le=60)]
+    """How long the force is above half of its peak. A blow holds frequencies up to 2/duration_seconds."""
+    mean_interval_seconds: Annotated[Seconds, Field(gt=0)]
+    """The mean time from one to the next."""
+
+    @model_validator(mode="after")
+    def _apart(self) -> Self:
+        if self.mean_interval_seconds < self.duration_seconds:
+            raise ValueError(
+                "has a mean_interval_seconds below its duration_seconds, so the blows would merge. "
+                "Bare numbers are seconds: write 20 ms for a short blow."
+            )
+        return self
+
+
+class RunUp(Settings):
+    """A sine whose frequency goes evenly from one value to another, and back, without end."""
+
+    force: Forces
+    """The net force's peak amplitude."""
+    from_hz: Annotated[Hertz, Field(ge=0)]
+    to_hz: Annotated[Hertz, Field(ge=0)]
+    seconds: Annotated[Seconds, Field(gt=0)]
+    """The time for one way."""
+
+    @model_validator(mode="after")
+    def _a_sweep(self) -> Self:
+        if self.from_hz == self.to_hz:
+            raise ValueError("needs a to_hz other than its from_hz. For a tone, use `frequencies_hz`.")
+        if self.seconds < (least := _LEAST_RUN_UP_CYCLES / max(self.from_hz, self.to_hz)):
+            raise ValueError(f"is over within a few cycles. Set seconds to {2 * least:.2g} or more.")
+        return self
 
 
 class TrueLoad(Settings):
-    """The load on one region: uniform, or a Gaussian patch."""
+    """The load on one region: uniform, or a Gaussian patch. Its parts add up."""
 
-    force: tuple[Force, Force, Force]
-    """The net force's peak amplitude."""
+    force: Forces | None = None
+    """The net force's peak amplitude at each tone."""
+    random: RandomLoad | None = None
+    blows: Blows | None = None
+    run_up: RunUp | None = None
     centre: tuple[Length, Length, Length] | None = None
     """The centre of the patch. Bare numbers are metres."""
     width: Annotated[Length, Field(gt=0)] | None = None
@@ -23,6 +87,12 @@ class TrueLoad(Settings):
     def _whole_patch(self) -> Self:
         if (self.centre is None) != (self.width is None):
             raise ValueError("needs both centre and width for a patch, or neither for a uniform load.")
+        return self
+
+    @model_validator(mode="after")
+    def _some_part(self) -> Self:
+        if not (self.force or self.random or self.blows or self.run_up):
+            raise ValueError("needs at least one of `force`, for the tones, `random`, `blows` and `run_up`.")
         return self
 
 
@@ -43,7 +113,7 @@ FAULTS: dict[str, tuple[Literal["machine", "sensor", "channel"], float, float, f
     "flat": ("channel", 0, 0, 0),
     "clipped": ("channel", 0, 0.6, 10),  # at this share of the amplitude
     "non_finite": ("channel", 0, 0, 0),
-    "noisy": ("channel", 0, 1, 1e6),  # RMS, m/s²
+    "noisy": ("channel", 0, 1, 1e6),  # RMS: m/s², or a like amount of another quantity
     "reversed": ("channel", 0, 0, 0),
     "in_g": ("channel", 0, 0, 0),
 }
@@ -90,15 +160,25 @@ class SimulationSettings(Settings):
     loads: dict[str, TrueLoad] = Field(default_factory=dict)
     """By region. The default is a uniform load on the first region that gives 1 m/s² at the sensors."""
     variation: Annotated[Fraction, Field(ge=0, le=1)] = 0.2
-    """How far the load swings about its mean."""
+    """How far the tones' load swings about its mean."""
     variation_seconds: Annotated[Seconds, Field(gt=0)] = 40.0
     """The period of that swing."""
     sensor_noise: Annotated[Acceleration, Field(ge=0)] = 0.005
-    """The RMS of the white noise on every sample."""
+    """The RMS of the white noise on every sample of an accelerometer."""
+    velocity_noise: Annotated[Velocity, Field(ge=0)] = 2e-5
+    """That of a velocity probe."""
+    displacement_noise: Annotated[Length, Field(ge=0)] = 2e-7
+    """That of a displacement probe."""
+    strain_noise: Annotated[Strain, Field(ge=0, le=0.01)] = 2e-7
+    """That of a strain gauge. A bare number is m/m."""
+    strain_zero: Annotated[Strain, Field(ge=-0.1, le=0.1)] = 0.0
+    """What a strain gauge reads under no load, at the start."""
+    strain_drift_per_hour: Annotated[Strain, Field(ge=-0.1, le=0.1)] = 0.0
+    """How far that moves in an hour."""
     amplitude_noise: Annotated[Fraction, Field(ge=0, le=1)] = 0.01
-    """The error of the amplitudes as a share of their norm, which averaging does not remove."""
+    """The error of the tones' amplitudes as a share of their norm, which averaging does not remove."""
     gravity: bool = True
-    """Whether the sensors feel gravity. Up is the structure file's `up`, or else z."""
+    """Whether accelerometers feel gravity. Up is the structure file's `up`, or else z."""
     rate_hz: Annotated[Hertz, Field(gt=0, le=1e6)] = 1024.0
     """The sample rate."""
     block_seconds: Annotated[Seconds, Field(gt=0, le=600)] = 0.25

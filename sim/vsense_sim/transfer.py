@@ -1,0 +1,69 @@
+"""A reduced model's response to a few shapes of load, at many frequencies, and how long it rings."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from vsense.arrays import Complexes, Indices, Reals
+from vsense.broadband.band import smooth_step
+from vsense.errors import InputError
+from vsense.model import Model
+
+DECAYS = 12
+"""After this many decay times, under 10⁻⁵ of a ringing is left."""
+
+
+def gauge_derivatives(model: Model) -> Indices:
+    """How often each of `gauge_rows` is differentiated in time."""
+    return np.array([gauge.time_derivatives for gauge in model.gauges for _ in range(gauge.size)], int)
+
+
+def decay_seconds(model: Model, highest_hz: float) -> float:
+    """The longest decay time of any mode up to `highest_hz`."""
+    eigenvalues, slowest = model.stiffness.diagonal(), math.inf
+    for mode, omega in list(enumerate(np.sqrt(eigenvalues)))[model.rigid_modes :]:
+        if omega < 2 * np.pi * highest_hz:
+            ratio = np.imag(model.modal_stiffness(eigenvalues, omega)[mode]) / (2 * omega**2)
+            slowest = min(slowest, omega * (ratio if ratio < 1 else 1 / (2 * ratio)))
+    if slowest <= 0:
+        raise InputError(
+            f"{model.name!r} has a mode with no damping, which a random load, a blow or a run-up would set "
+            "ringing for ever. Add `damping: {ratio: 0.01}` to its structure file, and build it again."
+        )
+    return float(1 / slowest)
+
+
+class Transfer:
+    """From the columns of `shapes`, each a θ, to the channels, and to the net forces and the gauges' rows.
+
+    A free body would wander off without end, so the velocity and displacement of its rigid motion fade out below
+    `drift_hz`.
+    """
+
+    def __init__(self, model: Model, shapes: Reals, drift_hz: float) -> None:
+        self._model, self._drift_hz = model, drift_hz
+        self._forces, self._resultants = model.load_map @ shapes, model.resultant_rows @ shapes
+
+    def channels(self, hertz: Reals) -> Complexes:
+        """(frequencies, channels, shapes)."""
+        derivatives = np.array([channel.time_derivatives for channel in self._model.channels])
+        return self._read(self._model.sensor_rows, derivatives, hertz)
+
+    def truth(self, hertz: Reals) -> Complexes:
+        """(frequencies, 6 regions + rows of all gauges, shapes)."""
+        gauges = self._read(self._model.gauge_rows, gauge_derivatives(self._model), hertz)
+        return np.concatenate([np.tile(self._resultants, (len(hertz), 1, 1)), gauges], axis=1)
+
+    def _read(self, rows: sparse.csr_array, derivatives: Indices, hertz: Reals) -> Complexes:
+        model, rigid = self._model, self._model.rigid_modes
+        eigenvalues, omegas = model.stiffness.diagonal(), 2 * np.pi * np.maximum(hertz, 1e-9)
+        flexibility = 1 / np.array([model.modal_stiffness(eigenvalues, omega) for omega in omegas])
+        kept = smooth_step(2 * hertz / self._drift_hz - 1)
+        flexibility[:, :rigid] *= kept[:, None]
+        shares = np.einsum("rc,cs->crs", rows.toarray(), self._forces)
+        found = np.tensordot(flexibility, shares, 1) * ((1j * omegas[:, None]) ** derivatives)[..., None]
+        # Acceleration does not wander, so it keeps what was taken out: force over mass.
+        found += (1 - kept)[:, None, None] * (shares[:rigid].sum(axis=0) * (derivatives == 2)[:, None])
+        found[hertz == 0] = found[hertz == 0].real
+        return np.asarray(found)
