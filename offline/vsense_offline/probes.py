@@ -28,7 +28,7 @@ PAIRS = np.array([[0, 1, 2, 0, 1, 2], [0, 1, 2, 1, 2, 0]])
 """The row and column of a tensor's components xx, yy, zz, xy, yz, zx."""
 
 
-def _von_mises_tensors() -> Reals:
+def von_mises_tensors() -> Reals:
     """(6, 3, 3): contracted with a stress, they give a vector whose length is the von Mises stress."""
     tensors = np.zeros((6, 3, 3))
     for i, j in ((0, 1), (1, 2), (2, 0)):
@@ -48,7 +48,7 @@ def tensors_of(probe: Probe) -> Reals:
     """(rows, 3, 3): what a probe of strain or stress contracts its tensor with."""
     if probe.directions:
         return np.array([np.outer(way, way) for way in probe.directions])
-    return _von_mises_tensors() if probe.quantity == "von_mises" else component_tensors()
+    return von_mises_tensors() if probe.quantity == "von_mises" else component_tensors()
 
 
 class Probes:

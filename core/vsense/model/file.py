@@ -14,9 +14,10 @@ import msgspec
 import numpy as np
 from scipy import sparse
 
+from vsense.arrays import Sparse
 from vsense.errors import InputError
 from vsense.files import atomic_write, reading
-from vsense.model.types import Channel, Damping, Gauge, LoadRegion, Model, Point, Reduction
+from vsense.model.types import Channel, Damping, Gauge, LoadRegion, Model, Point, Reduction, SurfaceStress
 
 FORMAT = "vsense-model"
 FORMAT_VERSION = 2
@@ -61,9 +62,22 @@ class _Manifest(_Header):
     max_frequency_hz: float | None = None  # of a reduced model
     up: Point | None = None
     notes: tuple[str, ...] = ()
+    surface_stress: Literal["sparse", "dense"] | None = None
+
+
+def _sparse_parts(key: str, matrix: Sparse) -> dict[str, Any]:
+    return {f"{key}.{part}": getattr(matrix, part) for part in _SPARSE_PARTS}
+
+
+def _read_sparse(key: str, arrays: Mapping[str, Any]) -> Sparse:
+    *parts, shape = (arrays[f"{key}.{part}"] for part in _SPARSE_PARTS)
+    matrix = sparse.csr_array(tuple(parts), shape=tuple(shape))
+    matrix.check_format(full_check=True)
+    return matrix
 
 
 def save_model(model: Model, path: Path) -> None:
+    stress = model.surface_stress
     manifest = _Manifest(
         FORMAT,
         FORMAT_VERSION,
@@ -71,12 +85,13 @@ def save_model(model: Model, path: Path) -> None:
         regions={region.name: region.basis for region in model.regions},
         other_cells=tuple(model.other_cells),
         max_frequency_hz=model.reduction.max_frequency_hz if model.reduction else None,
+        surface_stress=None if stress is None else "sparse" if sparse.issparse(stress.rows) else "dense",
         **{key: getattr(model, key) for key in _PLAIN},
     )
     arrays: dict[str, Any] = {"manifest": np.frombuffer(msgspec.json.encode(manifest), np.uint8)}
     arrays |= {key: getattr(model, key) for key in _DENSE}
     for key in _SPARSE:
-        arrays |= {f"{key}.{part}": getattr(getattr(model, key), part) for part in _SPARSE_PARTS}
+        arrays |= _sparse_parts(key, getattr(model, key))
     for index, region in enumerate(model.regions):
         arrays |= {f"region{index}.{part}": getattr(region, part) for part in _REGION_PARTS}
     arrays |= {f"group{index}": nodes for index, nodes in enumerate(model.groups.values())}
@@ -87,6 +102,10 @@ def save_model(model: Model, path: Path) -> None:
             "load_map": model.load_map,
             "node_masses": reduction.node_masses,
         }
+    if stress:
+        dense = manifest.surface_stress == "dense"
+        arrays["stress_nodes"] = stress.nodes
+        arrays |= {"stress_rows": stress.rows} if dense else _sparse_parts("stress_rows", stress.rows)
     with atomic_write(path) as file:
         np.savez(file, **arrays)
 
@@ -126,10 +145,7 @@ def load_model(path: str | PathLike[str]) -> Model:
 def _read(arrays: Mapping[str, Any]) -> Model:
     manifest = msgspec.json.decode(arrays["manifest"].tobytes(), type=_Manifest)
     fields = {key: getattr(manifest, key) for key in _PLAIN} | {key: arrays[key] for key in _DENSE}
-    for key in _SPARSE:
-        *parts, shape = (arrays[f"{key}.{part}"] for part in _SPARSE_PARTS)
-        fields[key] = sparse.csr_array(tuple(parts), shape=tuple(shape))
-        fields[key].check_format(full_check=True)
+    fields |= {key: _read_sparse(key, arrays) for key in _SPARSE}
     regions = tuple(
         LoadRegion(name, basis, *(arrays[f"region{index}.{part}"] for part in _REGION_PARTS))
         for index, (name, basis) in enumerate(manifest.regions.items())
@@ -140,6 +156,10 @@ def _read(arrays: Mapping[str, Any]) -> Model:
         fields["reduction"] = Reduction(
             manifest.max_frequency_hz, arrays["shapes"], arrays["load_map"], arrays["node_masses"]
         )
+    if manifest.surface_stress:
+        dense = manifest.surface_stress == "dense"
+        rows = arrays["stress_rows"] if dense else _read_sparse("stress_rows", arrays)
+        fields["surface_stress"] = SurfaceStress(arrays["stress_nodes"], rows)
     return Model(regions=regions, groups=groups, **fields)
 
 
@@ -155,6 +175,13 @@ def _checked(model: Model) -> Model:
     if model.reduction:
         expected["shapes"] = model.reduction.shapes, (model.nodes.size, size)
         expected["load_map"] = model.load_map, (size, parameters)
+    if stress := model.surface_stress:
+        nodes = stress.nodes
+        if nodes.dtype.kind != "i" or not np.array_equal(
+            nodes, np.intersect1d(nodes, np.arange(len(model.nodes)))
+        ):
+            raise ValueError("stress_nodes are not nodes of the mesh, in rising order")
+        expected["stress_rows"] = stress.rows, (6 * len(nodes), size)
     for key, (matrix, shape) in expected.items():
         if matrix.shape != shape or not np.isfinite(matrix.data).all():
             raise ValueError(f"{key} does not fit the rest")

@@ -20,7 +20,7 @@ from vsense.arrays import Complexes, Numbers, Reals, real_times
 from vsense.errors import InputError
 from vsense.model.factor import Factors
 from vsense.model.modes import Modes, least_shift, lowest_modes, ritz_modes
-from vsense.model.types import Model, Reduction
+from vsense.model.types import Model, Reduction, SurfaceStress
 
 MODES_UP_TO = 2.0
 """Times `max_frequency_hz`."""
@@ -33,6 +33,7 @@ TOLERANCE = 0.005
 _EVERY_LOAD_UP_TO = 200  # load parameters
 _ROUGH_LOADS, _ROUGH_ROUNDS = 32, 12
 _CHECKED_RESONANCES = 6
+_COLUMNS = 32  # that are projected at a time, to save memory
 
 
 def next_mode_count(frequencies_hz: Reals, max_frequency_hz: float) -> int:
@@ -212,6 +213,14 @@ def reduce_model(
     )
 
 
+def _projected_stress(stress: SurfaceStress, shapes: Reals) -> SurfaceStress:
+    """Stress is a small difference of large displacements, so only the product may be rounded to float32."""
+    rows = np.empty((stress.rows.shape[0], shapes.shape[1]), np.float32)
+    for first in range(0, shapes.shape[1], _COLUMNS):
+        rows[:, first : first + _COLUMNS] = stress.rows @ shapes[:, first : first + _COLUMNS]
+    return SurfaceStress(stress.nodes, rows)
+
+
 def _projected(model: Model, ritz: Modes, max_frequency_hz: float, modes: int) -> Model:
     eigenvalues = np.maximum(ritz.eigenvalues, 0)
     eigenvalues[: model.rigid_modes] = 0
@@ -223,6 +232,7 @@ def _projected(model: Model, ritz: Modes, max_frequency_hz: float, modes: int) -
         mass=sparse.eye_array(len(eigenvalues), format="csr"),
         sensor_rows=sparse.csr_array(model.sensor_rows @ ritz.shapes),
         gauge_rows=sparse.csr_array(model.gauge_rows @ ritz.shapes),
+        surface_stress=model.surface_stress and _projected_stress(model.surface_stress, ritz.shapes),
         natural_frequencies_hz=ritz.frequencies_hz[model.rigid_modes : modes],
         reduction=Reduction(max_frequency_hz, shapes, (model.load_map.T @ ritz.shapes).T, node_masses),
     )

@@ -12,7 +12,7 @@ from vsense.settings.schema import dotted
 from vsense.settings.yamlfile import Key
 from vsense_offline.calculix.deck import Deck
 from vsense_offline.calculix.jobs import Solved
-from vsense_offline.mesh.geometry import Group
+from vsense_offline.mesh.geometry import Geometry, Group
 from vsense_offline.mesh.locate import Location
 from vsense_offline.mesh.mixed import MixedDraft, MixedMesh, places_of
 from vsense_offline.mesh.shapes import SHAPES
@@ -82,9 +82,14 @@ def expand(deck: Deck, own: MixedMesh, solved: Solved, metres_per_unit: float) -
     return Expanded(mesh, spread, shells, np.isin(mesh.cell_ids, list(deck.contents.round_beams)))
 
 
+def stress_unit(file: StructureFile) -> float:
+    """From CalculiX's stress to Pa, if a displacement of 1 were 1 m."""
+    return file.kg_per_unit / file.metres_per_unit**2
+
+
 def read_cases(solved: Solved, count: int, mesh: MixedMesh, rows: Sparse, file: StructureFile) -> Reals:
     """For each of the first `count`, a column of the field and then `rows`, if a displacement of 1 were 1 m."""
-    units = {"STRESS": file.kg_per_unit / file.metres_per_unit**2, "TOSTRAIN": 1 / file.metres_per_unit}
+    units = {"STRESS": stress_unit(file), "TOSTRAIN": 1 / file.metres_per_unit}
     lone, columns = (
         places_of(mesh.node_ids, solved.lone_ids),
         np.empty((count, mesh.nodes.size + rows.shape[0])),
@@ -133,7 +138,7 @@ class ExpandedProbes(NodalProbes):
             else:
                 depths[:] = depths > 0.5
         elif self._rounds[location.cells].all():
-            location = self._in_round_beam(location)
+            location = in_round_beam(self._mesh, location)
         return super()._tensor(location, probe, key)
 
     def _faces_at(self, location: Location) -> tuple[float, Reals]:
@@ -144,20 +149,18 @@ class ExpandedProbes(NodalProbes):
         normals = np.cross(*np.einsum("cni,cnt->tci", self._mesh.nodes[location.nodes], slopes))
         return 0.0, normals / np.linalg.norm(normals, axis=1, keepdims=True)
 
-    def _in_round_beam(self, location: Location) -> Location:
-        """CalculiX extrapolates stress to a brick's corners as if its sides were flat.
 
-        So in a round beam, the corners' values are those of other points: the corners of the flat-sided brick
-        that has the same integration points. The gauge is placed in that brick.
-        """
-        flat, references = SHAPES["hexahedron"], []
-        sampled = 0.5 + (flat.corners - 0.5) / np.sqrt(3)
-        for points, at in zip(self._mesh.nodes[location.nodes], location.reference, strict=True):
-            corners = np.linalg.solve(flat.shapes(sampled), location.shape.shapes(sampled) @ points)
-            target = location.shape.shapes(at[None]) @ points
-            for _ in range(4):
-                at = at + np.linalg.solve(
-                    corners.T @ flat.slopes(at[None])[0], (target - flat.shapes(at[None]) @ corners)[0]
-                )
-            references.append(at)
-        return Location(flat, location.cells, location.nodes[:, :8], np.array(references), location.distance)
+def in_round_beam(mesh: Geometry, location: Location) -> Location:
+    """CalculiX extrapolates stress to a brick's corners as if its sides were flat.
+
+    So in a round beam, the corners' values are those of other points: the corners of the flat-sided brick
+    that has the same integration points. The point is placed in that brick.
+    """
+    flat, points, at = SHAPES["hexahedron"], mesh.nodes[location.nodes], location.reference
+    sampled = 0.5 + (flat.corners - 0.5) / np.sqrt(3)
+    corners = np.linalg.solve(flat.shapes(sampled), location.shape.shapes(sampled)) @ points
+    targets = location.shape.shapes(at)[:, None] @ points
+    for _ in range(4):
+        misses = targets - flat.shapes(at)[:, None] @ corners
+        at = at + np.linalg.solve(corners.swapaxes(1, 2) @ flat.slopes(at), misses.swapaxes(1, 2))[..., 0]
+    return Location(flat, location.cells, location.nodes[:, :8], at, location.distance)

@@ -190,7 +190,7 @@ class Jobs:
             *_listed("*NSET,NSET=VSENSE_PRINTED", printed),
         ]
         output = ["*NODE OUTPUT,OUTPUT=3D", "U", "*NODE PRINT,NSET=VSENSE_PRINTED,GLOBAL=YES", "U"]
-        output += ["*ELEMENT OUTPUT", f"{self._tensors},NOE"] if self._tensors else []
+        output += ["*ELEMENT OUTPUT", f"{self._tensors},NOE"]
         # Rubber has a stiffness only about a state of strain, so a step with no load gives it one.
         rubbery = any(keyword.name.startswith("HYPER") for keyword in self._deck.keywords)
         lines += ["*STEP,NLGEOM", "*STATIC", "*END STEP"] * rubbery

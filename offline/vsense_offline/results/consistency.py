@@ -29,56 +29,65 @@ def _pairs(corners: int) -> Indices:
 
 
 def sample_points(shape: Shape) -> Reals:
-    """Where `misfit` needs the tensors: at the corners, and halfway between every two."""
+    """Where `misfits` needs the tensors: at the corners, and halfway between every two."""
     return np.vstack([shape.corners, shape.corners[_pairs(len(shape.corners))].mean(axis=0)])
 
 
-def misfit(quantity: str, corners: Reals, motions: Reals, tensors: Reals, normal: Reals | None) -> float:
-    """From 0 to 1, over cases that are scaled to the same strain energy.
+def misfits(quantity: str, corners: Reals, motions: Reals, tensors: Reals, normals: Reals | None) -> Reals:
+    """(cells,), from 0 to 1, over cases that are scaled to the same strain energy.
 
-    `corners` is (corners, 3), `motions` (cases, corners, 3 or 6) and `tensors` (cases, faces, points, 3, 3).
+    `corners` is (cells, corners, 3), `motions` (cells, cases, corners, 3 or 6), `tensors` (cells, cases, faces,
+    points, 3, 3) and a shell's `normals` (cells, 3). All but `tensors` may be those of one cell.
     """
-    first, second = _pairs(len(corners))
-    lengths = np.linalg.norm(corners[second] - corners[first], axis=1)
-    along = (corners[second] - corners[first]) / np.maximum(lengths, 1e-300)[:, None]
-    changes = motions[:, second] - motions[:, first]
+    count, cells = corners.shape[1], len(tensors)
+    first, second = _pairs(count)
+    lines = corners[:, second] - corners[:, first]
+    lengths = np.linalg.norm(lines, axis=-1)
+    along = lines / np.maximum(lengths, 1e-300)[..., None]
+    changes = motions[:, :, second] - motions[:, :, first]
     means = (
-        tensors[:, :, first] + 4 * tensors[:, :, len(corners) :] + tensors[:, :, second]
+        tensors[:, :, :, first] + 4 * tensors[:, :, :, count:] + tensors[:, :, :, second]
     ) / 6  # Simpson's rule
-    normal_parts = np.einsum("cfpij,pi,pj,p->fcp", means, along, along, lengths)
-    traces = np.einsum("cfpii,p->fcp", means, lengths)
-    ratios = _POISSON_RATIOS[:, None, None] if quantity == "stress" else np.zeros((1, 1, 1))
-    # (faces, ratios, cases, pairs)
-    expected = np.array(
-        [(1 + ratios) * own - ratios * trace for own, trace in zip(normal_parts, traces, strict=True)]
+    # Each is (faces, cells, 1, cases × pairs).
+    normal_parts, traces = (
+        np.einsum("zcfpij,zpij->fzcp", means, weights).reshape(means.shape[2], cells, 1, -1)
+        for weights in (lines[..., None] * along[..., None, :], lengths[..., None, None] * np.eye(3))
     )
-    stretch, scaled = (changes[..., :3] * along).sum(axis=-1), quantity == "stress"
-    if normal is None:
+    ratios = _POISSON_RATIOS[:, None] if quantity == "stress" else np.zeros((1, 1))
+    expected, scaled = (1 + ratios) * normal_parts - ratios * traces, quantity == "stress"
+
+    def along_lines(vectors: Reals) -> Reals:
+        return np.asarray((vectors * along[:, None]).sum(axis=-1).reshape(len(vectors), 1, -1))
+
+    stretch = along_lines(changes[..., :3])
+    if normals is None:
         return _unexplained(expected[0], stretch, scaled)
-    curve = (np.cross(changes[..., 3:], normal) * along).sum(axis=-1)
+    curve = along_lines(np.cross(changes[..., 3:], normals[:, None, None]))
     membrane, bending = expected.mean(axis=0), (expected[1] - expected[0]) / 2
-    least = _MINOR * np.linalg.norm([membrane[0], bending[0]])
-    misfits = [0.0]
-    if np.linalg.norm(bending[0]) > least or _THINNEST * lengths.max() * np.linalg.norm(
-        curve
-    ) > np.linalg.norm(stretch):
-        misfits.append(_unexplained(bending, curve, True))
-    if np.linalg.norm(membrane[0]) > least:
-        # The nodes of a shell with an offset stretch when it bends, so that share may be left out of both sides.
-        unit = curve / max(np.linalg.norm(curve), 1e-300)
-        rest, others = (
-            part - (part * unit).sum(axis=(-2, -1), keepdims=True) * unit for part in (stretch, membrane)
-        )
-        misfits.append(min(_unexplained(membrane, stretch, scaled), _unexplained(others, rest, scaled)))
-    return max(misfits)
+    stretched, bent = _size(membrane)[:, 0], _size(bending)[:, 0]
+    least = _MINOR * np.hypot(stretched, bent)
+    bends = (bent > least) | (_THINNEST * lengths.max(axis=1) * _size(curve)[:, 0] > _size(stretch)[:, 0])
+    # The nodes of a shell with an offset stretch when it bends, so that share may be left out of both sides.
+    unit = curve / np.maximum(_size(curve), 1e-300)[..., None]
+    rest, others = (part - (part * unit).sum(axis=-1, keepdims=True) * unit for part in (stretch, membrane))
+    of_membrane = np.minimum(_unexplained(membrane, stretch, scaled), _unexplained(others, rest, scaled))
+    return np.asarray(
+        np.maximum(bends * _unexplained(bending, curve, True), (stretched > least) * of_membrane)
+    )
 
 
-def _unexplained(expected: Reals, found: Reals, scaled: bool) -> float:
-    """For the best of the `expected`. If `scaled`, that may be multiplied by any positive number."""
-    expected, found = expected.reshape(len(expected), -1), found.ravel()
-    if not found.any():
-        return float(expected.any())
+def _size(values: Reals) -> Reals:
+    return np.asarray(np.sqrt(np.einsum("...i,...i->...", values, values)))
+
+
+def _unexplained(expected: Reals, found: Reals, scaled: bool) -> Reals:
+    """(cells,), for the best of `expected`, (cells, choices, values). `found` is (cells, 1, values).
+
+    If `scaled`, that may be multiplied by any positive number.
+    """
+    size, anything = _size(found)[:, 0], expected.any(axis=(1, 2))
     if scaled:
-        scales = np.maximum(expected @ found, 0) / np.maximum((expected**2).sum(axis=1), 1e-300)
-        expected = scales[:, None] * expected
-    return min(float(np.linalg.norm(expected - found, axis=1).min() / np.linalg.norm(found)), 1.0)
+        scales = np.maximum((expected * found).sum(axis=-1), 0) / np.maximum(_size(expected) ** 2, 1e-300)
+        expected = scales[..., None] * expected
+    misses = np.minimum(_size(expected - found).min(axis=1), size)
+    return np.where(size > 0, misses / np.maximum(size, 1e-300), anything)

@@ -15,12 +15,14 @@ from vsense_offline.readers import read_mixed_mesh
 from vsense_offline.readers.abaqus.keywords import read_keywords
 from vsense_offline.results.solution import (
     Case,
+    CellStresses,
     Request,
     Solution,
     Tensors,
     as_matrices,
     own_nodes,
     require_every_mode,
+    surface_cells,
     unusable,
 )
 
@@ -40,9 +42,14 @@ def read(path: Path, request: Request) -> Solution:
         mesh = _with_groups(mesh, request.deck, request.metres_per_unit)
     modes, statics = _cases(results.fields)
     cells = [cell for cell in request.cells(mesh) if mesh.dimensions[cell] == 3]
+    solids = {b.shape.name: b.cells[own, None] for b, own in surface_cells(mesh) if b.shape.dimension == 3}
 
     def case(fields: dict[str, Field]) -> Case:
         tensors: Tensors = {}
+        surface = {}
+        if "STRESS" in fields:
+            table = results.values(fields["STRESS"], mesh.node_ids).astype(np.float32)
+            surface = {name: CellStresses(table, nodes) for name, nodes in solids.items()}
         for quantity, name in (("stress", "STRESS"), ("strain", "TOSTRAIN")):
             if cells and name in fields:
                 values = results.values(fields[name], mesh.node_ids)
@@ -52,7 +59,9 @@ def read(path: Path, request: Request) -> Solution:
             # They include the reactions, which do no work. Those of a node set are only the reactions.
             forces = results.values(fields["FORC"], mesh.node_ids)
             forces = forces if np.isfinite(forces).all() else None
-        return Case(results.values(fields["DISP"], mesh.node_ids).astype(np.float32), tensors, forces)
+        return Case(
+            results.values(fields["DISP"], mesh.node_ids).astype(np.float32), tensors, forces, surface
+        )
 
     try:
         heads = [fields["DISP"].parameters for fields in modes]

@@ -9,16 +9,15 @@ from vsense.model import Channel, Gauge
 from vsense.model.types import Point
 from vsense.settings.yamlfile import Key
 from vsense_offline.mesh.locate import Location
-from vsense_offline.mesh.shapes import SHAPES, Shape
 from vsense_offline.nodal_probes import NodalProbes, read_rows
 from vsense_offline.probe_specs import TENSOR_QUANTITIES, GaugeSpec, Probe, Sensor
 from vsense_offline.probes import OUT_OF_PLANE, tensors_of
-from vsense_offline.results.consistency import TOLERANCE, misfit, sample_points
+from vsense_offline.results.consistency import TOLERANCE, misfits, sample_points
 from vsense_offline.results.modes import Modes
-from vsense_offline.results.solution import Case, Solution
+from vsense_offline.results.node_means import SAME_FACE
+from vsense_offline.results.solution import Case, Solution, place_weights
 from vsense_offline.structure import StructureFile
 
-_CHECKED_MODES = 10
 _OFF_MIDDLE = 1e-3  # of a cell's size
 _ON_FACE = 0.02  # the weight of the nodes that are off it
 
@@ -32,13 +31,6 @@ def read_cases(rows: Sparse, cases: Sequence[Case]) -> Reals:
             rows, values | ({"rotation": case.motion[:, 3:]} if case.motion[:, 3:].size else {})
         )
     return found
-
-
-def _weights(shape: Shape, places: int, points: Reals) -> Reals:
-    """(points, places): for values at all of a cell's nodes, at its corners, or at its centre."""
-    if places == 1:
-        return np.ones((len(points), 1))
-    return (shape if places == len(shape.parents) else SHAPES[shape.name.rstrip("0123456789")]).shapes(points)
 
 
 def _title(key: Key) -> str:
@@ -170,7 +162,7 @@ class ResultProbes(NodalProbes):
                 "is in a shell's middle surface, or beside its edge. Bending makes its two faces differ, so put the "
                 "point on the one that is meant: half the thickness off the middle.",
             )
-        return location.among(heights > 0.9 * heights.max())
+        return location.among(heights > SAME_FACE * heights.max())
 
     def _in_cell(self, location: Location, index: int, probe: Probe, quantity: str, key: Key) -> Reals:
         """(rows, cases)."""
@@ -191,7 +183,7 @@ class ResultProbes(NodalProbes):
         tensors = np.full((len(self._cases), 1 if normal is None else 2, len(points), 3, 3), np.nan)
         for place, case in enumerate(self._cases):
             if (own := case.tensors.get((quantity, cell))) is not None:
-                tensors[place] = np.einsum("pn,fnij->fpij", _weights(shape, own.shape[1], points), own)
+                tensors[place] = np.einsum("pn,fnij->fpij", place_weights(shape, own.shape[1], points), own)
         if not np.isfinite(tensors[: len(self._modes.cases)]).all():
             return np.full((len(contraction), len(self._cases)), np.nan)
         corners = location.nodes[index, : len(shape.corners)]
@@ -213,27 +205,25 @@ class ResultProbes(NodalProbes):
             raise self._refusal(
                 probe, key, "is on a shell, and without rotations its faces cannot be told apart."
             )
-        modes = self._modes
-        scales = np.ones(len(self._cases))
-        scales[modes.rigid : len(modes.cases)] = modes.eigenvalues[modes.rigid :] ** -0.5
-        lowest = [*range(modes.rigid, len(modes.cases))][:_CHECKED_MODES]
-        given = [k for k in range(len(modes.cases), len(self._cases)) if np.isfinite(tensors[k]).all()]
-        used = lowest + [k for k in given if self._cases[k].motion.shape == self._cases[0].motion.shape]
-        motions = np.array([scales[k] * self._cases[k].motion[corners].astype(float) for k in used])
-        orders = [tensors] if self._solution.faces_in_order or normal is None else [tensors, tensors[:, ::-1]]
-        misfits = [
-            misfit(
-                quantity, self._mesh.nodes[corners], motions, (order[used, :, 1:].T * scales[used]).T, normal
-            )
-            for order in orders
+        used = [
+            (k, scale) for k, scale in self._modes.checked(self._statics) if np.isfinite(tensors[k]).all()
         ]
-        if min(misfits) <= TOLERANCE:
-            return orders[int(np.argmin(misfits))]
+        motions = np.array([scale * self._cases[k].motion[corners].astype(float) for k, scale in used])
+        orders = [tensors] if self._solution.faces_in_order or normal is None else [tensors, tensors[:, ::-1]]
+        found = misfits(
+            quantity,
+            self._mesh.nodes[corners][None],
+            motions[None],
+            np.array([[scale * order[k, :, 1:] for k, scale in used] for order in orders]),
+            None if normal is None else normal[None],
+        )
+        if found.min() <= TOLERANCE:
+            return orders[int(found.argmin())]
         if quantity == "strain" and normal is None:
             return tensors * np.nan  # the displacements give it
         raise self._refusal(
             probe,
             key,
-            f"is where the file's {quantity} is {min(misfits):.0%} from what its displacements imply. It may be along "
+            f"is where the file's {quantity} is {found.min():.0%} from what its displacements imply. It may be along "
             "other axes or of the other face; or the material is not isotropic, or the mesh is too coarse there.",
         )

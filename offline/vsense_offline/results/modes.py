@@ -1,5 +1,6 @@
 """A file's modes, checked, in rising order, and scaled to unit mass in SI."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,8 @@ from vsense_offline.results.solution import Case, Solution, peak_at_one
 from vsense_offline.sources.common import count_rigid_modes
 from vsense_offline.structure import StructureFile
 
+_CHECKED_MODES = 10
+
 
 @dataclass(frozen=True, eq=False)
 class Modes:
@@ -20,6 +23,17 @@ class Modes:
     rigid: int
     order: Indices  # (the file's modes,): the place of each there. Any that were added come before them
     scales: Reals  # likewise: what each was multiplied by, once it was in SI
+
+    def checked(self, statics: Sequence[Case]) -> list[tuple[int, float]]:
+        """The cases whose tensors are checked: each one's place among modes and `statics`, and its scale.
+
+        They are the lowest modes and the like static cases, all at the same strain energy.
+        """
+        lowest = range(self.rigid, len(self.cases))[:_CHECKED_MODES]
+        alike = [k for k, case in enumerate(statics) if case.motion.shape == self.cases[0].motion.shape]
+        return [(k, self.eigenvalues[k] ** -0.5) for k in lowest] + [
+            (len(self.cases) + k, 1.0) for k in alike
+        ]
 
     @property
     def top_hz(self) -> float:
@@ -34,6 +48,7 @@ def in_si(case: Case, file: StructureFile, scale: float = 1.0) -> Case:
         case.motion * (scale * lengths[: case.motion.shape[1]]).astype(np.float32),
         {key: values * factors[key[0]] for key, values in case.tensors.items()},
         None if case.forces is None else case.forces * (mass * length**2 / lengths[: case.forces.shape[1]]),
+        case.scaled_surface(factors["stress"]),
     )
 
 

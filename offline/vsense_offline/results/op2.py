@@ -15,7 +15,7 @@ from vsense_offline.readers.nastran import mixed_draft
 from vsense_offline.readers.nastran_cards import bulk_cards, parameters
 from vsense_offline.readers.nastran_grids import Grids
 from vsense_offline.results.op2_tables import Output, Tables
-from vsense_offline.results.op2_tensors import STRAIN_TABLES, STRESS_TABLES, tensors_in
+from vsense_offline.results.op2_tensors import STRAIN_TABLES, STRESS_TABLES, surface_in, tensors_in
 from vsense_offline.results.solution import (
     Case,
     Request,
@@ -23,6 +23,7 @@ from vsense_offline.results.solution import (
     Tensors,
     peak_at_one,
     require_every_mode,
+    surface_cells,
     turned,
     unusable,
 )
@@ -114,18 +115,22 @@ def _solution(tables: Tables, deck: _Deck, cells: list[int]) -> Solution:
     motions = _motions(tables)
     known = {output.case for output in motions}
     tensors: dict[tuple[int, ...], Tensors] = defaultdict(dict)
-    for output in tables.outputs(*STRESS_TABLES, *STRAIN_TABLES) if cells else ():
+    stresses: dict[tuple[int, ...], list[Output]] = defaultdict(list)
+    outer = surface_cells(deck.mesh)
+    for output in tables.outputs(*STRESS_TABLES, *(STRAIN_TABLES if cells else ())):
         # MYSTRAN marks a mode's stresses as static, with the mode's number in place of the load's.
         key = output.case if output.case in known else (_MODAL, *output.header.integers[3:5].tolist())
         if output.analysis in (_STATIC, _MODAL):
             tensors[key] |= tensors_in(output, deck.mesh, cells)
+            stresses[key] += [output] * (output.table in STRESS_TABLES)
     loads = {output.case: output for output in tables.outputs("OPG1", "OPGV1") if output.is_plain}
 
     def case(output: Output) -> Case:
         forces = None
         if output.analysis == _STATIC and output.case in loads:
             forces = turned(np.nan_to_num(_at_nodes(loads[output.case], deck)), deck.turned, deck.axes)
-        return Case(_in_basic(output, deck), tensors[output.case], forces)
+        surface = surface_in(stresses.pop(output.case, []), deck.mesh, outer)
+        return Case(_in_basic(output, deck), tensors[output.case], forces, surface)
 
     modes = [output for output in motions if output.analysis == _MODAL]
     if len({output.case[1] for output in modes}) > 1:

@@ -50,7 +50,9 @@ def with_rigid_modes(modes: Modes, mesh: MixedMesh, file: StructureFile) -> tupl
         )
     shapes = (rigid @ mixture * np.sqrt(squares[0]))[:, : modes.cases[0].motion.shape[1]].astype(np.float32)
     unstrained = {key: np.zeros_like(values) for key, values in modes.cases[0].tensors.items()}
-    cases = [Case(shapes[..., index], unstrained) for index in range(6)]
+    cases = [
+        Case(shapes[..., index], unstrained, None, modes.cases[0].scaled_surface(0)) for index in range(6)
+    ]
     restored = replace(
         modes, cases=cases + modes.cases, eigenvalues=np.append(np.zeros(6), modes.eigenvalues), rigid=6
     )

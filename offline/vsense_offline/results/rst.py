@@ -3,6 +3,7 @@
 The library gives the records. Its own turning to global axes leaves out rotations, so that is done here.
 """
 
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from vsense_offline.readers.isolated import isolated
 from vsense_offline.results.measures import cell_measures
 from vsense_offline.results.solution import (
     Case,
+    CellStresses,
     Request,
     Solution,
     Tensors,
@@ -25,6 +27,7 @@ from vsense_offline.results.solution import (
     from_axes,
     peak_at_one,
     require_every_mode,
+    surface_cells,
     turned,
     unusable,
 )
@@ -113,7 +116,7 @@ class _Results:
         angles = np.array(file.mesh.node_angles)[places_of(given.node_ids, self.mesh.node_ids)]
         self._turned = np.flatnonzero(angles.any(axis=1))
         self._axes = _axes(angles[self._turned]) if len(self._turned) else np.zeros((0, 3, 3))
-        self._cells = request.cells(self.mesh)
+        self._cells, self._outer = request.cells(self.mesh), surface_cells(self.mesh)
 
     def motion(self, index: int) -> Reals:
         """Along each node's own axes."""
@@ -142,25 +145,41 @@ class _Results:
         return turned(forces, self._turned, self._axes)
 
     def case(self, index: int, motion: Reals, forces: Reals | None = None) -> Case:
-        return Case(turned(motion, self._turned, self._axes), self._tensors(index), forces)
+        tensors: Tensors = {
+            (quantity, self._cells[place]): found
+            for quantity in _RECORDS
+            for place, found in self._tensors(index, self._cells, quantity)
+        }
+        return Case(turned(motion, self._turned, self._axes), tensors, forces, self._surface(index))
 
-    def _tensors(self, index: int) -> Tensors:
-        if not self._cells or not self._file._result_solution_header(index)["ptrESL"]:
-            return {}
+    def _surface(self, index: int) -> dict[str, CellStresses]:
+        surface = {}
+        for (shape, _, first), cells in self._outer:
+            matrices = np.full(
+                (len(cells), 2 if shape.dimension == 2 else 1, len(shape.corners), 3, 3), np.nan
+            )
+            for place, found in self._tensors(index, (first + cells).tolist(), "stress"):
+                if found.shape == matrices.shape[1:]:
+                    matrices[place] = found
+            if not np.isnan(matrices).all():
+                surface[shape.name] = CellStresses.of(matrices)
+        return surface
+
+    def _tensors(self, index: int, cells: Sequence[int], quantity: str) -> Iterator[tuple[int, Reals]]:
+        """For each of the `cells` that has them: its place among those, and its tensors."""
+        if not cells or not self._file._result_solution_header(index)["ptrESL"]:
+            return
         offsets, _, start = self._file._element_solution_header(index)
-        tensors, numbers = {}, self.mesh.cell_ids[self._cells]
+        (record, width), numbers = _RECORDS[quantity], self.mesh.cell_ids[cells]
         places = places_of(np.array(self._file._resultheader["eeqv"]), numbers)
-        for cell, number, place in zip(self._cells, numbers, places, strict=True):
+        for own, (number, place) in enumerate(zip(numbers, places, strict=True)):
             if place < 0 or not offsets[place]:
                 continue
             at = int(start + offsets[place])
             pointers = self._file.read_record(at).tolist()
-            angles = self._record(at, pointers[_ANGLES])
-            for quantity, (record, width) in _RECORDS.items():
-                values = self._record(at, pointers[record])
-                if (found := element_tensors(self._elements[number], values, width, angles)) is not None:
-                    tensors[quantity, cell] = found
-        return tensors
+            values, angles = (self._record(at, pointers[k]) for k in (record, _ANGLES))
+            if (found := element_tensors(self._elements[number], values, width, angles)) is not None:
+                yield own, found
 
     def _record(self, start: int, pointer: int) -> Reals:
         """A negative pointer stands for that many zeros."""
@@ -195,7 +214,7 @@ def element_tensors(element: Element, values: Reals, width: int, angles: Reals) 
         middle = np.abs(components - components.mean(axis=0)).sum(axis=(1, 2)).argmin()
         components = np.delete(components, middle, axis=0)
     matrices = as_matrices(components)
-    if len(angles) >= 3:
+    if len(angles) >= 3 and angles.any():
         matrices = from_axes(
             matrices, _axes(angles[: 3 * corners if len(angles) >= 3 * corners else 3].reshape(-1, 3))
         )

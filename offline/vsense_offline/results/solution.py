@@ -1,15 +1,18 @@
 """What every result file is read into. Values are in the file's own units, along the global axes."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from vsense.arrays import Indices, Reals
 from vsense.model.types import Point
+from vsense_offline.mesh.geometry import Block
 from vsense_offline.mesh.locate import Locator
 from vsense_offline.mesh.mixed import MeshProblem, MixedMesh
+from vsense_offline.mesh.shapes import SHAPES, Shape
+from vsense_offline.probes import PAIRS
 
 Tensors = dict[tuple[str, int], Reals]
 """By `stress` or `strain`, and cell: (faces, places, 3, 3).
@@ -25,7 +28,7 @@ class Request:
 
     metres_per_unit: float
     deck: Path | None = None
-    gauges: tuple[Point, ...] = ()  # m: stresses and strains are wanted only there
+    gauges: tuple[Point, ...] = ()  # m: strains are wanted only there, and stresses on the surface too
 
     def cells(self, mesh: MixedMesh) -> list[int]:
         """The solids and shells at the gauges."""
@@ -36,6 +39,28 @@ class Request:
         return sorted(cell for cell in found if mesh.dimensions[cell] >= 2)
 
 
+def surface_cells(mesh: MixedMesh) -> list[tuple[Block, Indices]]:
+    """Each block's shells, or its solids with a face on the surface, numbered within the block."""
+    outer = np.unique(mesh.face_cells[mesh.boundary])
+    found = [(b, outer[(outer >= b.first) & (outer < b.first + len(b.cells))] - b.first) for b in mesh.blocks]
+    return [(block, cells) for block, cells in found if len(cells)]
+
+
+@dataclass(frozen=True, eq=False)
+class CellStresses:
+    """The stress in one block's `surface_cells`. Cells share the entries of a table, and scaling copies nothing."""
+
+    table: Reals  # (entries, 6), float32: xx, yy, zz, xy, yz, zx. NaN where the file has none
+    entries: Indices  # (cells, faces, places), with faces and places as in `Tensors`
+    factor: float = 1.0
+
+    @classmethod
+    def of(cls, matrices: Reals) -> "CellStresses":
+        """From (cells, faces, places, 3, 3)."""
+        table = as_components(matrices).reshape(-1, 6).astype(np.float32)
+        return cls(table, np.arange(len(table), dtype=np.int32).reshape(matrices.shape[:3]))
+
+
 @dataclass(frozen=True, eq=False)
 class Case:
     """A mode, or the response to a static load."""
@@ -43,6 +68,10 @@ class Case:
     motion: Reals  # (nodes, 3 or 6): displacements and then any rotations. NaN where the file has none
     tensors: Tensors
     forces: Reals | None = None  # (nodes, 3 or 6): a static case's forces and moments, if they are recorded
+    surface: Mapping[str, CellStresses] = field(default_factory=dict)  # by the name of a block's shape
+
+    def scaled_surface(self, factor: float) -> dict[str, CellStresses]:
+        return {name: replace(own, factor=factor * own.factor) for name, own in self.surface.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +91,18 @@ class Solution:
 def as_matrices(components: Reals) -> Reals:
     """From (..., 6), in the order xx, yy, zz, xy, yz, zx, to (..., 3, 3)."""
     return np.asarray(components[..., [[0, 3, 5], [3, 1, 4], [5, 4, 2]]], float)
+
+
+def as_components(matrices: Reals) -> Reals:
+    """The reverse of that."""
+    return np.asarray(matrices[..., PAIRS[0], PAIRS[1]])
+
+
+def place_weights(shape: Shape, places: int, points: Reals) -> Reals:
+    """(points, places): for values at all of a cell's nodes, at its corners, or at its centre."""
+    if places == 1:
+        return np.ones((len(points), 1))
+    return (shape if places == len(shape.parents) else SHAPES[shape.name.rstrip("0123456789")]).shapes(points)
 
 
 def from_axes(matrices: Reals, axes: Reals) -> Reals:

@@ -77,7 +77,8 @@ def residual_of(case: Case, forces: Reals, modes: Modes, mesh: MixedMesh) -> Res
             else f"it moves the modes {stray / max(size, 1e-300):.1%} differently from that force"
         )
     tensors = {key: scale * values for key, values in case.tensors.items()}
-    return Residual(replace(case, motion=scale * case.motion, tensors=tensors), forces, shares, motion, left)
+    scaled = replace(case, motion=scale * case.motion, tensors=tensors, surface=case.scaled_surface(scale))
+    return Residual(scaled, forces, shares, motion, left)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,17 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from vsense.arrays import Reals
+from vsense.arrays import Indices, Reals
+from vsense_offline.mesh.geometry import Block
 from vsense_offline.mesh.mixed import MeshProblem, MixedDraft, MixedMesh
 from vsense_offline.mesh.shapes import SHAPES
 from vsense_offline.readers.with_meshio import load_vtu, tagged_sets
 from vsense_offline.results.solution import (
     Case,
+    CellStresses,
     Request,
     Solution,
+    as_components,
     as_matrices,
     own_nodes,
     require_every_mode,
+    surface_cells,
 )
 
 _NAME = re.compile(r"(mode|static)[ _-]?0*(\d+)(?:[ _-](\w+))?")
@@ -38,7 +42,7 @@ def read(path: Path, request: Request) -> Solution:
         raise MeshProblem("holds its own mesh and groups. Remove `mesh` from `results`.")
     grid = load_vtu(path)
     mesh = _draft(grid).finish(request.metres_per_unit)
-    cells = request.cells(mesh)
+    cells, outer = request.cells(mesh), surface_cells(mesh)
     found: dict[str, dict[int, dict[str, tuple[bool, Reals]]]] = {"mode": {}, "static": {}}
     on_cells = {name: np.concatenate(blocks) for name, blocks in grid.cell_data.items()}
     for at_nodes, arrays, ids in ((False, on_cells, mesh.cell_ids), (True, grid.point_data, mesh.node_ids)):
@@ -51,7 +55,10 @@ def read(path: Path, request: Request) -> Solution:
         raise MeshProblem("numbers its arrays from 0. The first are mode_1 and static_1.")
     require_every_mode(list(found["mode"]))
     modes, statics = (
-        [_case(f"{kind}_{number}", parts, mesh, cells) for number, parts in sorted(found[kind].items())]
+        [
+            _case(f"{kind}_{number}", parts, mesh, cells, outer)
+            for number, parts in sorted(found[kind].items())
+        ]
         for kind in found
     )
     hertz, masses = (_listed(grid, name, len(modes)) for name in ("frequencies_hz", "modal_masses"))
@@ -100,7 +107,36 @@ def _draft(grid: Any) -> MixedDraft:
     return draft
 
 
-def _case(name: str, parts: dict[str, tuple[bool, Reals]], mesh: MixedMesh, cells: list[int]) -> Case:
+def _faces(quantity: str, dimension: int) -> list[str]:
+    return [quantity] if dimension == 3 else [f"{quantity}_bottom", f"{quantity}_top"]
+
+
+def _surface(
+    parts: dict[str, tuple[bool, Reals]], outer: list[tuple[Block, Indices]]
+) -> dict[str, CellStresses]:
+    surface = {}
+    for block, cells in outer:
+        faces = _faces("stress", block.shape.dimension)
+        if not all(face in parts for face in faces):
+            continue
+        tables, entries = list[Reals](), []
+        for at_nodes, values in (parts[face] for face in faces):
+            entries.append(
+                sum(map(len, tables)) + (block.cells[cells] if at_nodes else block.first + cells[:, None])
+            )
+            tables.append(values if values.shape[1:] == (6,) else as_components(values.reshape(-1, 3, 3)))
+        places = np.stack(np.broadcast_arrays(*entries), axis=1).astype(np.int32)
+        surface[block.shape.name] = CellStresses(np.vstack(tables, dtype=np.float32), places)
+    return surface
+
+
+def _case(
+    name: str,
+    parts: dict[str, tuple[bool, Reals]],
+    mesh: MixedMesh,
+    cells: list[int],
+    outer: list[tuple[Block, Indices]],
+) -> Case:
     if "" not in parts:
         raise MeshProblem(f"has {name}_{next(iter(parts))} and no {name}, the displacements.")
 
@@ -112,8 +148,10 @@ def _case(name: str, parts: dict[str, tuple[bool, Reals]], mesh: MixedMesh, cell
     tensors = {}
     for quantity in ("stress", "strain"):
         for cell in cells:
-            faces = [quantity] if mesh.dimensions[cell] == 3 else [f"{quantity}_bottom", f"{quantity}_top"]
+            faces = _faces(quantity, mesh.dimensions[cell])
             if all(face in parts for face in faces):
                 tensors[quantity, cell] = np.array([tensor(face, cell) for face in faces])
     motion = np.hstack([parts[part][1] for part in ("", "rotation") if part in parts]).astype(np.float32)
-    return Case(motion, tensors, parts["force"][1].astype(float) if "force" in parts else None)
+    return Case(
+        motion, tensors, parts["force"][1].astype(float) if "force" in parts else None, _surface(parts, outer)
+    )

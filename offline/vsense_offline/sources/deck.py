@@ -12,10 +12,11 @@ from vsense.errors import InputError
 from vsense.model import Model, Reduction
 from vsense.model.reduction import TOLERANCE, kept_modes
 from vsense_offline.calculix.deck import Deck, read_deck
-from vsense_offline.calculix.expanded import ExpandedProbes, discrete_cells, expand, read_cases
+from vsense_offline.calculix.expanded import ExpandedProbes, discrete_cells, expand, read_cases, stress_unit
 from vsense_offline.calculix.jobs import Jobs
 from vsense_offline.calculix.residuals import ResidualFit
 from vsense_offline.calculix.run import find_ccx
+from vsense_offline.calculix.surface import SurfaceReader
 from vsense_offline.load_patches import patch_patterns
 from vsense_offline.loads import build_loads
 from vsense_offline.mesh.geometry import Group
@@ -134,6 +135,8 @@ def build(file: StructureFile, options: Options) -> Model:
             forces, fitter.wanted, softness=1e-9 * mass * (2 * np.pi * max_frequency_hz) ** 2
         )
         residuals = fitter.fit(modes, read_cases(direct, len(direct.cases), mesh, rows, file), size)
+        surface = SurfaceReader(expanded)
+        stresses = surface.read(solved, count), surface.read(direct, len(direct.cases))
     notes += noted(_agreement_notes(residuals.error, file))
 
     sizes, to_si = (
@@ -141,6 +144,8 @@ def build(file: StructureFile, options: Options) -> Model:
         (file.kg_per_unit * deck.segments) ** -0.5,
     )
     columns = to_si * np.hstack([modes, residuals.shapes / sizes])
+    scales = to_si * stress_unit(file) / np.append(np.ones(count), sizes)
+    surface_stress, stress_notes = surface.on_coordinates(*stresses, fitter, scales)
     couplings = sizes[:, None] * np.tile(totals[:, None] * patterns.T.toarray(), (2, 1))
     load_map = to_si * np.vstack([at_loads @ loads, couplings])
     spread = sparse.kron(expanded.spread, sparse.eye_array(3), "csr")
@@ -162,6 +167,7 @@ def build(file: StructureFile, options: Options) -> Model:
         gauge_rows=sparse.csr_array(columns[size + len(channels) :]),
         mass_kg=mass * file.kg_per_unit,
         reduction=Reduction(max_frequency_hz, columns[:size].astype(np.float32), load_map, node_masses),
-        notes=notes,
+        surface_stress=surface_stress,
+        notes=notes + noted(stress_notes),
         **oscillators(np.append(eigenvalues, residuals.eigenvalues), count, rigid_modes),
     )

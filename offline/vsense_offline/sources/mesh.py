@@ -17,6 +17,7 @@ from vsense_offline.meshing import make_mesh
 from vsense_offline.plausibility import check_mass, check_materials, check_size
 from vsense_offline.probe_specs import Probe
 from vsense_offline.probes import Probes, tensors_of
+from vsense_offline.solid_stress import surface_stress
 from vsense_offline.sources.common import Options, model_of, noted, reduced
 from vsense_offline.structure import StructureFile
 from vsense_offline.supports import apply_supports
@@ -91,6 +92,7 @@ def model_on(mesh: Mesh, file: StructureFile, options: Options) -> Model:
         sensor_rows=sensor_rows[:, free],
         gauges=gauges,
         gauge_rows=gauge_rows[:, free],
+        surface_stress=surface_stress(mesh, materials, free),
         mass_kg=mass_kg,
         natural_frequencies_hz=frequencies_hz[supports.rigid_modes :],
         rigid_modes=supports.rigid_modes,

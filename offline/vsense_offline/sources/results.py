@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from vsense.arrays import Indices, Reals
-from vsense.model import Model
+from vsense.model import Model, SurfaceStress
 from vsense.model.types import Reduction
 from vsense_offline.loads import build_loads
 from vsense_offline.plausibility import check_size
@@ -20,6 +20,7 @@ from vsense_offline.results.modes import Modes, band_notes, scaled_modes
 from vsense_offline.results.rigid import with_rigid_modes
 from vsense_offline.results.solution import Request
 from vsense_offline.results.statics import static_coordinates
+from vsense_offline.results.surface import ResultSurface
 from vsense_offline.sources.common import Options, loose_parts, model_of, noted, oscillators
 from vsense_offline.structure import StructureFile
 
@@ -51,15 +52,18 @@ def build(file: StructureFile, options: Options) -> Model:
     probes = ResultProbes(solution, modes, used, file)
     (channels, sensor_values), (gauges, gauge_values) = probes.sensor_values(), probes.gauge_values()
 
-    def on_coordinates(values: Reals) -> sparse.csr_array:
+    def on_coordinates(values: Reals) -> Reals:
         """From rows over the modes and the cases. A row that a case lacks keeps the modes alone."""
         left = values[:, :count] @ static.of_modes + values[:, count:] @ static.of_cases
-        return sparse.csr_array(np.hstack([values[:, :count], np.nan_to_num(left)]))
+        return np.hstack([values[:, :count], np.nan_to_num(left)], dtype=values.dtype)
 
     shapes = np.column_stack(
         [*(mode.motion[:, :3].ravel() for mode in modes.cases), static.shapes.astype(np.float32)]
     )
     load_map = np.vstack([(force_map.T @ shapes[:, :count]).T, static.load_map])
+    options.report("Checking the surface's stresses")
+    surface = ResultSurface(solution, modes, used, load_map[:count])
+    stress_nodes, stresses = surface.values()
     model = model_of(
         file,
         mesh,
@@ -69,15 +73,16 @@ def build(file: StructureFile, options: Options) -> Model:
         regions=regions,
         force_map=force_map,
         channels=channels,
-        sensor_rows=on_coordinates(sensor_values),
+        sensor_rows=sparse.csr_array(on_coordinates(sensor_values)),
         gauges=gauges,
-        gauge_rows=on_coordinates(gauge_values),
+        gauge_rows=sparse.csr_array(on_coordinates(gauge_values)),
+        surface_stress=SurfaceStress(stress_nodes, on_coordinates(stresses)) if len(stress_nodes) else None,
         mass_kg=mass_kg,
         reduction=Reduction(spec.max_frequency_hz, shapes, load_map, node_shares(mesh)),
         **oscillators(np.append(modes.eigenvalues, static.eigenvalues), count, modes.rigid),
     )
     cost = cost_note(loads.unserved(residuals, held), model, solution.export_advice["statics"])
-    return replace(model, notes=noted([*notes, *static_notes, *probes.notes, *cost]))
+    return replace(model, notes=noted([*notes, *static_notes, *probes.notes, *surface.notes, *cost]))
 
 
 def _held_nodes(modes: Modes) -> Indices:
