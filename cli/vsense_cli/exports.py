@@ -4,18 +4,19 @@ import cmath
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vsense.arrays import cycle_peak
+from vsense.arrays import Reals, cycle_peak
 from vsense.errors import InputError
 from vsense.files import atomic_write, reading
-from vsense.model import Model
+from vsense.model import Channel, Model
 from vsense.results import Field, Tone
+from vsense.settings.estimation import PipelineSettings
 from vsense.timestamps import SECOND
 
 if TYPE_CHECKING:
@@ -56,14 +57,38 @@ def _tone_cells(model: Model, tone: Tone) -> list[float | None]:
         cells += [end for interval in load.force_interval or [(None, None)] * 3 for end in interval]
     for gauge in model.gauges:
         read = tone.gauges[gauge.name]
-        cells += [read.amplitude, None if gauge.quantity == "von_mises" else cmath.phase(read.value)]
+        cells += [read.amplitude, None if gauge.size > 1 else cmath.phase(read.value)]
         cells += read.interval or (None, None)
     return cells
 
 
+def _check_columns(checks: Sequence[Channel]) -> list[str]:
+    columns = []
+    for channel in checks:
+        for side in ("measured", "predicted"):
+            columns += [f"{channel.name}.{side}{end}" for end in (f" [{channel.unit}]", ".phase [rad]")]
+        columns.append(f"{channel.name}.error")
+    return columns
+
+
+def _check_cells(checks: Sequence[Channel], tone: Tone) -> list[float | None]:
+    cells: list[float | None] = []
+    for check in (tone.checks.get(channel.name) for channel in checks):
+        cells += (
+            [*cmath.polar(check.measured), *cmath.polar(check.predicted), check.error]
+            if check
+            else [None] * 5
+        )
+    return cells
+
+
 @contextmanager
-def table_writer(path: Path, model: Model) -> Iterator[Writer]:
-    """A row for each window and tone. It replaces only an earlier table, and only once it is complete."""
+def table_writer(path: Path, model: Model, settings: PipelineSettings | None = None) -> Iterator[Writer]:
+    """A row for each window and tone. It replaces only an earlier table, and only once it is complete.
+
+    The check channels of the `settings` get columns too.
+    """
+    checks = [channel for channel in model.channels if settings and settings.is_check(channel.sensor)]
     if path.exists():
         with reading(path):
             if not path.is_file() or not _is_table(path):
@@ -72,15 +97,16 @@ def table_writer(path: Path, model: Model) -> Iterator[Writer]:
                 )
     with atomic_write(path) as file:
         text = io.TextIOWrapper(file, "utf-8", newline="", write_through=True)
-        table, columns = csv.writer(text), _tone_columns(model)
-        table.writerow([*_WINDOW_COLUMNS, *map(_as_text, columns)])
+        table, columns = csv.writer(text), _tone_columns(model) + _check_columns(checks)
+        table.writerow([*_WINDOW_COLUMNS, *map(_as_text, columns), "other_share"])
 
         def write(result: "Result") -> None:
             estimate = result.estimate
             excluded = _as_text(" ".join(f"{name}:{why}" for name, why in estimate.excluded.items()))
             window = [estimate.start, estimate.seconds, estimate.status, " ".join(estimate.flags), excluded]
-            for cells in [_tone_cells(model, tone) for tone in estimate.tones] or [[None] * len(columns)]:
-                table.writerow([*window, *cells])
+            rows = [_tone_cells(model, tone) + _check_cells(checks, tone) for tone in estimate.tones]
+            for cells in rows or [[None] * len(columns)]:
+                table.writerow([*window, *cells, estimate.other_share])
 
         try:
             yield write
@@ -120,11 +146,16 @@ def field_writer(folder: Path, model: Model) -> Iterator[Writer]:
 
 
 def _write_field(path: Path, model: Model, field: Field) -> None:
-    import meshio
-
     data = {"frequency_hz": np.full(len(model.nodes), field.frequency_hz)}
     for name, values in (("displacement", field.displacement), ("force", field.force)):
         data |= {f"{name}_real": values.real, f"{name}_imag": values.imag, f"{name}_peak": cycle_peak(values)}
+    write_vtu(path, model, data)
+
+
+def write_vtu(path: Path, model: Model, data: dict[str, Reals]) -> None:
+    """The mesh, with arrays over its nodes."""
+    import meshio
+
     # meshio cannot write quadratic wedges, so they go without their middle nodes.
     cells = [("wedge", c[:, :6]) if kind == "wedge15" else (kind, c) for kind, c in model.cell_blocks.items()]
     try:

@@ -31,3 +31,27 @@ def real_times(matrix: Any, values: Numbers) -> Numbers:
 def cycle_peak(amplitudes: Numbers) -> Any:
     """The greatest length over a cycle of the vector Re(x exp(iφ)), with x along the last axis."""
     return np.sqrt(((np.abs(amplitudes) ** 2).sum(-1) + np.abs((amplitudes**2).sum(-1))) / 2)
+
+
+def principal_peak(amplitudes: Numbers) -> Any:
+    """The largest magnitude of any eigenvalue of Re(σ exp(iφ)) over a cycle.
+
+    The last axis holds σ as xx, yy, zz, xy, yz, zx. Half a cycle is searched, and then the best step of it.
+    """
+    step, phases = np.pi / 48, np.zeros((*amplitudes.shape[:-1], 1))
+    for offsets in (step * np.arange(48), step * np.linspace(-1, 1, 33)):
+        phases = phases + offsets
+        sizes = _largest_principal((np.moveaxis(amplitudes, -1, 0)[..., None] * np.exp(1j * phases)).real)
+        phases = np.take_along_axis(phases, sizes.argmax(axis=-1)[..., None], axis=-1)
+    return sizes.max(axis=-1)
+
+
+def _largest_principal(tensors: Reals) -> Reals:
+    """The eigenvalues are mean + 2r cos(θ + 2πk/3), with r² = J₂/3 and cos 3θ = J₃/2r³ of the deviator."""
+    mean = tensors[:3].mean(axis=0)
+    (x, y, z), (xy, yz, zx) = tensors[:3] - mean, tensors[3:]
+    radius = np.sqrt((x**2 + y**2 + z**2 + 2 * (xy**2 + yz**2 + zx**2)) / 6)
+    determinant = x * y * z + 2 * xy * yz * zx - x * yz**2 - y * zx**2 - z * xy**2
+    angle = np.arccos(np.clip(determinant / (2 * radius**3 + 1e-300), -1, 1)) / 3
+    highest, lowest = (mean + 2 * radius * np.cos(angle + turn) for turn in (0, 2 * np.pi / 3))
+    return np.asarray(np.maximum(highest, -lowest))

@@ -8,6 +8,7 @@ FLAGS = {
     "no_signal": "A tone was not found. The machine may be stopped, or at another speed.",
     "weak_signal": "A tone is hardly above the noise.",
     "unsteady": "A tone's amplitude or frequency changed during the window, or the frequency is not the stated one.",
+    "other_vibration": "Much of the motion is at other frequencies, so the tones understate the stress. Use broadband.",
     "near_resonance": "A tone is near a resonance, where a small error in the model makes a large one in the load.",
     "high_misfit": "The model does not explain the readings. Check the sensors, the model and the load regions.",
     "ambiguous_load": "The sensors cannot tell the shapes of the load apart. The intervals allow for that.",
@@ -27,6 +28,6 @@ EXCLUSIONS = {
     "non_finite": "has samples that are no usable number",
     "noisy": "is far noisier than the others",
     "reversed": "points the opposite way to what the others imply",
-    "wrong_unit": "is off by the factor between two units",
+    "wrong_unit": "is off by the factor between two units, or reads more than a structure survives",
     "contradictory": "contradicts the others",
 }

@@ -40,12 +40,21 @@ class Load(Struct, frozen=True, omit_defaults=True):
 
 
 class Reading(Struct, frozen=True, omit_defaults=True):
-    """A gauge's value. Von Mises stress has no phase: its value is its peak over a cycle."""
+    """A gauge's value. Von Mises and principal stress have no phase: the value is the peak over a cycle."""
 
     value: complex
     amplitude: float
     unit: str
     interval: Interval | None = None
+
+
+class Check(Struct, frozen=True):
+    """A channel that was left out of the fit. `error` is |`predicted` − `measured`| / |`measured`|."""
+
+    measured: complex
+    predicted: complex
+    error: float
+    unit: str
 
 
 class Tone(Struct, frozen=True, omit_defaults=True):
@@ -59,6 +68,7 @@ class Tone(Struct, frozen=True, omit_defaults=True):
     gauges: dict[str, Reading]
     termination: Termination | None = None
     iterations: int | None = None
+    checks: dict[str, Check] = {}  # by channel
 
 
 class Estimate(Struct, frozen=True):
@@ -73,6 +83,7 @@ class Estimate(Struct, frozen=True):
     excluded: dict[str, str]
     tones: tuple[Tone, ...]
     model: str = ""  # a digest of the model and the settings that made it
+    other_share: float | None = None  # of the mean square velocity, at other frequencies than the tones
 
     @property
     def start_ns(self) -> int:

@@ -1,7 +1,8 @@
 """Where to put sensors: greedily, wherever the posterior variance of a target falls most.
 
 The prior is the diffuse one of `pdeco`. Each channel's error is `model_error` of the layout's RMS reading,
-as in the daemon, so that a sensor gains nothing from merely moving a lot.
+as in the daemon, so that a sensor gains nothing from merely moving a lot. Strain gauges that are kept
+have that share of their own RMS reading.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,6 +14,7 @@ from scipy.linalg import solve_triangular
 
 from vsense.arrays import Complexes, Indices, Reals
 from vsense.errors import InputError
+from vsense.methods.kinds import LEAST_SHARE, Kinds
 from vsense.model import Model
 from vsense.operators.operator import Solve, detuning, factorise, sensitivities
 
@@ -44,10 +46,14 @@ def _targets(model: Model, target: Target, solve: Solve) -> Complexes:
     return np.asarray(np.concatenate(parts) / np.sqrt(len(parts)))
 
 
+def _mean_square(rows: Complexes) -> float:
+    return float(np.linalg.norm(rows) ** 2) / max(len(rows), 1)
+
+
 class _Tone:
     """One frequency, in a basis of the loads that move the body most or matter to the target."""
 
-    def __init__(self, model: Model, frequency_hz: float, target: Target, nodes: Indices) -> None:
+    def __init__(self, model: Model, frequency_hz: float, target: Target, nodes: Indices, keep: bool) -> None:
         solve = factorise(model, frequency_hz).solve
         detuning(model, frequency_hz, solve)  # refuses an undamped resonance
         targets, loads = _targets(model, target, solve), model.load_map
@@ -56,25 +62,29 @@ class _Tone:
         probes[nodes] = np.random.default_rng(0).standard_normal(probes[nodes].shape)
         seen = loads.T @ solve(model.on_coordinates(probes.reshape(model.nodes.size, -1)))
         basis = np.linalg.qr(np.hstack([targets.T, present.T, seen]).conj())[0]
-        self.targets, self.present = targets @ basis, present @ basis
+        kinds = Kinds.of(model)
+        self.targets, self.present = targets @ basis, present[keep & ~kinds.is_strain] @ basis
         self.candidates = model.on_all_dofs(solve(loads @ basis)).reshape(len(model.nodes), 3, -1)[nodes]
+        self._strains = present[keep & kinds.is_strain] @ basis
+        strain_per_metre = (2 * np.pi * frequency_hz) ** 2 / kinds.acceleration_per_strain(frequency_hz)
+        implied = strain_per_metre**2 * _mean_square(self.candidates.reshape(-1, basis.shape[1]))
+        self._strain_power = max(_mean_square(self._strains), LEAST_SHARE**2 * implied)
 
-    def _noise(self, rows: Complexes, model_error: float) -> float:
-        return model_error**2 * float(np.linalg.norm(rows) ** 2) / len(rows) + 1e-300
-
-    def _explainer(self, rows: Complexes, noise: float) -> Complexes:
+    def _explainer(self, motions: Complexes, model_error: float) -> Complexes:
         """E with posterior covariance I − Eᴴ E."""
-        lower = np.linalg.cholesky(rows @ rows.conj().T + noise * np.eye(len(rows)))
+        rows = np.concatenate([motions, self._strains])
+        powers = np.repeat([_mean_square(motions), self._strain_power], [len(motions), len(self._strains)])
+        lower = np.linalg.cholesky(rows @ rows.conj().T + np.diag(model_error**2 * powers + 1e-300))
         return np.asarray(solve_triangular(lower, rows, lower=True)) if len(rows) else rows
 
     def variance(self, rows: Complexes, model_error: float) -> float:
-        explained = self.targets @ self._explainer(rows, self._noise(rows, model_error)).conj().T
+        explained = self.targets @ self._explainer(rows, model_error).conj().T
         return max(1 - float(np.linalg.norm(explained) ** 2), 0.0)
 
     def gains(self, rows: Complexes, model_error: float) -> Reals:
         """How far each candidate would lower the variance, if the present channels kept their noise."""
         each = self.candidates
-        explainer = self._explainer(rows, self._noise(rows, model_error) if len(rows) else 1.0)
+        explainer = self._explainer(rows, model_error)
         flat = each.reshape(-1, each.shape[-1])
         left = flat - (flat @ explainer.conj().T) @ explainer
         noise = (
@@ -105,11 +115,11 @@ def place_sensors(
             f"only {len(nodes)} surface nodes are candidates, fewer than {count}. Widen the selection."
         )
     nodes = np.sort(np.random.default_rng(0).permutation(nodes)[: max(_MAX_CANDIDATES, count)])
-    tones = [_Tone(model, hertz, target, nodes) for hertz in frequencies_hz]
+    tones = [_Tone(model, hertz, target, nodes, keep) for hertz in frequencies_hz]
     chosen: list[int] = []
 
     def rows(tone: _Tone, picks: list[int]) -> Complexes:
-        return np.concatenate([tone.present[: None if keep else 0], *tone.candidates[picks]])
+        return np.concatenate([tone.present, *tone.candidates[picks]])
 
     def error(picks: list[int]) -> float:
         return float(np.sqrt(np.mean([tone.variance(rows(tone, picks), model_error) for tone in tones])))

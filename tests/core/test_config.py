@@ -52,7 +52,7 @@ def test_only_the_model_and_its_frequencies_are_required(load, tmp_path):
         ("broker: {url: 'localhost:1883'}", "url should look like mqtt://"),
         ("metrics: {listen: 'nowhere'}", "listen should look like"),
         ("  a/b: {model: x, frequencies_hz: 5}", "a/b is not a usable name"),
-        ("  pipe: {model: x}", "structures.pipe.frequencies_hz is missing"),
+        ("  pipe: {model: x}", "structures.pipe needs `frequencies_hz` for steady tones"),
     ],
 )
 def test_a_mistake_is_named_with_its_place_and_remedy(load, extra, message):

@@ -87,6 +87,8 @@ def test_an_estimate_has_the_published_shape(small_plate):
         "status": "ok",
         "flags": [],
         "excluded": {},
+        "model": estimate.model,
+        "other_share": 0.0,
     }
     assert set(tone) == {"frequency_hz", "alpha", "misfit", "max_displacement", "loads", "gauges"}
     assert np.array(tone["loads"]["tip"]["force"]) == pytest.approx(

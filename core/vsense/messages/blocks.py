@@ -69,10 +69,6 @@ def si_factor(unit: str, quantity: Sensed) -> float:
     return found[1]
 
 
-def acceleration_factor(unit: str) -> float:
-    return si_factor(unit, "acceleration")
-
-
 def decode_block(
     sensor: str, payload: bytes, unit: str | None = None, quantity: Sensed = "acceleration"
 ) -> Block:

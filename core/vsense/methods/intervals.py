@@ -5,12 +5,13 @@ if the quantity may well be absent, which an interval between two quantiles of a
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.special import chndtr, ndtri
 
-from vsense.arrays import Complexes, Reals, cycle_peak
-from vsense.model import Model
+from vsense.arrays import Complexes, Reals, cycle_peak, principal_peak
+from vsense.model import Gauge, Model
 
 LEVEL = 0.9
 
@@ -39,18 +40,29 @@ def _gaussian_table() -> tuple[Reals, Reals]:
 _TABLE = _gaussian_table()
 
 
+def peak_stress(gauge: Gauge, rows: Complexes) -> Any:
+    """The greatest value over a cycle of a gauge with six rows, which are along the last axis."""
+    return principal_peak(rows) if gauge.quantity == "principal_stress" else cycle_peak(rows)
+
+
 def _per_quantity(model: Model, outputs: Complexes, variances: Reals) -> tuple[Reals, Reals]:
-    """Amplitudes and standard deviations. Von Mises stress takes all its rows' variance, which errs wide."""
+    """Amplitudes and standard deviations. A stress with six rows takes all their variance, which errs wide.
+
+    A principal stress changes by no more than the tensor's Frobenius norm, in which each shear stands twice.
+    """
     if outputs.shape[-1] == len(model.gauges) + 3 * len(model.regions):
         return np.abs(outputs), np.sqrt(variances)
     firsts = [part.start for part in model.gauge_slices] + list(
         range(model.gauge_rows.shape[0], outputs.shape[-1])
     )
     amplitudes = np.abs(outputs[..., firsts])
-    for index, part in enumerate(model.gauge_slices):
-        if part.stop - part.start > 1:
-            amplitudes[..., index] = cycle_peak(outputs[..., part])
-    return amplitudes, np.sqrt(np.add.reduceat(variances, firsts, axis=-1))
+    sums = np.add.reduceat(variances, firsts, axis=-1)
+    for index, (gauge, part) in enumerate(zip(model.gauges, model.gauge_slices, strict=True)):
+        if gauge.size > 1:
+            amplitudes[..., index] = peak_stress(gauge, outputs[..., part])
+        if gauge.quantity == "principal_stress":
+            sums[..., index] += variances[..., part][..., 3:].sum(axis=-1)
+    return amplitudes, np.sqrt(sums)
 
 
 def intervals(model: Model, outputs: Complexes, spread: Spread) -> Reals:

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import minimize
 
-from vsense.arrays import Indices, Reals, Sparse
+from vsense.arrays import Indices, Numbers, Reals, Sparse
+from vsense.methods.kinds import Kinds
 from vsense.methods.method import Backend, Fit, Measurement, Method
 from vsense.methods.pdeco import ClosedForm
 from vsense.model import Model
@@ -16,7 +17,7 @@ from vsense.operators.band import Band
 from vsense.operators.device import in_64_bits, to_device
 from vsense.operators.device_lu import DENSE_UP_TO, DenseLU, SparseLU, solve_complex
 from vsense.operators.operator import factorise, fixed_operator
-from vsense.operators.response import respond
+from vsense.operators.response import reading_factors, respond
 from vsense.results import Termination
 from vsense.settings.estimation import EstimatorSettings
 
@@ -29,7 +30,7 @@ class Entries(NamedTuple):
 
     rows: Indices
     columns: Indices
-    values: Reals
+    values: Numbers
 
     @classmethod
     def of(cls, matrix: Sparse) -> "Entries":
@@ -43,7 +44,7 @@ class Entries(NamedTuple):
 class Problem(NamedTuple):
     lu: DenseLU | SparseLU
     load_map: Entries  # P
-    sensors: Entries  # −ω² S
+    sensors: Entries  # F S, where F is −ω² for an accelerometer
 
 
 @jax.jit
@@ -70,11 +71,14 @@ class Iterative(Method):
         # The rules for α need A's singular values, which the iteration never sees.
         operator = fixed_operator(model, frequency_hz, backend.cache, factors)
         self._rule = ClosedForm(model, operator, settings.rule, backend.device)
-        self._gain = float(np.linalg.norm(operator.at(frequency_hz).accelerations, 2)) or 1.0
+        readings = Kinds.of(model).scales(frequency_hz)[:, None] * operator.at(frequency_hz).readings
+        self._gain = float(np.linalg.norm(readings, 2)) or 1.0
         self.sensing = self._rule.sensing
         dense = model.size <= DENSE_UP_TO
         lu = DenseLU.of(model.dynamic_stiffness(omega)) if dense else SparseLU.of(factors)
-        problem = Problem(lu, Entries.of(model.load_map), Entries.of(-(omega**2) * model.sensor_rows))
+        sensors = Entries.of(model.sensor_rows)
+        sensors = sensors._replace(values=reading_factors(model, frequency_hz)[sensors.rows] * sensors.values)
+        problem = Problem(lu, Entries.of(model.load_map), sensors)
         self.problem = to_device(problem, backend.device)
         self._model, self._max_iterations = model, settings.max_iterations
 

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from vsense.arrays import Complexes, Reals, median
+from vsense.arrays import Complexes, Mask, Reals, median
 from vsense.methods.intervals import Spread
+from vsense.methods.kinds import Kinds, balance, typical_powers
 from vsense.operators.cache import Cache
 from vsense.operators.response import Response
 from vsense.results import Patch, Termination
@@ -33,13 +34,20 @@ class Measurement:
     """One tone's amplitudes, and how far to trust them."""
 
     frequency_hz: float
-    amplitudes: Complexes  # (channels,), m/s²; 0 where excluded
+    amplitudes: Complexes  # (channels,), in SI; 0 where excluded
     weights: Reals  # (channels,): multiply each channel's misfit; 0 where excluded
     variance: float  # of each weighted channel's error: δ² over the number of channels in use
+    scales: Reals | None = None  # (channels,): from readings of mixed kinds to accelerations
+    shares: Reals | None = None  # (channels,): what makes those kinds count alike in `misfit`
 
     @classmethod
     def weigh(
-        cls, frequency_hz: float, amplitudes: Complexes, noise: Reals, model_error: float
+        cls,
+        frequency_hz: float,
+        amplitudes: Complexes,
+        noise: Reals,
+        model_error: float,
+        kinds: Kinds | None = None,
     ) -> "Measurement":
         """From amplitudes that are NaN where excluded, and the standard deviation of each.
 
@@ -47,13 +55,23 @@ class Measurement:
         """
         used = ~np.isnan(amplitudes)
         values = np.where(used, amplitudes, 0)
-        # Not even exact data is stated to be better than the operator's round-off.
-        variances = noise[used] ** 2 + max(model_error, 1e-9) ** 2 * np.vdot(values, values).real / used.sum()
-        variances = np.maximum(variances, 1e-60)
-        weights = used.astype(float)
-        if variances.max() > 2 * variances.min():
-            weights[used] = 2.0 ** np.round(np.log2(median(variances) / variances) / 2)
-        return cls(frequency_hz, values, weights, float(variances @ weights[used] ** 2 / len(variances)))
+        share = max(model_error, 1e-9)  # not even exact data is better than the operator's round-off
+        if not kinds or not kinds.mixed:
+            variances = noise[used] ** 2 + share**2 * np.vdot(values, values).real / used.sum()
+            return cls(frequency_hz, values, *_weights(variances, used))
+        scales, shares = kinds.scales(frequency_hz), np.zeros(len(used))
+        scaled = (scales * values)[used], (scales * noise)[used], kinds.is_strain[used]
+        weights, variance = _weights(scaled[1] ** 2 + share**2 * typical_powers(*scaled), used)
+        shares[used] = scales[used] * balance(*scaled)
+        return cls(frequency_hz, values, scales * weights, variance, scales, shares)
+
+    def misfit(self, predicted: Complexes) -> float:
+        """The residual's norm over the readings'."""
+        residual, measured = predicted - self.amplitudes, self.amplitudes
+        if self.shares is not None:
+            residual, measured = self.shares * residual, self.shares * measured
+        residual, size = residual[self.weights > 0], np.vdot(measured, measured).real
+        return float(np.sqrt(np.vdot(residual, residual).real / size)) if size else 0.0
 
     def is_misfit(self, predicted: Complexes) -> bool:
         """Whether the residual is over three times the stated error, and over 1% of the readings."""
@@ -62,6 +80,14 @@ class Measurement:
             9 * self.variance * np.count_nonzero(self.weights), 1e-4 * np.vdot(weighted, weighted).real
         )
         return bool(np.vdot(residual, residual).real > allowed)
+
+
+def _weights(variances: Reals, used: Mask) -> tuple[Reals, float]:
+    """From the variances of the channels in use: all channels' weights, and the mean weighted variance."""
+    variances, weights = np.maximum(variances, 1e-60), used.astype(float)
+    if variances.max() > 2 * variances.min():
+        weights[used] = 2.0 ** np.round(np.log2(median(variances) / variances) / 2)
+    return weights, float(variances @ weights[used] ** 2 / len(variances))
 
 
 @dataclass(frozen=True, eq=False)

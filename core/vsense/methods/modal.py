@@ -12,6 +12,7 @@ from vsense.model import Model
 from vsense.model.modes import Modes, modes_of
 from vsense.operators.band import Band, modal_operator, modal_stiffness, refuse_undamped_resonance
 from vsense.operators.operator import Operator, Transfer, compact
+from vsense.operators.response import reading_factors
 from vsense.settings.estimation import EstimatorSettings
 
 _STRAY_SHARE = 0.3
@@ -56,9 +57,8 @@ class Modal(Method):
             raise InputError("the method modal cannot tell overlapping load regions apart. Use pdeco or rom.")
         everywhere = model.with_nodal_loads(owned)
         detuning = float(np.abs(modal_stiffness(model, modes, band.centre_hz)).min()) / omega**2
-        transfer = Transfer(
-            -(omega**2) * (model.sensor_rows @ shapes), model.gauge_rows @ shapes, None, detuning
-        )
+        readings = reading_factors(model, band.centre_hz)[:, None] * (model.sensor_rows @ shapes)
+        transfer = Transfer(readings, model.gauge_rows @ shapes, None, detuning)
         field = compact(model.on_all_dofs(shapes), 3)
         operator = Operator(everywhere.force_map.T @ forces, field, lambda _: transfer, np.zeros((0, 0)))
         self._fit = ClosedForm(everywhere, operator, settings.rule, backend.device, with_intervals=False)

@@ -45,7 +45,7 @@ def prepare_readout(model: Model, operator: Operator) -> Readout:
 
 
 def prepare_outputs(transfer: Transfer, resultants: Numbers) -> Outputs:
-    rows = np.concatenate([transfer.accelerations, transfer.gauge_rows, resultants], dtype=complex)
+    rows = np.concatenate([transfer.readings, transfer.gauge_rows, resultants], dtype=complex)
     return Outputs(rows, None if transfer.coordinates is None else transfer.coordinates.astype(complex))
 
 

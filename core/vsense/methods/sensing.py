@@ -18,7 +18,7 @@ class Sensing:
 
         @lru_cache(KEPT_WEIGHTINGS)
         def system(frequency_hz: float, weights: bytes) -> Decomposition:
-            return decompose(transfer(frequency_hz).accelerations, np.frombuffer(weights))
+            return decompose(transfer(frequency_hz).readings, np.frombuffer(weights))
 
         @lru_cache(KEPT_WEIGHTINGS)
         def basis(frequency_hz: float, weights: bytes) -> tuple[Complexes, Reals]:

@@ -29,12 +29,12 @@ class Decomposition(NamedTuple):
     log_volume: Reals  # Σ log(1 + s² / α), (grid,)
 
 
-def decompose(accelerations: Numbers, weights: Reals) -> Decomposition:
-    """Prepare B = `accelerations`, (channels, patterns), for the given weights."""
-    channels, patterns = accelerations.shape
+def decompose(readings: Numbers, weights: Reals) -> Decomposition:
+    """Prepare B = `readings`, (channels, patterns), for the given weights."""
+    channels, patterns = readings.shape
     used = weights > 0
     left, values, right = np.linalg.svd(
-        (weights[:, None] * accelerations)[used], full_matrices=used.sum() > patterns
+        (weights[:, None] * readings)[used], full_matrices=used.sum() > patterns
     )
     project = np.zeros((channels, channels), complex)
     project[: len(left), used] = left.conj().T * weights[used]

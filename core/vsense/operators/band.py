@@ -19,6 +19,7 @@ from vsense.model.factor import Factors
 from vsense.model.modes import Modes, ritz_modes
 from vsense.operators.cache import Cache
 from vsense.operators.operator import Operator, Transfer, compact, factorise, fixed_operator, require_detuned
+from vsense.operators.response import reading_factors
 
 TOLERANCE = 2e-4
 """Of the checks at start-up. It leaves room for the frequencies between them to stay within 0.1%."""
@@ -74,7 +75,8 @@ def modal_operator(model: Model, modes: Modes) -> Operator:
         square, stiffness = (2 * np.pi * frequency_hz) ** 2, modal_stiffness(model, spectrum, frequency_hz)
         coordinates = coupling.T / stiffness[:, None]
         detuning = float(np.abs(stiffness).min() / square)
-        return Transfer(-square * sensors @ coordinates, gauges @ coordinates, coordinates, detuning)
+        readings = reading_factors(model, frequency_hz)[:, None] * sensors @ coordinates
+        return Transfer(readings, gauges @ coordinates, coordinates, detuning)
 
     return Operator(
         patterns,
@@ -82,6 +84,16 @@ def modal_operator(model: Model, modes: Modes) -> Operator:
         at,
         np.zeros((len(gauges), len(patterns))),
     )
+
+
+def _strain_scales(model: Model, sensitivities: Numbers) -> Reals | None:
+    """For each row, a factor that makes the strain channels as large as the others, if there are both."""
+    is_strain = np.array([channel.quantity == "strain" for channel in model.channels])
+    sizes = np.linalg.norm(sensitivities[: len(is_strain)], axis=1)
+    strain, motion = sizes[is_strain].max(initial=0), sizes[~is_strain].max(initial=0)
+    if not strain or not motion:
+        return None
+    return np.append(np.where(is_strain, motion / strain, 1), np.ones(len(sensitivities) - len(is_strain)))
 
 
 class _Sample:
@@ -93,6 +105,9 @@ class _Sample:
         self._rows = sparse.vstack([model.sensor_rows, model.gauge_rows], format="csr")
         self.adjoints = solve(self._rows.T.toarray())
         self._sensitivities = (model.load_map.T @ self.adjoints).T
+        if (scales := _strain_scales(model, self._sensitivities)) is not None:
+            self._rows = sparse.diags_array(scales) @ self._rows
+            self._sensitivities = scales[:, None] * self._sensitivities
         _, gains, right = svd(self._sensitivities[: len(model.channels)], full_matrices=False)
         self._patterns = right[gains >= 1e-6 * gains[0]].conj().T
         self.responses = solve(model.load_map @ self._patterns)

@@ -11,6 +11,7 @@ from vsense.errors import InputError
 from vsense.model import Damping, Model
 from vsense.model.factor import Factors
 from vsense.operators.cache import Arrays, Cache
+from vsense.operators.response import reading_factors
 
 Solve = Callable[[Numbers], Numbers]
 """Applies D⁻¹, or an approximation of it, to each column."""
@@ -23,7 +24,7 @@ _ON_RESONANCE = 2e-3  # a detuning: 0.1% in frequency
 class Transfer:
     """What each load pattern does at one frequency."""
 
-    accelerations: Numbers  # A V, (channels, patterns)
+    readings: Numbers  # A V, (channels, patterns)
     gauge_rows: Numbers  # (rows of all gauges, patterns)
     coordinates: (
         Numbers | None
@@ -35,8 +36,9 @@ class Transfer:
 class Operator:
     """Responses to a few load patterns, which are orthonormal in θ. A load is θ = `patterns` c.
 
-    The patterns span the rows of A = −ω² S D⁻¹ P. Any weighting or subset of the channels has its
-    regularised minimiser in that span, so losing a channel needs no new factorisation.
+    The patterns span the rows of A = F S D⁻¹ P, where F is −ω² for an accelerometer. Any weighting or subset
+    of the channels has its regularised minimiser in that span, so losing a channel needs no new
+    factorisation.
     """
 
     patterns: Numbers  # V, (load parameters, patterns)
@@ -122,10 +124,11 @@ def fixed_operator(
     """The operator at one frequency. Factors that it has to make are freed when it returns."""
     made = cache.fetch(
         model,
-        ("fixed", frequency_hz),
+        ("responses", frequency_hz),
         lambda: _responses(model, frequency_hz, (factors or factorise(model, frequency_hz)).solve),
     )
-    transfer = Transfer(made["accelerations"], made["gauge_rows"], None, float(made["detuning"]))
+    readings = reading_factors(model, frequency_hz)[:, None] * made["sensor_rows"]
+    transfer = Transfer(readings, made["gauge_rows"], None, float(made["detuning"]))
     return Operator(made["patterns"], made["shapes"], lambda _: transfer, made["unseen_gauge_rows"])
 
 
@@ -141,7 +144,7 @@ def _responses(model: Model, frequency_hz: float, solve: Solve) -> Arrays:
     return {
         "patterns": patterns,
         "shapes": shapes.reshape(-1, model.nodes.size),
-        "accelerations": -((2 * np.pi * frequency_hz) ** 2) * seen,
+        "sensor_rows": seen,
         "gauge_rows": gauge_rows,
         "unseen_gauge_rows": gauge_sensitivities - (gauge_rows.conj() @ patterns.T).conj(),
         "detuning": closeness,

@@ -13,7 +13,7 @@ from vsense.model import LoadRegion, Model
 class Response:
     """A load and all that follows from it. The fields are made only if they are asked for."""
 
-    accelerations: Complexes  # (channels,), m/s²
+    accelerations: Complexes  # (channels,): what each reads, in the SI unit of its kind
     gauge_rows: Complexes  # (rows of all gauges,)
     resultants: Complexes  # (regions, 6): net force and moment
     centres: Reals  # (regions, 3), m
@@ -22,12 +22,18 @@ class Response:
     force: Callable[[], Numbers]  # (3 nodes,), N
 
 
+def reading_factors(model: Model, frequency_hz: float) -> Numbers:
+    """`Model.channel_factors`, as real numbers unless a channel measures velocity."""
+    factors = model.channel_factors(2 * np.pi * frequency_hz)
+    return factors if any(channel.time_derivatives == 1 for channel in model.channels) else factors.real
+
+
 def respond(model: Model, frequency_hz: float, load: Numbers, displacement: Numbers) -> Response:
     """The response to load parameters θ, given their displacement in the model's coordinates."""
     field = model.on_all_dofs(displacement)
     parts = zip(model.regions, model.region_slices, strict=True)
     return Response(
-        accelerations=-((2 * np.pi * frequency_hz) ** 2) * (model.sensor_rows @ displacement),
+        accelerations=reading_factors(model, frequency_hz) * (model.sensor_rows @ displacement),
         gauge_rows=model.gauge_rows @ displacement,
         resultants=(model.resultant_rows @ load).reshape(-1, 6),
         centres=np.array([_centre(region, load[part]) for region, part in parts]),

@@ -7,14 +7,21 @@ import numpy as np
 from vsense.arrays import Complexes, Mask, Reals, median
 from vsense.model import Channel
 from vsense.settings.estimation import PipelineSettings
+from vsense.settings.units import STANDARD_GRAVITY
 from vsense.signals.series import Series
 
 _LARGEST = 1e8  # in SI; no sensor reads more
 _GLANCE = 1024  # samples, for the first look at a long window
 _NOISY = 10.0  # times the others' noise
-# From the lowest sample to the highest, in SI. Steel breaks at a tenth of that strain.
+# From the lowest sample to the highest, in SI. Steel yields at a tenth of that strain.
 _WIDEST_SWINGS = {"strain": 0.05, "velocity": 20.0, "displacement": 20.0}
 _LARGEST_ZERO = 1.0  # m/m: a bridge's offset is a hundredth of that at most
+_UNIT_RATIOS = {
+    "acceleration": (STANDARD_GRAVITY, 1e3, 1e3 / STANDARD_GRAVITY),
+    "velocity": (25.4, 1e3, 1e3 / 25.4),
+    "displacement": (25.4, 1e3, 1e3 / 25.4, 1e6),
+    "strain": (1e3, 1e6),
+}
 
 
 def sample_faults(series: Series) -> list[str | None]:
@@ -68,6 +75,12 @@ def _is_impossible(series: Series, index: int, channel: Channel, settings: Pipel
         gain * np.ptp(samples) > _WIDEST_SWINGS[channel.quantity]
         or (channel.quantity == "strain" and gain * abs(samples[0]) > _LARGEST_ZERO)
     )
+
+
+def wiring_factors(quantity: str) -> dict[float, str]:
+    """The factors by which wiring or a unit can put a reading off, each with its word in `excluded`."""
+    units = {ratio**power: "wrong_unit" for ratio in _UNIT_RATIOS[quantity] for power in (1, -1)}
+    return {-1.0: "reversed"} | units
 
 
 def _is_clipped(samples: Reals) -> bool:

@@ -5,6 +5,7 @@ exactly their frequencies, beside a parabola for gravity and drift. Hann weights
 leaking in. The FFT of what is left gives the noise near each tone.
 """
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -21,15 +22,28 @@ _HANN_TAPS = np.array([-0.25, 0.5, -0.25])  # the weights, over neighbouring bin
 _NOISE_BINS = 33
 _NOISE_SIDEBANDS = 15  # in floors: noise alone averages about 3 over the lobe
 _LOBE = 2.5  # the half-width, in bins, of a slowly modulated tone under Hann weights
+_LEAST_MEANS, _MEANS_PER_CYCLE = 256, 8  # in a remainder
+
+
+@dataclass(frozen=True, eq=False)
+class Remainder:
+    """The samples less the tones and the drift; 0 where missing."""
+
+    samples: Reals  # (channels, samples)
+    rate_hz: float
+    coverage: float
+    averaged: bool  # whether each is the mean of a run of samples
 
 
 @dataclass(frozen=True, eq=False)
 class Amplitudes:
-    """Each array is (channels, tones), in m/s²."""
+    """The first three are (channels, tones), in the samples' unit."""
 
     values: Complexes  # peak, with the phase at the window's start
     noise: Reals  # the standard deviation of each value
     unsteadiness: Reals  # the RMS change of each value during the window, beyond what noise explains
+    surroundings: Complexes  # (channels, tones, bins): the spectrum that the noise is taken from
+    remainder: Remainder
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +58,7 @@ class _Plan:
     basis_spectrum: Complexes  # (terms, wanted): under Hann weights
     noise_bins: Indices  # (tones, bins), among the wanted
     lobes: Reals  # (wanted, tones): 1 in each tone's own bins
+    basis: Reals  # (terms, samples), in single precision; 0 where missing
 
 
 def fit_basis(size: int, rate_hz: float, frequencies_hz: tuple[float, ...]) -> Reals:
@@ -83,6 +98,7 @@ def _plan(size: int, rate_hz: float, frequencies_hz: tuple[float, ...], present:
         basis_spectrum=rfft(weighted)[:, wanted],
         noise_bins=np.searchsorted(wanted, noise_bins),
         lobes=np.array([np.isin(wanted, bins) for bins in tone_bins], float).T,
+        basis=(basis if present is None else basis * np.frombuffer(present, bool)).astype(np.float32),
     )
 
 
@@ -110,7 +126,28 @@ def _fit_and_spectrum(series: Series, levels: Reals, plan: _Plan) -> tuple[Reals
     return coefficients, _HANN_TAPS @ rfft(samples, overwrite_x=True)[:, plan.bins]
 
 
-def extract(series: Series, frequencies_hz: tuple[float, ...]) -> Amplitudes:
+def _means(samples: Reals, run: int) -> Reals:
+    """Of each `run` samples in turn."""
+    if run == 1:
+        return samples
+    runs = samples[:, : samples.shape[1] // run * run].reshape(len(samples), -1, run)
+    return np.asarray(runs @ np.full(run, 1 / run, samples.dtype))
+
+
+@lru_cache(maxsize=8)
+def _basis_means(plan: _Plan, run: int) -> Reals:
+    return _means(plan.basis, run).astype(float)
+
+
+def _remainder(series: Series, levels: Reals, coefficients: Reals, plan: _Plan, run: int) -> Remainder:
+    terms = coefficients.copy()
+    terms[:, -_DRIFT_TERMS] += levels[:, 0]
+    samples = _means(series.samples, run) - terms @ _basis_means(plan, run)
+    return Remainder(samples, series.timing.rate_hz / run, series.timing.coverage, run > 1)
+
+
+def extract(series: Series, frequencies_hz: tuple[float, ...], accelerations: bool = True) -> Amplitudes:
+    """Only the remainder of `accelerations` can be shortened."""
     timing, tones = series.timing, len(frequencies_hz)
     plan = _plan(timing.size, timing.rate_hz, frequencies_hz, timing.present)
     levels = series.samples[:, timing.pieces[0][2].start, None]
@@ -124,10 +161,14 @@ def extract(series: Series, frequencies_hz: tuple[float, ...]) -> Amplitudes:
         1e-7 * (np.abs(levels) + 3 * np.abs(coefficients).sum(axis=1, keepdims=True))
     ) ** 2 / plan.variances
     values = coefficients[:, :tones] + 1j * coefficients[:, tones : 2 * tones]
+    run = min(timing.size / _LEAST_MEANS, timing.rate_hz / (_MEANS_PER_CYCLE * max(frequencies_hz)))
+    run = 2 ** int(math.log2(max(run, 1))) if accelerations else 1
     return Amplitudes(
         values=values * np.exp(-2j * np.pi * timing.offset * np.array(frequencies_hz))
         if timing.offset
         else values,
         noise=np.sqrt(floor * plan.variances),
         unsteadiness=np.sqrt(4 / timing.size * np.maximum(power @ plan.lobes - _NOISE_SIDEBANDS * floor, 0)),
+        surroundings=spectrum[:, plan.noise_bins],
+        remainder=_remainder(series, levels, coefficients, plan, run),
     )

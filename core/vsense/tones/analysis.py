@@ -11,6 +11,7 @@ from vsense.model import Model
 from vsense.operators.band import Band
 from vsense.results import SCHEMA, Estimate, Field, Status
 from vsense.settings.estimation import PipelineSettings
+from vsense.signals.checked import with_exclusions
 from vsense.signals.windows import Window
 from vsense.timestamps import format_time
 from vsense.tones.observation import Observation, Observer
@@ -36,7 +37,7 @@ class Analysis:
     def __init__(self, name: str, model: Model, settings: PipelineSettings, backend: Backend) -> None:
         self._name, self._model = name, model
         self._digest = model_digest(model, settings)
-        self._observer = Observer(model.channels, settings)
+        self._observer = Observer(model, settings)
         self._solvers = [
             ToneSolver(model, Band(hertz, settings.track), settings.estimator, backend, BATCH)
             for hertz in settings.tones_hz
@@ -50,12 +51,13 @@ class Analysis:
             iter(solver.solve([each[tone] for each in measured if tone in each]))
             for tone, solver in enumerate(self._solvers)
         ]
-        return [
-            self.report(
-                window, observation.flags, observation.excluded, [next(solved[tone]) for tone in tones]
-            )
-            for window, observation, tones in zip(windows, seen, measured, strict=True)
-        ]
+        results = []
+        for window, each, tones in zip(windows, seen, measured, strict=True):
+            solutions = [
+                next(solved[t.index]).checked(self._model, t.checks) for t in each.tones if t.index in tones
+            ]
+            results.append(self.report(window, each.flags, each.excluded, solutions, each.other_share))
+        return results
 
     def _measure(self, seen: Observation) -> dict[int, Measurement]:
         """By tone. A channel that contradicts the rest at any tone is added to `seen.excluded`."""
@@ -69,6 +71,7 @@ class Analysis:
             return measured
         seen.excluded |= named
         unused = np.array([name in seen.excluded for name in self._model.channel_names])
+        unused |= np.isnan(seen.tones[0].values)
         return {
             t.index: self._solvers[t.index].measure(
                 t.frequency_hz, np.where(unused, np.nan, t.values), t.noise
@@ -77,15 +80,15 @@ class Analysis:
         }
 
     def report(
-        self, window: Window, flags: Iterable[str], excluded: dict[str, str], solutions: Sequence[Solution]
+        self,
+        window: Window,
+        flags: Iterable[str],
+        excluded: dict[str, str],
+        solutions: Sequence[Solution],
+        other_share: float | None = None,
     ) -> Result:
-        flags = {*flags, *(flag for solution in solutions for flag in solution.flags)}
+        flags = with_exclusions([*flags, *(flag for each in solutions for flag in each.flags)], excluded)
         if excluded:
-            flags |= (
-                {"channels_excluded", "clock_mismatch"}
-                if "clock" in excluded.values()
-                else {"channels_excluded"}
-            )
             excluded = {name: excluded[name] for name in self._model.channel_names if name in excluded}
         status: Status = "no_estimate" if not solutions else "degraded" if flags else "ok"
         estimate = Estimate(
@@ -94,9 +97,10 @@ class Analysis:
             start=format_time(window.start_ns),
             seconds=window.seconds,
             status=status,
-            flags=tuple(sorted(flags)),
+            flags=flags,
             excluded=excluded,
             tones=tuple(solution.tone for solution in solutions),
             model=self._digest,
+            other_share=other_share,
         )
         return Result(estimate, tuple(solutions))

@@ -7,14 +7,16 @@ A true load right under a sensor surprises that model too. So a channel is named
 that wiring or units explain, or if not even a load ten times the size could account for it.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from vsense.arrays import Reals
+from vsense.arrays import Complexes, Reals
 from vsense.methods.method import Measurement
 from vsense.methods.sensing import Sensing
-from vsense.settings.units import STANDARD_GRAVITY
+from vsense.model import Channel
+from vsense.signals.health import wiring_factors
 
 _STRIDE = 4  # through the table of α: half a decade
 _NEAR = 8  # strides either way
@@ -23,11 +25,6 @@ _PROOF = 25.0  # squared standard deviations
 _MARGIN = 3.0  # of log evidence, over blaming any other channel
 _LEAST_ERROR = 0.15  # below this share of its own reading, an error may be the model's
 _MAX_NAMED = 6
-_FACTORS = {-1.0: "reversed"} | {
-    factor**power: "wrong_unit"
-    for factor in (STANDARD_GRAVITY, 1e3, 1e3 / STANDARD_GRAVITY)
-    for power in (1, -1)
-}
 
 
 @dataclass(frozen=True)
@@ -46,8 +43,7 @@ class _Suspect:
     def surprise(self) -> float:
         return abs(self.reading - self.prediction) ** 2 / self.variance
 
-    @property
-    def reason(self) -> str | None:
+    def reason(self, quantity: str) -> str | None:
         size, spread = abs(self.prediction), self.variance**0.5
         if (
             self.margin < _MARGIN
@@ -55,7 +51,7 @@ class _Suspect:
             or abs(self.reading - self.prediction) < _LEAST_ERROR * size
         ):
             return None
-        for factor, reason in _FACTORS.items():
+        for factor, reason in wiring_factors(quantity).items():
             if size > 3 * spread and abs(self.reading / factor - self.prediction) < min(
                 3 * spread + 0.1 * size, 0.7 * size
             ):
@@ -86,8 +82,10 @@ def _suspect(sensing: Sensing, measurement: Measurement) -> _Suspect:
     pulls, precisions = (unexplained * beta) @ basis, unexplained @ sizes
     total = (unexplained @ power)[:, None]
     quadratic = np.maximum(total - (pulls.real**2 + pulls.imag**2) / precisions, 1e-13 * total)
+    # Densities of the readings are compared, so those have to be in one unit.
+    relative = weights if measurement.scales is None else weights / measurement.scales[used]
     evidence, variance = _evidence(
-        quadratic, volumes[:, None] + np.log(precisions * weights**2), count, stated
+        quadratic, volumes[:, None] + np.log(precisions * relative**2), count, stated
     )
     scores = evidence.max(axis=0)
     runner_up, worst = np.argsort(scores)[-2:]
@@ -105,16 +103,19 @@ def _suspect(sensing: Sensing, measurement: Measurement) -> _Suspect:
 
 
 def contradictions(
-    sensing: Sensing, measurement: Measurement, noise: Reals, model_error: float
+    sensing: Sensing,
+    measurement: Measurement,
+    weigh: Callable[[Complexes], Measurement],
+    channels: Sequence[Channel],
 ) -> dict[int, str]:
-    """The reason for each channel that is proven wrong."""
+    """The reason for each channel that is proven wrong. `weigh` takes amplitudes that are NaN where unused."""
 
-    def suspect_without(channels: list[int]) -> _Suspect:
-        if not channels:
+    def suspect_without(left_out: list[int]) -> _Suspect:
+        if not left_out:
             return _suspect(sensing, measurement)
         values = np.where(measurement.weights > 0, measurement.amplitudes, np.nan)
-        values[channels] = np.nan
-        return _suspect(sensing, Measurement.weigh(measurement.frequency_hz, values, noise, model_error))
+        values[left_out] = np.nan
+        return _suspect(sensing, weigh(values))
 
     # Take out suspects until the rest agree, and then judge each of them against that rest.
     count, removed = int(np.count_nonzero(measurement.weights)), list[int]()
@@ -127,5 +128,7 @@ def contradictions(
         channel: suspect_without([other for other in removed if other != channel]) for channel in removed
     }
     return {
-        k: reason for k, suspect in verdicts.items() if suspect.channel == k and (reason := suspect.reason)
+        k: reason
+        for k, suspect in verdicts.items()
+        if suspect.channel == k and (reason := suspect.reason(channels[k].quantity))
     }

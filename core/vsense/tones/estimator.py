@@ -45,7 +45,7 @@ class Estimator:
         noise: Mapping[str, float] | ArrayLike = 0.0,
         frequency_hz: float | None = None,
     ) -> Solution:
-        """Solve for peak accelerations in m/s², given by channel name or in `model.channel_names` order.
+        """Solve for peak readings in SI, given by channel name or in `model.channel_names` order.
 
         A channel that is left out, or NaN, is not used. `noise` is each amplitude's standard deviation.
         `frequency_hz` is for an estimator that tracks.

@@ -6,30 +6,34 @@ from itertools import compress
 
 import numpy as np
 
-from vsense.arrays import Complexes, Reals, median
-from vsense.model import Channel
+from vsense.arrays import Complexes, Indices, Mask, Reals, median
+from vsense.methods.kinds import Kinds, balance
+from vsense.model import Model
 from vsense.settings.estimation import PipelineSettings
-from vsense.settings.sensors import Calibration
-from vsense.signals.health import noisy_channels, sample_faults
-from vsense.signals.series import Series, Timing, gather, timing_of
+from vsense.settings.sensors import Calibration, check_units
+from vsense.signals.checked import WHOLE, usable_series
+from vsense.signals.health import noisy_channels, without_impossible
+from vsense.signals.series import Series, Timing
 from vsense.signals.windows import Window
-from vsense.tones.amplitudes import extract
+from vsense.tones.amplitudes import Remainder, extract
+from vsense.tones.detection import Sighting, beside_a_blow, half_of
+from vsense.tones.other import MUCH, Motion, other_share
 from vsense.tones.tracking import find_tones
 
-_CACHED_SAMPLES = 310_000
-_WHOLE = 0.98  # a window with this share of its samples has no gaps worth a flag
-_DETECTED = 30.0  # a tone's power over its noise's, on the best channel
 _DOUBTS = ("weak_signal", "unsteady", "timing_jitter")
 _LIMITS = np.array([0.1, 0.05, 0.05])  # of the noise, the change and the blur, over the amplitudes' norm
 _UNTIMED = 0.3  # a phase error in radians
+
+_Usable = Iterable[tuple[list[int], Series]]
 
 
 @dataclass(frozen=True, eq=False)
 class SeenTone:
     index: int  # among the configured tones
     frequency_hz: float
-    values: Complexes  # (channels,), m/s²; NaN where excluded
+    values: Complexes  # (channels,), in SI; NaN where excluded, and for a check
     noise: Reals  # (channels,): the standard deviation of each
+    checks: dict[int, complex]  # by channel
 
 
 @dataclass(eq=False)
@@ -37,84 +41,176 @@ class Observation:
     tones: list[SeenTone] = field(default_factory=list)  # those that are there
     excluded: dict[str, str] = field(default_factory=dict)
     flags: set[str] = field(default_factory=set)
+    other_share: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class _Survey:
+    """Every tone on the channels whose samples have no fault."""
+
+    rows: Indices  # the channels' numbers in the model
+    timings: list[Timing]  # of each
+    sightings: list[Sighting]  # by tone
+    remainders: list[Remainder]
 
 
 class Observer:
-    def __init__(self, channels: Sequence[Channel], settings: PipelineSettings) -> None:
-        self._channels, self._settings = channels, settings
+    def __init__(self, model: Model, settings: PipelineSettings) -> None:
+        check_units(model.channels, settings.sensors)
+        self._channels, self._settings, self._kinds = model.channels, settings, Kinds.of(model)
         self._gains = np.array(
-            [settings.sensors.get(c.sensor, Calibration()).gain_of(c.axis) for c in channels]
+            [settings.sensors.get(c.sensor, Calibration()).gain_of(c.axis) for c in model.channels]
         )
+        self._fitted = np.array([not settings.is_check(channel.sensor) for channel in model.channels])
+        self._others = {k for k, channel in enumerate(model.channels) if channel.quantity != "acceleration"}
 
     def observe(self, window: Window) -> Observation:
-        seen, settings = Observation(), self._settings
-        usable: Iterable[tuple[list[int], Series]] = self._usable_series(window, seen)
-        frequencies, found = settings.tones_hz, [True] * len(settings.tones_hz)
-        if settings.track and (usable := list(usable)):
-            frequencies, found = find_tones([series for _, series in usable], settings)
-        extracted = [(own, series.timing, extract(series, frequencies)) for own, series in usable]
-        if not extracted:
+        seen = Observation()
+        survey = self._survey(self._usable(window, seen.excluded), window.seconds)
+        if not survey:
             seen.flags |= {"no_signal"} if "flat" in seen.excluded.values() else set()
             return seen
-        groups, timings, parts = zip(*extracted, strict=True)
-        rows = np.concatenate(groups)
-        gains = self._gains[rows, None]
-        values = gains * np.concatenate([part.values for part in parts])
-        noise = np.abs(gains) * np.concatenate([part.noise for part in parts])
-        change = np.abs(gains) * np.concatenate([part.unsteadiness for part in parts])
+        rows, fitted = survey.rows, self._fitted[survey.rows]
+        timings = set(compress(survey.timings, fitted))
+        if any(timing.coverage < WHOLE for timing in timings):
+            seen.flags.add("gaps")
         # Sensors that share their timestamps share their error too, which leaves the phase between them alone.
-        shared = len({(timing.offset, timing.rate_hz) for timing in timings}) == 1
-        late = [0.0 if shared else timing.offset_error for own, timing, _ in extracted for _ in own]
-        blur = 2 * np.pi * np.multiply.outer(late, frequencies)
+        clocks = {(timing.offset, timing.rate_hz) for timing in timings}
+        late = np.array(
+            [0.0 if clocks == {(t.offset, t.rate_hz)} else t.offset_error for t in survey.timings]
+        )
 
-        present = np.flatnonzero(((np.abs(values) ** 2 > _DETECTED * noise**2).any(axis=0)) & found)
-        noisy, untimed = np.zeros(len(rows), bool), (blur[:, present] > _UNTIMED).any(axis=1)
-        for tone in present:
-            noisy |= noisy_channels(values[:, tone], noise[:, tone], settings.estimator.model_error)
+        present = self._present(window, survey, fitted)
+        noisy, untimed = np.zeros(len(rows), bool), np.zeros(len(rows), bool)
+        for tone in present.values():
+            noisy |= self._noisy(tone, rows, fitted)
+            untimed |= 2 * np.pi * tone.frequency_hz * late > _UNTIMED
         for faulty, reason in ((noisy, "noisy"), (untimed, "clock")):
             seen.excluded |= {self._channels[row].name: reason for row in rows[faulty]}
         good = ~(noisy | untimed)
-        for tone in present if good.any() else ():
-            spread = _spread(
-                values[good, tone], noise[good, tone], change[good, tone], blur[good, tone], seen.flags
-            )
-            amplitudes, deviations = (
-                np.full(len(self._channels), np.nan, complex),
-                np.zeros(len(self._channels)),
-            )
-            amplitudes[rows[good]], deviations[rows[good]] = values[good, tone], spread
-            seen.tones.append(SeenTone(int(tone), frequencies[tone], amplitudes, deviations))
-        if len(present) < len(frequencies):
+        if (used := good & fitted).any():
+            for index, tone in present.items():
+                seen.tones.append(self._seen(index, tone, rows, used, good & ~fitted, late, seen.flags))
+            seen.other_share = self._other_share(survey, present, used)
+            if seen.other_share >= MUCH and not self._settings.broadband:
+                seen.flags.add("other_vibration")
+        if len(present) < len(survey.sightings):
             seen.flags.add("no_signal")
         return seen
 
-    def _usable_series(self, window: Window, seen: Observation) -> Iterator[tuple[list[int], Series]]:
-        """The channels whose samples have no fault, a few at a time: as many as fit the processor's cache."""
-        groups: dict[Timing, list[int]] = {}
-        previous = None
-        for row, (channel, blocks) in enumerate(zip(self._channels, window.blocks, strict=True)):
-            if not blocks:
-                seen.excluded[channel.name] = "clock" if channel.sensor in window.astray else "silent"
-                continue
-            if blocks != previous:
-                previous, timing = blocks, timing_of(blocks, window.start_ns, window.seconds)
-            if timing.coverage < min(self._settings.window.min_coverage, _WHOLE):
-                seen.excluded[channel.name] = "gaps"
-            else:
-                groups.setdefault(timing, []).append(row)
-        for timing, alike in groups.items():
-            step = 4 * max(_CACHED_SAMPLES // timing.size // 4, 1)  # the FFT takes four at once
-            for rows in (alike[low : low + step] for low in range(0, len(alike), step)):
-                series = gather(timing, [(window.blocks[row], self._channels[row].axis) for row in rows])
-                if any(faults := sample_faults(series)):
-                    seen.excluded |= {
-                        self._channels[row].name: f for row, f in zip(rows, faults, strict=True) if f
-                    }
-                    kept = [index for index, fault in enumerate(faults) if not fault]
-                    rows, series = [rows[index] for index in kept], Series(timing, series.samples[kept])
-                if rows:
-                    seen.flags |= {"gaps"} if timing.coverage < _WHOLE else set()
-                    yield rows, series
+    def _usable(self, window: Window, excluded: dict[str, str]) -> Iterator[tuple[list[int], Series]]:
+        usable = usable_series(window, self._channels, self._settings.window.min_coverage, excluded)
+        return (
+            without_impossible(usable, self._channels, self._settings, excluded) if self._others else usable
+        )
+
+    def _survey(self, usable: _Usable, seconds: float) -> _Survey | None:
+        """None if no channel is left to fit."""
+        frequencies, found = self._settings.tones_hz, [True] * len(self._settings.tones_hz)
+        if self._settings.track and (leading := self._without_checks(usable := list(usable))):
+            kinds = self._kinds.numbers[np.concatenate([own for own, _ in leading])]
+            frequencies, found = find_tones([series for _, series in leading], kinds, self._settings, seconds)
+        extracted = [
+            (own, series.timing, extract(series, frequencies, accelerations=self._others.isdisjoint(own)))
+            for own, series in usable
+        ]
+        rows = np.array([row for own, _, _ in extracted for row in own], int)
+        if not self._fitted[rows].any():
+            return None
+        parts, gains = [part for _, _, part in extracted], self._gains[rows, None]
+        values = gains * np.concatenate([part.values for part in parts])
+        noise = np.abs(gains) * np.concatenate([part.noise for part in parts])
+        change = np.abs(gains) * np.concatenate([part.unsteadiness for part in parts])
+        sightings = [
+            Sighting(
+                hertz,
+                found[k],
+                values[:, k],
+                noise[:, k],
+                change[:, k],
+                [p.surroundings[:, k] for p in parts],
+            )
+            for k, hertz in enumerate(frequencies)
+        ]
+        timings = [timing for own, timing, _ in extracted for _ in own]
+        return _Survey(rows, timings, sightings, [part.remainder for part in parts])
+
+    def _without_checks(self, usable: _Usable) -> list[tuple[Indices, Series]]:
+        return [
+            (np.array(own)[kept], series if kept.all() else Series(series.timing, series.samples[kept]))
+            for own, series in usable
+            if (kept := self._fitted[own]).any()
+        ]
+
+    def _present(self, window: Window, survey: _Survey, fitted: Mask) -> dict[int, Sighting]:
+        """The tones that are there, by their number."""
+        present = {k: tone for k, tone in enumerate(survey.sightings) if tone.is_clear(fitted)}
+        missing = {k: tone for k, tone in enumerate(survey.sightings) if k not in present}
+        if not missing:
+            return present
+        halves = self._halves(window)
+        for k, tone in missing.items():
+            if half := beside_a_blow(tone, [each.sightings[k] for each in halves], fitted):
+                present[k] = half
+        if present:  # the machine runs, so a tone that shaking hides is weak and not absent
+            present = {
+                k: tone for k, tone in missing.items() if tone.in_band and tone.is_shaken(fitted)
+            } | present
+        return dict(sorted(present.items()))
+
+    def _halves(self, window: Window) -> list[_Survey]:
+        usable, surveys = list(self._usable(window, {})), []
+        for second in (False, True) if min(series.timing.size for _, series in usable) >= 32 else ():
+            halves = [(own, half_of(series, second)) for own, series in usable]
+            if all(series.timing.coverage >= self._settings.window.min_coverage for _, series in halves):
+                surveys.append(self._survey(halves, window.seconds / 2))
+        return list(filter(None, surveys))
+
+    def _noisy(self, tone: Sighting, rows: Indices, fitted: Mask) -> Mask:
+        """Each channel is judged among its own kind. No check has a say about a channel in the fit."""
+        model_error = self._settings.estimator.model_error
+        if not self._kinds.mixed and fitted.all():
+            return noisy_channels(tone.values, tone.noise, model_error)
+        noisy, kinds = np.zeros(len(rows), bool), self._kinds.numbers[rows]
+        for kind in set(kinds.tolist()):
+            for peers in filter(np.any, (kinds == kind, (kinds == kind) & fitted)):
+                noisy[peers] = noisy_channels(tone.values[peers], tone.noise[peers], model_error)
+        return noisy
+
+    def _seen(
+        self,
+        index: int,
+        tone: Sighting,
+        rows: Indices,
+        used: Mask,
+        checks: Mask,
+        late: Reals,
+        flags: set[str],
+    ) -> SeenTone:
+        own, values, noise, change = rows[used], tone.values[used], tone.noise[used], tone.change[used]
+        blur = 2 * np.pi * (late[used] * tone.frequency_hz)
+        amplitudes, deviations = np.full(len(self._channels), np.nan, complex), np.zeros(len(self._channels))
+        amplitudes[own] = values
+        if self._kinds.mixed:
+            scales = self._kinds.scales(tone.frequency_hz)[own]
+            scales *= balance(scales * values, scales * noise, self._kinds.is_strain[own])
+            deviations[own] = _spread(scales * values, scales * noise, scales * change, blur, flags) / scales
+        else:
+            deviations[own] = _spread(values, noise, change, blur, flags)
+        measured = dict(zip(rows[checks].tolist(), tone.values[checks].tolist(), strict=True))
+        return SeenTone(index, tone.frequency_hz, amplitudes, deviations, measured)
+
+    def _other_share(self, survey: _Survey, present: dict[int, Sighting], used: Mask) -> float:
+        tones: Sequence[Sighting] = [present.get(k, tone) for k, tone in enumerate(survey.sightings)]
+        motion = Motion(
+            rows=survey.rows,
+            gains=self._gains[survey.rows] * used,
+            remainders=survey.remainders,
+            frequencies_hz=np.array([tone.frequency_hz for tone in tones]),
+            amplitudes=np.abs(np.array([tone.values for tone in tones]) / self._gains[survey.rows]).T,
+            present=np.array([k in present for k in range(len(tones))]),
+        )
+        return other_share(motion, self._kinds)
 
 
 def _spread(values: Complexes, noise: Reals, change: Reals, blur: Reals, flags: set[str]) -> Reals:

@@ -1,16 +1,20 @@
 """A method's answer in the user's terms."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 
-from vsense.arrays import Complexes, Reals, cycle_peak
-from vsense.methods.intervals import intervals
+from vsense.arrays import Complexes, Reals
+from vsense.methods.intervals import intervals, peak_stress
 from vsense.methods.method import Fit, Measurement
 from vsense.model import Model
 from vsense.operators.response import Response
-from vsense.results import Load, Patch, Reading, Tone
+from vsense.results import Check, Load, Patch, Reading, Tone
+
+_LARGEST_ERROR = 1e6  # of a check that reads nothing
 
 
 class Solution:
@@ -20,9 +24,25 @@ class Solution:
         self.tone, self.flags, self._response = tone, flags, response
 
     @property
-    def accelerations(self) -> Complexes:
-        """(channels,), m/s²: what the estimated load would make each channel read, used or not."""
+    def readings(self) -> Complexes:
+        """(channels,): what the estimated load would make each channel read, used or not, in its SI unit."""
         return self._response.accelerations
+
+    @property
+    def accelerations(self) -> Complexes:
+        """Another name for `readings`."""
+        return self.readings
+
+    def checked(self, model: Model, measured: Mapping[int, complex]) -> "Solution":
+        """With the `checks` of channels that were left out of the fit, given by their number."""
+        if not measured:
+            return self
+        checks = {}
+        for index, value in sorted(measured.items()):
+            channel, predicted = model.channels[index], complex(self.readings[index])
+            error = abs(predicted - value) / (max(abs(value), abs(predicted) / _LARGEST_ERROR) or 1)
+            checks[channel.name] = Check(value, predicted, error, channel.unit)
+        return Solution(replace(self.tone, checks=checks), self.flags, self._response)
 
     @cached_property
     def displacement(self) -> Complexes:
@@ -56,16 +76,14 @@ def readings_of(
     readings = {}
     for index, (gauge, part) in enumerate(zip(model.gauges, model.gauge_slices, strict=True)):
         rows, rate = response.gauge_rows[part], (2j * np.pi * frequency_hz) ** gauge.time_derivatives
-        value = rate * complex(rows[0] if gauge.size == 1 else cycle_peak(rows))
+        value = rate * complex(rows[0] if gauge.size == 1 else peak_stress(gauge, rows))
         ends = None if bounds is None else tuple((abs(rate) * bounds[index]).tolist())
         readings[gauge.name] = Reading(value, abs(value), gauge.unit, ends)
     return readings
 
 
 def summarise(model: Model, measurement: Measurement, fit: Fit) -> Tone:
-    response, measured = fit.response, measurement.amplitudes
-    residual = (response.accelerations - measured)[measurement.weights > 0]
-    size = np.vdot(measured, measured).real
+    response = fit.response
     gauges = forces = None
     if fit.spread:
         bounds = intervals(model, np.append(response.gauge_rows, response.resultants[:, :3]), fit.spread)
@@ -73,7 +91,7 @@ def summarise(model: Model, measurement: Measurement, fit: Fit) -> Tone:
     return Tone(
         frequency_hz=measurement.frequency_hz,
         alpha=fit.alpha,
-        misfit=float(np.sqrt(np.vdot(residual, residual).real / size)) if size else 0.0,
+        misfit=measurement.misfit(response.accelerations),
         max_displacement=response.max_displacement,
         loads=loads_of(model, response, forces, fit.patches),
         gauges=readings_of(model, measurement.frequency_hz, response, gauges),

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from vsense.arrays import Complexes, Reals
 from vsense.errors import VsenseError
+from vsense.methods.kinds import Kinds
 from vsense.methods.method import Backend, Fit, Measurement
 from vsense.methods.table import METHODS
 from vsense.model import Model
@@ -24,7 +26,7 @@ class ToneSolver:
     def __init__(
         self, model: Model, band: Band, settings: EstimatorSettings, backend: Backend, batch: int = 1
     ) -> None:
-        self._model, self._model_error = model, settings.model_error
+        self._model, self._model_error, self._kinds = model, settings.model_error, Kinds.of(model)
         self.method = METHODS[settings.method](model, band, settings, backend)
         silence = self.measure(
             band.centre_hz, np.zeros(len(model.channels), complex), np.zeros(len(model.channels))
@@ -34,11 +36,12 @@ class ToneSolver:
 
     def measure(self, frequency_hz: float, amplitudes: Complexes, noise: Reals) -> Measurement:
         """`amplitudes` are NaN where excluded, and `noise` is their standard deviation."""
-        return Measurement.weigh(frequency_hz, amplitudes, noise, self._model_error)
+        return Measurement.weigh(frequency_hz, amplitudes, noise, self._model_error, self._kinds)
 
     def contradictions(self, measurement: Measurement, noise: Reals) -> dict[str, str]:
         """The channels that the others prove wrong, with the reason."""
-        found = contradictions(self.method.sensing, measurement, noise, self._model_error)
+        weigh = partial(self.measure, measurement.frequency_hz, noise=noise)
+        found = contradictions(self.method.sensing, measurement, weigh, self._model.channels)
         return {self._model.channel_names[index]: reason for index, reason in found.items()}
 
     def solve(self, measurements: Sequence[Measurement]) -> list[Solution]:

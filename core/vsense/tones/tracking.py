@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.fft import next_fast_len, rfft
 
-from vsense.arrays import Reals
+from vsense.arrays import Indices, Reals
 from vsense.settings.estimation import PipelineSettings
 from vsense.signals.series import Series
 from vsense.tones.amplitudes import fit_basis, hann_weights
@@ -65,11 +65,22 @@ def _step(all_series: Sequence[Series], tones: Reals, multiples: Reals) -> Reals
     )
 
 
+def _floors(power: Reals, kinds: Indices) -> Reals:
+    """(channels,): the power that is noise to each one's kind. Over it, no kind's unit matters."""
+    floors = {
+        kind: np.median(power[kinds == kind]) + 1e-4 * power[kinds == kind].max() for kind in set(kinds)
+    }
+    return np.array([floors[kind] + 1e-300 for kind in kinds])
+
+
 def find_tones(
-    all_series: Sequence[Series], settings: PipelineSettings
+    all_series: Sequence[Series], kinds: Indices, settings: PipelineSettings, seconds: float
 ) -> tuple[tuple[float, ...], list[bool]]:
-    """Every tone's frequency, and whether it was found in its band. If not, it is the configured one."""
-    nominal, bin_hz = np.array(settings.frequencies_hz), 1 / settings.window.seconds
+    """Every tone's frequency, and whether it was found in its band. If not, it is the configured one.
+
+    `kinds` has a number for each channel, the same for those of one kind.
+    """
+    nominal, bin_hz = np.array(settings.frequencies_hz), 1 / seconds
     low, high = nominal * (1 - settings.track), nominal * (1 + settings.track)
     multiples = np.eye(len(nominal))[list(settings.leaders)] * np.array(settings.tones_hz)[:, None] / nominal
     grids = [
@@ -78,6 +89,10 @@ def find_tones(
     ]
     spectra = [np.concatenate(parts) for parts in zip(*(_spectra(s, grids) for s in all_series), strict=True)]
     channels = [replace(series, samples=row[None]) for series in all_series for row in series.samples]
+    if np.ptp(kinds):
+        floors = _floors(np.hstack(spectra), kinds)
+        spectra = [power / floors[:, None] for power in spectra]
+        channels = [replace(c, samples=c.samples / f**0.5) for c, f in zip(channels, floors, strict=True)]
 
     frequencies, found, clearest = nominal.copy(), np.zeros(len(nominal), bool), set()
     for index, (grid, power) in enumerate(zip(grids, spectra, strict=True)):

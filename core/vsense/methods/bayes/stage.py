@@ -71,9 +71,9 @@ class Responses:
         )
 
     def stage(self, transfer: Transfer, weights: Reals) -> Stage:
-        channels, patterns = transfer.accelerations.shape
+        channels, patterns = transfer.readings.shape
         mix = np.zeros((channels + len(self._rows) - patterns, len(self._rows)), complex)
-        mix[:channels, :patterns] = weights[:, None] * transfer.accelerations
+        mix[:channels, :patterns] = weights[:, None] * transfer.readings
         mix[channels : channels + len(transfer.gauge_rows), :patterns] = transfer.gauge_rows
         mix[channels:, patterns:] = np.eye(len(mix) - channels)
         rows, atoms = np.tensordot(mix, self._rows, 1), np.tensordot(mix, self._atoms, 1)
