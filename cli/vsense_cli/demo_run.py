@@ -1,6 +1,7 @@
 """The demo's parts, wired together. They are threads of one process, so none can be left behind."""
 
 import logging
+import math
 import tempfile
 import threading
 import time
@@ -12,11 +13,12 @@ from pathlib import Path
 from rich.console import Console
 from rich.live import Live
 
+from vsense.broadband.framing import Framing
 from vsense.errors import VsenseError
-from vsense.model import save_model
+from vsense.model import load_model, save_model
 from vsense.mqtt import Client
 from vsense.settings.broker import BrokerSettings
-from vsense.settings.config import CacheSettings, Config, MetricsSettings, load_config
+from vsense.settings.config import CacheSettings, Config, MetricsSettings, StructureSettings, load_config
 from vsense.settings.estimation import EstimatorSettings
 from vsense.settings.schema import validate
 from vsense.timestamps import SECOND
@@ -46,6 +48,7 @@ def run_demo(case: str, seconds: float, broker_url: str | None, method: str, fau
         broker = validate(BrokerSettings, {"url": broker_url or stack.enter_context(embedded_broker())})
         stack.enter_context(Client(broker, "demo", comparison.subscriptions, comparison.receive))
         config = _build(case, folder, broker, estimator)
+        comparison.expects_segments = bool(config.structures[case].broadband)
         page, _ = stack.enter_context(serve_page(config, "127.0.0.1:0"))
         on_termination(stop.set)
 
@@ -56,7 +59,7 @@ def run_demo(case: str, seconds: float, broker_url: str | None, method: str, fau
         daemon = pool.submit(service.run)
         _wait(lambda: service.ready or stop.is_set(), daemon)
         console.print(f"The live page is at {page}", highlight=False)
-        simulator = pool.submit(_simulate, config, seconds, faults, stop)
+        simulator = pool.submit(_simulate, config, case, seconds, faults, stop)
         _show(console, comparison, lambda: simulator.done() or daemon.done())
         last_call = time.monotonic() + 3
         _wait(lambda: comparison.estimates >= comparison.truths or time.monotonic() > last_call, daemon)
@@ -81,19 +84,39 @@ def _build(case: str, folder: Path, broker: BrokerSettings, estimator: Estimator
         model.assembler,
     )
     config.structures[case] = config.structures[case].model_copy(update={"estimator": estimator})
+    # Through the cache, the simulator takes the model that the daemon has reduced.
+    cache = (
+        CacheSettings(directory=folder)
+        if config.structures[case].broadband
+        else CacheSettings(max_megabytes=0)
+    )
     return config.model_copy(
         update={
             "broker": broker,
-            "cache": CacheSettings(max_megabytes=0),
+            "cache": cache,
             "metrics": MetricsSettings(listen="127.0.0.1:0"),
         }
     )
 
 
-def _simulate(config: Config, seconds: float, faults: list[str], stop: threading.Event) -> None:
-    messages = simulated_messages(config, round(time.time()) * SECOND, seconds, faults=faults)
+def _head_start(settings: StructureSettings, now: int, seconds: float) -> int:
+    """How many seconds of the past to send, for the first segment to be due within one margin from now.
+
+    0 for a run that is shorter than a segment.
+    """
+    if not (band := settings.broadband) or seconds < band.seconds:
+        return 0
+    margin = Framing.of(load_model(settings.model), band).margin_seconds
+    first_end = now // band.seconds * band.seconds
+    return math.ceil(now - (first_end - band.seconds - margin))
+
+
+def _simulate(config: Config, case: str, seconds: float, faults: list[str], stop: threading.Event) -> None:
+    now = round(time.time())
+    past = _head_start(config.structures[case], now, seconds)
+    messages = simulated_messages(config, (now - past) * SECOND, past + seconds, faults=faults)
     with Client(config.broker, "simulator") as client:
-        publish(client, messages, 1, stop)
+        publish(client, messages, 1, stop, now * SECOND)
 
 
 def _wait(finished: Callable[[], bool], daemon: Future[None]) -> None:

@@ -21,6 +21,7 @@ from vsense.messages.waveform import WaveformDecoder
 from vsense.model import Channel, Damping, Gauge, Model, Reduction, save_model
 from vsense.settings.config import StructureSettings, load_config
 from vsense.settings.schema import validate
+from vsense.settings.simulation import FAULTS
 from vsense_sim.faults import parse_fault
 from vsense_sim.simulator import Simulator
 from vsense_sim.stream import simulated_messages
@@ -303,4 +304,14 @@ def test_a_model_that_would_ring_for_ever_is_refused():
 def test_the_simulator_imports_no_jax():
     subprocess.run(
         [sys.executable, "-c", "import sys, vsense_sim.stream; assert 'jax' not in sys.modules"], check=True
+    )
+
+
+@pytest.mark.parametrize("kind", FAULTS)
+def test_the_truth_of_a_load_with_no_tone_changes_only_with_a_stop_whatever_the_fault(kind):
+    source = simulator(RUN_UP, kind)
+    assert bool(list(source.blocks(9))) == (kind != "silent")
+    levels = next(source.true_segments())[0]
+    assert levels.loads["push"].force_rms[2] == pytest.approx(
+        0 if kind == "stopped" else 20 / np.sqrt(2), rel=0.01
     )

@@ -59,6 +59,11 @@ def test_the_demos_page_shows_the_body_the_truth_and_a_faulty_sensor(demo):
         value, low, high, truth = map(float, re.findall(r"\d+(?:\.\d+)?", force.inner_text()))
         assert low < value < high and value == pytest.approx(truth, rel=0.1)
 
+        peak = page.locator("#waveforms .card", has_text="tip · force waveform").locator(".values div").last
+        expect(peak).to_contain_text(re.compile("z peak.*truth"))
+        value, _, _, truth = map(float, re.findall(r"\d+(?:\.\d+)?", peak.inner_text()))
+        assert value == pytest.approx(truth, rel=0.05)
+
         camera = "document.getElementById('scene')._fullLayout.scene._scene.getCamera()"
         # Only the very first drawing holds the body still, for half a second.
         page.wait_for_function(f"{camera.replace('getCamera()', 'camera.view.lastT()')} <= performance.now()")

@@ -2,8 +2,10 @@
 
 import threading
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 from statistics import median
+from typing import Generic, TypeVar
 
 import numpy as np
 from rich import box
@@ -12,13 +14,15 @@ from rich.table import Table
 from rich.text import Text
 
 from vsense.errors import InputError
-from vsense.messages.estimates import decode_estimate
+from vsense.messages.estimates import decode_broadband, decode_estimate
 from vsense.messages.topics import leaf_of, topic
 from vsense.mqtt import Message
-from vsense.results import Estimate, Tone
-from vsense_view.numbers import with_unit
+from vsense.results import Broadband, Estimate
+from vsense_view.numbers import counted, with_unit
 
 _KEPT = 10_000
+
+R = TypeVar("R", Estimate, Broadband)
 
 
 @dataclass(frozen=True)
@@ -30,18 +34,42 @@ class Row:
     error: float  # as complex numbers, so a wrong phase counts
 
 
-def _rows(estimate: Tone, truth: Tone) -> list[Row]:
-    def row(name: str, unit: str, found: object, true: object) -> Row:
-        ours, theirs = np.atleast_1d(np.array(found)), np.atleast_1d(np.array(true))
-        size = float(np.linalg.norm(theirs))
-        error = float(np.linalg.norm(ours - theirs)) / size if size else float("nan")
-        return Row(name, unit, float(np.linalg.norm(ours)), size, error)
+def _row(name: str, unit: str, found: object, true: object) -> Row:
+    ours, theirs = np.atleast_1d(np.array(found)), np.atleast_1d(np.array(true))
+    size = float(np.linalg.norm(theirs))
+    error = float(np.linalg.norm(ours - theirs)) / size if size else float("nan")
+    return Row(name, unit, float(np.linalg.norm(ours)), size, error)
 
+
+def _tone_rows(found: Estimate, true: Estimate) -> list[Row]:
+    if not found.tones or not true.tones:
+        return []
+    estimate, truth = found.tones[0], true.tones[0]
     return [
-        *(row(f"load {k}: net force", "N", v.force, truth.loads[k].force) for k, v in estimate.loads.items()),
-        *(row(f"gauge {k}", v.unit, v.value, truth.gauges[k].value) for k, v in estimate.gauges.items()),
-        row("largest displacement", "m", estimate.max_displacement, truth.max_displacement),
+        *(
+            _row(f"load {k}: net force", "N", v.force, truth.loads[k].force)
+            for k, v in estimate.loads.items()
+        ),
+        *(_row(f"gauge {k}", v.unit, v.value, truth.gauges[k].value) for k, v in estimate.gauges.items()),
+        _row("largest displacement", "m", estimate.max_displacement, truth.max_displacement),
     ]
+
+
+def _segment_rows(estimate: Broadband, truth: Broadband) -> list[Row]:
+    """A load's peak is that of the axis where it is largest."""
+    rows = []
+    for name, load in estimate.loads.items():
+        rows += [
+            _row(f"load {name}: RMS", "N", load.force_rms, truth.loads[name].force_rms),
+            _row(f"load {name}: peak", "N", max(load.force_peak), max(truth.loads[name].force_peak)),
+        ]
+    for name, gauge in estimate.gauges.items():
+        true = truth.gauges[name]
+        rows += [
+            _row(f"gauge {name}: RMS", gauge.unit, gauge.rms, true.rms),
+            _row(f"gauge {name}: peak", gauge.unit, max(-gauge.min, gauge.max), max(-true.min, true.max)),
+        ]
+    return rows
 
 
 def _table(*headings: str) -> Table:
@@ -51,64 +79,100 @@ def _table(*headings: str) -> Table:
     return table
 
 
-class Comparison:
-    """Pairs one structure's estimates with the truth. It can be given to `rich.live.Live`."""
+class _Pairs(Generic[R]):
+    """Results of one kind, each with the truth that has the same start."""
 
-    def __init__(self, structure: str) -> None:
-        self._structure = structure
-        self.subscriptions = {topic(structure, leaf): 1 for leaf in ("estimate", "truth")}
-        self._unpaired: dict[str, dict[str, Estimate]] = {}
+    def __init__(self, rows_of: Callable[[R, R], list[Row]]) -> None:
+        self._rows_of: Callable[[R, R], list[Row]] = rows_of
+        self._unpaired: dict[str, dict[bool, R]] = {}
         self._history: deque[list[Row]] = deque(maxlen=_KEPT)
-        self._latest: tuple[Estimate, list[Row]] | None = None
         self._lock = threading.Lock()
-        self.estimates = self.truths = 0
+        self.latest: tuple[R, list[Row]] | None = None
+        self.compared = 0
 
-    def receive(self, message: Message) -> None:
-        leaf = leaf_of(self._structure, message.topic)
-        if leaf not in ("estimate", "truth"):
-            return
-        try:
-            received = decode_estimate(message.payload)
-            self.truths += leaf == "truth"
-            pair = self._unpaired.pop(received.start, {}) | {leaf: received}
-            if len(pair) == 2:
-                self._compare(pair["estimate"], pair["truth"])
-            elif len(self._unpaired) < _KEPT:
-                self._unpaired[received.start] = pair
-        except (InputError, KeyError):  # somebody else's message, on a shared broker
-            return
+    def add(self, result: R, is_truth: bool) -> None:
+        pair = self._unpaired.pop(result.start, {}) | {is_truth: result}
+        if len(pair) == 2:
+            rows = self._rows_of(pair[False], pair[True])
+            with self._lock:
+                self.latest = pair[False], rows
+                if rows:
+                    self._history.append(rows)
+                    self.compared += 1
+        elif len(self._unpaired) < _KEPT:
+            self._unpaired[result.start] = pair
 
-    def _compare(self, estimate: Estimate, truth: Estimate) -> None:
-        rows = _rows(estimate.tones[0], truth.tones[0]) if estimate.tones else []
-        with self._lock:
-            self._latest = estimate, rows
-            if rows:
-                self._history.append(rows)
-                self.estimates += 1
-
-    def __rich__(self) -> RenderableType:
-        if self._latest is None:
-            return Text("Waiting for the first window ...")
-        estimate, rows = self._latest
-        table = _table("amplitude", "estimate", "truth", "error with phase")
-        for row in rows:
-            cells = (
-                row.name,
-                with_unit(row.estimate, row.unit),
-                with_unit(row.truth, row.unit),
-                f"{row.error:.2%}",
-            )
-            table.add_row(*map(Text, cells))
-        tone = "".join(
-            f"  {tone.frequency_hz:.4g} Hz  misfit {tone.misfit:.1%}" for tone in estimate.tones[:1]
-        )
-        state = " ".join((estimate.status, *estimate.flags))
-        return Group(Text(f"{self._structure}  {estimate.start}{tone}  {state}", style="bold"), table)
-
-    def summary(self) -> RenderableType:
+    def errors(self) -> Table:
         table = _table("error against the truth", "median", "worst")
         with self._lock:
             for rows in zip(*self._history, strict=True):
                 errors = [row.error for row in rows]
                 table.add_row(Text(rows[0].name), f"{median(errors):.2%}", f"{max(errors):.2%}")
-        return Group(Text(f"Summary: {self.estimates} estimates", style="bold"), table)
+        return table
+
+
+def _beside(result: Estimate | Broadband, facts: str, rows: list[Row], first: str, last: str) -> Group:
+    """`first` and `last` head those columns."""
+    table = _table(first, "estimate", "truth", last)
+    for row in rows:
+        cells = (
+            row.name,
+            with_unit(row.estimate, row.unit),
+            with_unit(row.truth, row.unit),
+            f"{row.error:.2%}",
+        )
+        table.add_row(*map(Text, cells))
+    state = " ".join((result.status, *result.flags))
+    return Group(Text(f"{result.structure}  {result.start}{facts}  {state}", style="bold"), table)
+
+
+class Comparison:
+    """Pairs one structure's estimates with the truth. It can be given to `rich.live.Live`."""
+
+    def __init__(self, structure: str) -> None:
+        self._structure = structure
+        leaves = "estimate", "truth", "broadband", "truth/broadband"
+        self.subscriptions = {topic(structure, leaf): 1 for leaf in leaves}
+        self._windows, self._segments = _Pairs(_tone_rows), _Pairs(_segment_rows)
+        self.truths = 0
+        self.expects_segments = False
+
+    @property
+    def estimates(self) -> int:
+        """How many windows have been compared."""
+        return self._windows.compared
+
+    def receive(self, message: Message) -> None:
+        leaf = leaf_of(self._structure, message.topic)
+        try:
+            if leaf in ("estimate", "truth"):
+                self._windows.add(decode_estimate(message.payload), leaf == "truth")
+                self.truths += leaf == "truth"
+            elif leaf in ("broadband", "truth/broadband"):
+                self._segments.add(decode_broadband(message.payload), leaf != "broadband")
+        except (InputError, KeyError):  # somebody else's message, on a shared broker
+            return
+
+    def __rich__(self) -> RenderableType:
+        parts: list[RenderableType] = []
+        if window := self._windows.latest:
+            facts = "".join(f"  {t.frequency_hz:.4g} Hz  misfit {t.misfit:.1%}" for t in window[0].tones[:1])
+            parts.append(_beside(window[0], facts, window[1], "amplitude", "error with phase"))
+        if segment := self._segments.latest:
+            levels, rows = segment
+            facts = f"  {levels.seconds:g} s" + (
+                "" if levels.misfit is None else f"  misfit {levels.misfit:.1%}"
+            )
+            parts.append(_beside(levels, facts, rows, "broadband", "error"))
+        elif parts and self.expects_segments:
+            parts.append(Text("Waiting for the first broadband segment ..."))
+        return Group(*parts) if parts else Text("Waiting for the first window ...")
+
+    def summary(self) -> RenderableType:
+        parts: list[RenderableType] = [
+            Text(f"Summary: {counted(self.estimates, 'estimate')}", style="bold"),
+            self._windows.errors(),
+        ]
+        if count := self._segments.compared:
+            parts += [Text(counted(count, "broadband segment"), style="bold"), self._segments.errors()]
+        return Group(*parts)

@@ -43,7 +43,13 @@ class _Viewer:
         self._files, self._local_only, self._run = files, local_only, uuid.uuid4().hex
         self._boards = {name: Board(settings) for name, settings in config.structures.items()}
         structures = [
-            {"name": name, "tones": settings.tones_hz} for name, settings in config.structures.items()
+            {
+                "name": name,
+                "tones": settings.tones_hz,
+                "band": settings.broadband and (settings.broadband.low_hz, settings.broadband.high_hz),
+                "checks": list(filter(settings.is_check, settings.sensors)),
+            }
+            for name, settings in config.structures.items()
         ]
         self._index = {"structures": structures, "flags": FLAGS, "exclusions": EXCLUSIONS, "history": HISTORY}
         subscriptions = {topic(name, leaf): qos for name in config.structures for leaf, qos in LEAVES.items()}
@@ -91,6 +97,10 @@ class _Viewer:
             return board.surface.geometry() if board.surface else None
         if name == "api/field":
             return board.field(int(query["tone"]))
+        if name == "api/segment":
+            return encode_json(board.segment(close_up=query["span"] == "peak"))
+        if name == "api/stress":
+            return board.stress()
         raise KeyError(name)
 
 

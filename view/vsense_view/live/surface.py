@@ -6,7 +6,7 @@ from scipy import sparse
 from vsense.arrays import Complexes, Reals, cycle_peak
 from vsense.messages.mesh import Mesh
 from vsense.model.types import Point
-from vsense.results import Field
+from vsense.results import Field, StressField
 
 _NEGLIGIBLE = 1e-6  # of the largest nodal force
 _SHALLOW = 0.05  # of the body's size
@@ -74,6 +74,14 @@ class Surface:
         load, per_area = self._load(field.force[self._nodes].astype(complex))
         parts = peak_shape(displacement).ravel(), cycle_peak(displacement), load, np.array([per_area])
         return bytes(np.nan_to_num(np.concatenate(parts).astype("<f4")).data)
+
+    def stress(self, field: StressField) -> bytes | None:
+        """0 where the model has no stresses. None for another mesh's field."""
+        if field.nodes.max(initial=0) >= len(self.mesh.nodes):
+            return None
+        rms = np.zeros(len(self.mesh.nodes), "<f4")
+        rms[field.nodes] = field.rms
+        return np.nan_to_num(rms[self._nodes]).tobytes()
 
     def _load(self, force: Complexes) -> tuple[Reals, bool]:
         """In Pa if all of it acts on the surface. A beam or a point has no area, so otherwise in N at each node."""

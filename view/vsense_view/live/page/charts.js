@@ -1,10 +1,9 @@
 // A card for each load and gauge: its present value, and its history with the interval and the truth.
 
-import { amplitude, byId, digits, element, point, unitFor, withUnit } from "./format.js";
+import { AXIS, COLOURS, Cards, gaugeKind, plot } from "./cards.js";
+import { amplitude, digits, element, point, unitFor, withUnit } from "./format.js";
 
-const COLOURS = { x: "#ff9e64", y: "#b99cff", z: "#4cc3ff", "": "#4cc3ff" };
-const AXIS = { color: "#93a3b6", gridcolor: "#212b38", zeroline: false, fixedrange: true, tickfont: { size: 11 } };
-const cards = new Map();
+const cards = new Cards("readings");
 
 /** What one tone holds, as a map from a card's key to its title, unit and parts. */
 function quantities(tone) {
@@ -17,16 +16,6 @@ function quantities(tone) {
     found.set(`gauge ${name}`, { name, unit: gauge.unit, parts: [{ axis: "", value: gauge.amplitude, ends: gauge.interval }] });
   }
   return found;
-}
-
-function cardFor(key) {
-  if (!cards.has(key)) {
-    const card = { title: element("h2"), values: element("div", "values"), places: element("ul", "places"), chart: element("div", "chart") };
-    card.root = element("section", "card", card.title, card.values, card.places, element("div", "frame", card.chart));
-    byId("readings").append(card.root);
-    cards.set(key, card);
-  }
-  return cards.get(key);
 }
 
 function places(load) {
@@ -64,7 +53,7 @@ function traces(times, parts, truths, factor, colour) {
 }
 
 function drawCard(key, latest, times, history, truths, kind) {
-  const card = cardFor(key);
+  const card = cards.get(key);
   const now = history.at(-1).get(key);
   const { factor, label } = unitFor(Math.max(...latest.parts.map((part) => part.value)), latest.unit);
   const largest = Math.max(...latest.parts.map((part) => part.value));
@@ -87,12 +76,7 @@ function drawCard(key, latest, times, history, truths, kind) {
   card.places.replaceChildren(...places(now?.load).map((text) => element("li", "", text)));
   const pick = (windows, k) => windows.map((each) => each.get(key)?.parts[k]);
   const data = shown.flatMap((k) => traces(times, pick(history, k), pick(truths, k), factor, COLOURS[latest.parts[k].axis]));
-  const layout = {
-    margin: { l: 40, r: 4, t: 8, b: 20 }, showlegend: false, paper_bgcolor: "#0000", plot_bgcolor: "#0000",
-    xaxis: { ...AXIS, type: "date", tickformat: "%H:%M:%S", nticks: 5, showgrid: false }, yaxis: { ...AXIS, nticks: 5 },
-    width: card.chart.clientWidth, height: card.chart.clientHeight,
-  };
-  Plotly.react(card.chart, data, layout, { displayModeBar: false });
+  plot(card, data, { ...AXIS, type: "date", tickformat: "%H:%M:%S", nticks: card.chart.clientWidth < 340 ? 3 : 5, showgrid: false });
 }
 
 /** `windows` are in order of time, each with its `time`, and its estimated and true `tone` if there are any. */
@@ -100,15 +84,9 @@ export function drawCharts(windows, gauges) {
   const history = windows.map((each) => quantities(each.tone));
   const truths = windows.map((each) => quantities(each.truth));
   const latest = history.findLast((found) => found.size) ?? new Map();
-  for (const [key, card] of cards) {
-    if (latest.has(key)) continue;
-    Plotly.purge(card.chart);
-    card.root.remove();
-    cards.delete(key);
-  }
-  latest.forEach((_, key) => cardFor(key));
+  cards.keep(latest);
   for (const [key, quantity] of latest) {
-    const kind = quantity.load ? "net force" : gauges.find((gauge) => gauge.name === quantity.name)?.quantity ?? "gauge";
-    drawCard(key, quantity, windows.map((each) => each.time), history, truths, kind.replace("von_mises", "von Mises stress"));
+    const kind = quantity.load ? "net force" : gaugeKind(gauges, quantity.name);
+    drawCard(key, quantity, windows.map((each) => each.time), history, truths, kind);
   }
 }

@@ -3,7 +3,8 @@
 import { drawCharts } from "./charts.js";
 import { byId } from "./format.js";
 import { Scene } from "./scene.js";
-import { drawHealth, drawLink, sensorHealth } from "./status.js";
+import { drawHealth, drawLink, drawSegment, drawSensors, sensorHealth } from "./status.js";
+import { drawWaveforms } from "./waveforms.js";
 
 const POLL_MS = 500;
 
@@ -21,9 +22,23 @@ const exclusionWords = new Map(Object.entries(index.exclusions));
 const scene = new Scene();
 let view;
 
+const chosen = (name) => document.querySelector(`[name=${name}]:checked`).value;
+
+/** The latest window's result and the latest segment's. A segment that the windows have left far behind is not one. */
+const results = () => [!(view.latest && view.segments.stale) && view.segment.levels, view.latest].filter(Boolean);
+const sensors = () => sensorHealth(view.channels, results(), view.checks, exclusionWords);
+const hasSegment = () => Boolean(view.segment.levels) && view.segment.levels.status !== "no_estimate";
+
 function choose(name) {
-  const { tones } = index.structures.find((each) => each.name === name);
-  view = { structure: name, tones, estimates: new Map(), truths: new Map(), count: 0, mesh: 0, field: 0, channels: [], gauges: [] };
+  const { tones, band, checks } = index.structures.find((each) => each.name === name);
+  view = { structure: name, tones, band, checks, estimates: new Map(), truths: new Map(), count: 0, mesh: 0, field: 0, channels: [], gauges: [] };
+  Object.assign(view, { segment: {}, segments: { version: 0, stress: 0, stale: false } });
+  document.body.classList.toggle("has-tones", tones.length > 0);
+  document.body.classList.toggle("has-broadband", Boolean(band));
+  byId("health-title").textContent = band ? "Tone amplitudes" : "Status";
+  if (!tones.length || (!band && chosen("colour") === "stress")) {
+    document.querySelector(`[name=colour][value=${tones.length ? "displacement" : "stress"}]`).checked = true;
+  }
   byId("tone").replaceChildren(...tones.map((hertz, k) => new Option(`${Number(hertz.toPrecision(6))} Hz`, k)));
   byId("cut").checked = false;
   document.title = `${name} · vsense`;
@@ -34,20 +49,24 @@ function choose(name) {
 /** The chosen tone of an estimate. A tracked one is not at its configured frequency, only nearest to it. */
 function toneOf(estimate) {
   const miss = (tone, hertz) => Math.abs(Math.log(tone.frequency_hz / hertz));
-  const chosen = view.tones[byId("tone").value];
-  return estimate?.tones.find((tone) => view.tones.every((hertz) => miss(tone, chosen) <= miss(tone, hertz)));
+  const wanted = view.tones[byId("tone").value];
+  return estimate?.tones.find((tone) => view.tones.every((hertz) => miss(tone, wanted) <= miss(tone, hertz)));
 }
 
 function drawScene() {
-  const colour = document.querySelector("[name=colour]:checked").value;
-  const sensors = sensorHealth(view.channels, view.latest, exclusionWords);
-  scene.draw({ colour, deformed: byId("deformed").checked, cut: byId("cut").checked, sensors, gauges: view.gauges, tone: toneOf(view.latest) });
+  const looks = { colour: chosen("colour"), deformed: byId("deformed").checked, cut: byId("cut").checked };
+  scene.draw({ ...looks, sensors: sensors(), gauges: view.gauges, tone: toneOf(view.latest), segment: hasSegment() });
+}
+
+function drawBroadband() {
+  drawSegment({ levels: view.segment.levels, band: view.band, overdue: view.segments.stale, words: flagWords });
+  drawWaveforms(view.segment, view.gauges);
 }
 
 function drawNumbers() {
   const estimate = view.latest;
-  const sensors = sensorHealth(view.channels, estimate, exclusionWords);
-  drawHealth({ estimate, tone: toneOf(estimate), sensors, channels: view.channels.length, words: flagWords });
+  drawHealth({ estimate, tone: toneOf(estimate), words: flagWords });
+  drawSensors({ sensors: sensors(), channels: view.channels.length, heard: results().length > 0, tone: toneOf(estimate), levels: view.segment.levels });
   const windows = [];
   let before = null;
   const estimates = [...view.estimates.values()].map((each) => ({ each, time: Date.parse(each.start) }));
@@ -63,6 +82,7 @@ function drawNumbers() {
 
 function draw() {
   drawNumbers();
+  drawBroadband();
   drawScene();
 }
 
@@ -70,12 +90,16 @@ async function refresh(asked) {
   const structure = asked.structure;
   const state = await (await get("state", { structure, since: asked.count })).json();
   if (state.run !== index.run) return location.reload();
-  const tone = byId("tone").value;
+  const [tone, span, segments] = [byId("tone").value, chosen("span"), state.segments ?? asked.segments];
   const mesh = state.mesh !== asked.mesh && [await binary(await get("surface", { structure })), await (await get("instruments", { structure })).json()];
-  const field = (mesh || state.field !== asked.field) && [await binary(await get("field", { structure, tone }))];
+  const field = tone && (mesh || state.field !== asked.field) && [await binary(await get("field", { structure, tone }))];
+  const stress = asked.band && (mesh || segments.stress !== asked.segments.stress) && [await binary(await get("stress", { structure }))];
+  const segment = asked.band && (segments.version !== asked.segments.version || span !== asked.span) && await (await get("segment", { structure, span })).json();
   if (asked !== view || tone !== byId("tone").value) return; // the user has chosen another meanwhile
 
-  const before = JSON.stringify([view.latest?.excluded, Boolean(toneOf(view.latest))]);
+  const marks = () => JSON.stringify([results().map((each) => each.excluded), Boolean(toneOf(view.latest)), hasSegment()]);
+  const before = marks();
+  const broadband = segment || segments.stale !== view.segments.stale;
   for (const [kind, estimate] of state.events) {
     const kept = kind === "truth" ? view.truths : view.estimates;
     kept.set(estimate.start, estimate);
@@ -83,11 +107,14 @@ async function refresh(asked) {
     if (kind === "estimate") view.latest = estimate;
   }
   Object.assign(view, { count: state.count, mesh: state.mesh, field: state.field, pause: 1000 * state.pause }, mesh?.[1]);
+  Object.assign(view, { segments, span, segment: segment || view.segment });
   if (mesh) scene.setSurface(mesh[0]);
   if (field) scene.setField(field[0]);
-  drawLink(state, view.latest);
-  if (mesh || state.events.length || field) drawNumbers();
-  if (field || before !== JSON.stringify([view.latest?.excluded, Boolean(toneOf(view.latest))])) drawScene();
+  if (stress) scene.setStress(stress[0]);
+  drawLink(state, results());
+  if (mesh || state.events.length || field || broadband) drawNumbers();
+  if (mesh || broadband) drawBroadband();
+  if (field || stress || before !== marks()) drawScene();
 }
 
 byId("structure").replaceChildren(...index.structures.map(({ name }) => new Option(name, name)));
@@ -107,7 +134,7 @@ choose(index.structures[0].name);
 for (;;) {
   await refresh(view).catch((error) => {
     console.warn(error);
-    drawLink(null, view.latest);
+    drawLink(null, results());
   });
   await new Promise((resolve) => setTimeout(resolve, POLL_MS));
 }

@@ -5,8 +5,12 @@ import { amplitude, asLabel, byId, element, point, withUnit } from "./format.js"
 const RAMPS = {
   displacement: ["#33406e", "#31688e", "#21918c", "#5ec962", "#fde725"],
   load: ["#3a4659", "#8a3a86", "#d4506a", "#fb9b3f", "#fcf4a3"],
+  stress: ["#3a4659", "#2f7fb8", "#8fd3c1", "#f6d35c", "#f0553a"],
 };
-const TITLES = { displacement: ["Displacement amplitude", "m"], load: ["Load per area, smoothed", "Pa"], nodal: ["Force at each node", "N"] };
+const TITLES = {
+  displacement: ["Displacement amplitude", "m"], load: ["Load per area, smoothed", "Pa"], nodal: ["Force at each node", "N"],
+  stress: ["Von Mises stress, RMS over the segment", "Pa"],
+};
 const SWING = 0.07; // the largest drawn displacement, as a share of the body's size
 
 const columns = (rows) => ({ x: rows.map((row) => row[0]), y: rows.map((row) => row[1]), z: rows.map((row) => row[2]) });
@@ -24,7 +28,7 @@ export class Scene {
   }
 
   setSurface(buffer) {
-    this.field = this.points = this.#camera = null;
+    this.field = this.stress = this.points = this.#camera = null;
     if (!buffer) return Plotly.purge(this.#div);
     const [count, triangles, lines, marked] = new Uint32Array(buffer, 0, 4);
     this.points = new Float32Array(buffer, 16, 3 * count);
@@ -44,6 +48,10 @@ export class Scene {
     if (buffer?.byteLength !== 20 * count + 4) return void (this.field = null);
     const part = (first, width) => new Float32Array(buffer, 4 * first * count, width * count);
     this.field = { shape: part(0, 3), displacement: part(3, 1), load: part(4, 1), perArea: new Float32Array(buffer, 20 * count)[0] > 0 };
+  }
+
+  setStress(buffer) {
+    this.stress = buffer && 3 * buffer.byteLength === this.points?.byteLength ? new Float32Array(buffer) : null;
   }
 
   /** Cutting keeps the half that holds the load, and looks into it. */
@@ -139,11 +147,12 @@ export class Scene {
     });
   }
 
-  /** `sensors` have a `name`, `at` and `faults`. With no `tone`, the last field is not shown as if it still held. */
-  draw({ colour, deformed, cut, sensors, gauges, tone }) {
+  /** `sensors` have a `name`, `at` and `faults`. With no `tone`, or no `segment`, its last field is not shown as if it still held. */
+  draw({ colour, deformed, cut, sensors, gauges, tone, segment }) {
     if (!this.points || this.#held) return;
     const field = tone ? this.field : null;
-    const top = field ? largest(field[colour]) : 0;
+    const values = colour === "stress" ? (segment ? this.stress : null) : field?.[colour];
+    const top = values ? largest(values) : 0;
     const swing = field && deformed ? largest(field.displacement) : 0;
     const magnify = swing ? Number(((SWING * this.size) / swing).toPrecision(2)) : 0;
     const { axis, side } = (cut && this.cut) || {};
@@ -154,7 +163,7 @@ export class Scene {
       return { type: "scatter3d", mode: "markers", ...at, marker: { line: { color: "#0c1117", width: 1 }, ...marker }, hoverinfo: "text", text: kept.map((thing) => asLabel(describe(thing))) };
     };
     const data = [
-      ...this.#body(field?.[colour], top, RAMPS[colour], magnify, isKept),
+      ...this.#body(values, top, RAMPS[colour], magnify, isKept),
       markers(sensors.filter((each) => !each.faults.length), { size: 5, color: "#3ddc97" }, (each) => each.name),
       markers(sensors.filter((each) => each.faults.length), { size: 8, color: "#ff6b6b" }, (each) => each.faults.join("; ")),
       markers(gauges, { size: 4, color: "#4cc3ff", symbol: "diamond" }, (each) => `${each.name}: ${each.quantity}`),
@@ -171,7 +180,7 @@ export class Scene {
     const [title, unit] = TITLES[colour === "load" && !(field?.perArea ?? this.triangles.length) ? "nodal" : colour];
     byId("scale-title").textContent = title;
     byId("ramp").style.background = `linear-gradient(to right, ${RAMPS[colour].join()})`;
-    byId("ticks").replaceChildren(...(field ? [0, top / 2, top].map((value) => withUnit(value, unit)) : ["no field"]).map((text) => element("span", "", text)));
+    byId("ticks").replaceChildren(...(values ? [0, top / 2, top].map((value) => withUnit(value, unit)) : ["no field"]).map((text) => element("span", "", text)));
     byId("magnified").textContent = magnify ? `motion × ${magnify.toLocaleString("en")}` : "";
 
     const first = !this.#div.data;
