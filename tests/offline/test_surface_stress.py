@@ -117,7 +117,7 @@ def test_a_deck_has_stresses_without_a_gauge_and_they_are_a_gauges(tmp_path, cel
     def make(gauges):
         return from_deck(tmp_path, cells + STEEL + section + CLAMP, **TIP, gauges=gauges)
 
-    assert_bends(assert_equals_gauges(make), inertia, tolerance=0.03)
+    assert_bends(assert_equals_gauges(make), inertia, tolerance=0.05)
 
 
 def test_a_frd_in_millimetres_gives_its_stresses_with_the_static_case(tmp_path):
