@@ -36,6 +36,7 @@ from vsense_view.live.server import serve_page
 log = logging.getLogger(__name__)
 
 _PRINT_SECONDS = 4  # between tables, when they cannot be redrawn in place
+_FIRST_SOLVE_SECONDS = 30  # how much longer to wait at the end, if the daemon has answered nothing yet
 
 
 def run_demo(case: str, seconds: float, broker_url: str | None, method: str, faults: list[str]) -> None:
@@ -63,6 +64,8 @@ def run_demo(case: str, seconds: float, broker_url: str | None, method: str, fau
         _show(console, comparison, lambda: simulator.done() or daemon.done())
         last_call = time.monotonic() + 3
         _wait(lambda: comparison.estimates >= comparison.truths or time.monotonic() > last_call, daemon)
+        last_call += _FIRST_SOLVE_SECONDS * bool(comparison.truths)
+        _wait(lambda: comparison.has_heard or stop.is_set() or time.monotonic() > last_call, daemon)
         if simulator.done():
             simulator.result()
     if not comparison.estimates:
@@ -102,9 +105,13 @@ def _build(case: str, folder: Path, broker: BrokerSettings, estimator: Estimator
 def _head_start(settings: StructureSettings, now: int, seconds: float) -> int:
     """How many seconds of the past to send, for the first segment to be due within one margin from now.
 
-    0 for a run that is shorter than a segment.
+    0 for a run that is shorter than a segment, and for the iterative method, which is too slow to catch up.
     """
-    if not (band := settings.broadband) or seconds < band.seconds:
+    if (
+        not (band := settings.broadband)
+        or seconds < band.seconds
+        or settings.estimator.method == "pdeco-lbfgs"
+    ):
         return 0
     margin = Framing.of(load_model(settings.model), band).margin_seconds
     first_end = now // band.seconds * band.seconds

@@ -1,6 +1,7 @@
 """A reduced model's response to a few shapes of load, at many frequencies, and how long it rings."""
 
 import math
+from typing import cast
 
 import numpy as np
 from scipy import sparse
@@ -58,7 +59,7 @@ class Transfer:
     def _read(self, rows: sparse.csr_array, derivatives: Indices, hertz: Reals) -> Complexes:
         model, rigid = self._model, self._model.rigid_modes
         eigenvalues, omegas = model.stiffness.diagonal(), 2 * np.pi * np.maximum(hertz, 1e-9)
-        flexibility = 1 / np.array([model.modal_stiffness(eigenvalues, omega) for omega in omegas])
+        flexibility = 1 / model.modal_stiffness(eigenvalues, cast(float, omegas[:, None]))  # it broadcasts
         kept = smooth_step(2 * hertz / self._drift_hz - 1)
         flexibility[:, :rigid] *= kept[:, None]
         shares = np.einsum("rc,cs->crs", rows.toarray(), self._forces)

@@ -134,7 +134,7 @@ class Comparison:
         leaves = "estimate", "truth", "broadband", "truth/broadband"
         self.subscriptions = {topic(structure, leaf): 1 for leaf in leaves}
         self._windows, self._segments = _Pairs(_tone_rows), _Pairs(_segment_rows)
-        self.truths = 0
+        self.truths, self.has_heard = 0, False  # the latter once any window's result has come
         self.expects_segments = False
 
     @property
@@ -148,6 +148,7 @@ class Comparison:
             if leaf in ("estimate", "truth"):
                 self._windows.add(decode_estimate(message.payload), leaf == "truth")
                 self.truths += leaf == "truth"
+                self.has_heard |= leaf == "estimate"
             elif leaf in ("broadband", "truth/broadband"):
                 self._segments.add(decode_broadband(message.payload), leaf != "broadband")
         except (InputError, KeyError):  # somebody else's message, on a shared broker

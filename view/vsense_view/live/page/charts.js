@@ -76,7 +76,7 @@ function drawCard(key, latest, times, history, truths, kind) {
   card.places.replaceChildren(...places(now?.load).map((text) => element("li", "", text)));
   const pick = (windows, k) => windows.map((each) => each.get(key)?.parts[k]);
   const data = shown.flatMap((k) => traces(times, pick(history, k), pick(truths, k), factor, COLOURS[latest.parts[k].axis]));
-  plot(card, data, { ...AXIS, type: "date", tickformat: "%H:%M:%S", nticks: card.chart.clientWidth < 340 ? 3 : 5, showgrid: false });
+  plot(card, data, { ...AXIS, type: "date", tickformat: "%H:%M:%S", nticks: card.chart.clientWidth < 300 ? 4 : 5, showgrid: false });
 }
 
 /** `windows` are in order of time, each with its `time`, and its estimated and true `tone` if there are any. */

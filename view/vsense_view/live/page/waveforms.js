@@ -44,7 +44,7 @@ function drawCard(card, { name, unit, parts }, truth, traces, kind) {
   });
   const data = [
     ...lines("estimate", ({ axis }) => ({ line: { color: COLOURS[axis], width: truth ? 3 : 1.5, simplify: false }, hoverinfo: "x+y" })),
-    ...lines("truth", () => ({ line: { color: "#fff", width: 0.8, simplify: false }, hoverinfo: "skip" })),
+    ...lines("truth", () => ({ line: { color: "#ffffffa8", width: 1, simplify: false }, hoverinfo: "skip" })),
   ];
   card.places.replaceChildren(...(data.length ? [] : [element("li", "", "The waveform has not come.")]));
   plot(card, data, { ...AXIS, ticksuffix: " s", nticks: 6, showgrid: false, ticks: "outside", ticklen: 4 });
