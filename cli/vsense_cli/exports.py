@@ -30,7 +30,7 @@ _INDEX = "fields.pvd"
 _FIELD_FILE = re.compile(r"field_\d{6,}_\d+\.vtu")
 
 
-def _as_text(cell: str) -> str:
+def as_text(cell: str) -> str:
     """A spreadsheet would run a name that starts like a formula."""
     return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
@@ -98,11 +98,11 @@ def table_writer(path: Path, model: Model, settings: PipelineSettings | None = N
     with atomic_write(path) as file:
         text = io.TextIOWrapper(file, "utf-8", newline="", write_through=True)
         table, columns = csv.writer(text), _tone_columns(model) + _check_columns(checks)
-        table.writerow([*_WINDOW_COLUMNS, *map(_as_text, columns), "other_share"])
+        table.writerow([*_WINDOW_COLUMNS, *map(as_text, columns), "other_share"])
 
         def write(result: "Result") -> None:
             estimate = result.estimate
-            excluded = _as_text(" ".join(f"{name}:{why}" for name, why in estimate.excluded.items()))
+            excluded = as_text(" ".join(f"{name}:{why}" for name, why in estimate.excluded.items()))
             window = [estimate.start, estimate.seconds, estimate.status, " ".join(estimate.flags), excluded]
             rows = [_tone_cells(model, tone) + _check_cells(checks, tone) for tone in estimate.tones]
             for cells in rows or [[None] * len(columns)]:

@@ -26,7 +26,8 @@ def with_another(model, hertz, ratio, rate=1024):
 
 
 @pytest.mark.parametrize(
-    ("hertz", "ratio", "rate"), [(12.2, 1, 1024), (41.7, 0.3, 1024), (333.3, 2, 1024), (2100.7, 1, 12800)]
+    ("hertz", "ratio", "rate"),
+    [(12.2, 1, 1024), (41.7, 0.3, 1024), (333.3, 2, 1024), (2100.7, 1, 12800), (730.7, 1, 25600)],
 )
 def test_the_share_is_that_of_the_mean_square_velocity(small_plate, hertz, ratio, rate):
     (share,), flagged = shares(small_plate, with_another(small_plate, hertz, ratio, rate), rate)

@@ -61,7 +61,7 @@ class Kinds:
 def family_means(values: Reals, is_strain: Mask) -> Reals:
     """For each channel, the mean over its family."""
     strain, motion = (values[own].sum() / max(own.sum(), 1) for own in (is_strain, ~is_strain))
-    return np.where(is_strain, strain, motion)
+    return np.asarray(np.where(is_strain, strain, motion))
 
 
 def typical_powers(values: Complexes, noise: Reals, is_strain: Mask) -> Reals:

@@ -14,7 +14,7 @@ from scipy.fft import rfft
 
 from vsense.arrays import Complexes, Indices, Reals
 from vsense.signals.series import Series
-from vsense.tones.pruned import PrunedSums
+from vsense.tones.pruned import STRETCH, PrunedSums
 
 _DRIFT_TERMS = 3
 _PRUNED_FROM = 10_000  # samples
@@ -109,21 +109,27 @@ def _pruned(plan: _Plan) -> PrunedSums:
     return PrunedSums.of(np.hstack([(hann_weights(size, None)[:, None] * bins).view(float), plan.projector]))
 
 
-def _fit_and_spectrum(series: Series, levels: Reals, plan: _Plan) -> tuple[Reals, Complexes]:
+def _fit_and_spectrum(series: Series, levels: Reals, plan: _Plan, run: int) -> tuple[Reals, Complexes, Reals]:
     """The coefficients, and the wanted bins under Hann weights, of the samples less their `levels`.
+    Last come the means of each `run` samples.
 
     Without gravity in them, samples in single precision lose nothing to sums in single precision.
     """
     timing, single = series.timing, series.samples.dtype == np.float32
     # Pruning takes time to prepare, which pays only if later windows have the same rate and no gaps.
     if single and timing.size >= _PRUNED_FROM and not timing.present and timing.rate_hz % 1 == 0:
-        sums, bins = _pruned(plan).of_samples(series.samples, levels), 2 * plan.bins.shape[1]
-        return sums[:, bins:], np.ascontiguousarray(sums[:, :bins]).view(complex)
+        (sums, means), bins = _pruned(plan).of_samples(series.samples, levels), 2 * plan.bins.shape[1]
+        means = _means(means, run // STRETCH) if run >= STRETCH else _means(series.samples, run)
+        return sums[:, bins:], np.ascontiguousarray(sums[:, :bins]).view(complex), means
     samples = series.samples - levels
     if timing.present:
         samples *= np.frombuffer(timing.present, bool)
     coefficients = (samples @ (plan.single_projector if single else plan.projector)).astype(np.float64)
-    return coefficients, _HANN_TAPS @ rfft(samples, overwrite_x=True)[:, plan.bins]
+    return (
+        coefficients,
+        _HANN_TAPS @ rfft(samples, overwrite_x=True)[:, plan.bins],
+        _means(series.samples, run),
+    )
 
 
 def _means(samples: Reals, run: int) -> Reals:
@@ -139,10 +145,12 @@ def _basis_means(plan: _Plan, run: int) -> Reals:
     return _means(plan.basis, run).astype(float)
 
 
-def _remainder(series: Series, levels: Reals, coefficients: Reals, plan: _Plan, run: int) -> Remainder:
+def _remainder(
+    series: Series, means: Reals, levels: Reals, coefficients: Reals, plan: _Plan, run: int
+) -> Remainder:
     terms = coefficients.copy()
     terms[:, -_DRIFT_TERMS] += levels[:, 0]
-    samples = _means(series.samples, run) - terms @ _basis_means(plan, run)
+    samples = means - terms @ _basis_means(plan, run)
     return Remainder(samples, series.timing.rate_hz / run, series.timing.coverage, run > 1)
 
 
@@ -151,7 +159,9 @@ def extract(series: Series, frequencies_hz: tuple[float, ...], accelerations: bo
     timing, tones = series.timing, len(frequencies_hz)
     plan = _plan(timing.size, timing.rate_hz, frequencies_hz, timing.present)
     levels = series.samples[:, timing.pieces[0][2].start, None]
-    coefficients, spectrum = _fit_and_spectrum(series, levels, plan)
+    longest = min(timing.size / _LEAST_MEANS, timing.rate_hz / (_MEANS_PER_CYCLE * max(frequencies_hz)))
+    run = 2 ** int(math.log2(max(longest, 1))) if accelerations else 1
+    coefficients, spectrum, means = _fit_and_spectrum(series, levels, plan, run)
     spectrum -= coefficients @ plan.basis_spectrum  # the fit's own spectrum is known
     power = (spectrum.real**2 + spectrum.imag**2) / plan.energy
     # The median ignores other tones. For exponentially distributed power it is ln 2 of the mean.
@@ -161,8 +171,6 @@ def extract(series: Series, frequencies_hz: tuple[float, ...], accelerations: bo
         1e-7 * (np.abs(levels) + 3 * np.abs(coefficients).sum(axis=1, keepdims=True))
     ) ** 2 / plan.variances
     values = coefficients[:, :tones] + 1j * coefficients[:, tones : 2 * tones]
-    run = min(timing.size / _LEAST_MEANS, timing.rate_hz / (_MEANS_PER_CYCLE * max(frequencies_hz)))
-    run = 2 ** int(math.log2(max(run, 1))) if accelerations else 1
     return Amplitudes(
         values=values * np.exp(-2j * np.pi * timing.offset * np.array(frequencies_hz))
         if timing.offset
@@ -170,5 +178,5 @@ def extract(series: Series, frequencies_hz: tuple[float, ...], accelerations: bo
         noise=np.sqrt(floor * plan.variances),
         unsteadiness=np.sqrt(4 / timing.size * np.maximum(power @ plan.lobes - _NOISE_SIDEBANDS * floor, 0)),
         surroundings=spectrum[:, plan.noise_bins],
-        remainder=_remainder(series, levels, coefficients, plan, run),
+        remainder=_remainder(series, means, levels, coefficients, plan, run),
     )

@@ -25,6 +25,9 @@ _PROOF = 25.0  # squared standard deviations
 _MARGIN = 3.0  # of log evidence, over blaming any other channel
 _LEAST_ERROR = 0.15  # below this share of its own reading, an error may be the model's
 _MAX_NAMED = 6
+_LEAST_WITNESS = (
+    0.01  # the others' response to loads over the channel's own, in power: with less, they cannot tell
+)
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,7 @@ class _Suspect:
     variance: float
     wide_surprise: float  # in squared standard deviations, under the wider prior
     strain: float  # the others' noise variance over the stated one
+    witnessed: bool  # whether the others feel the loads that it feels
 
     @property
     def surprise(self) -> float:
@@ -46,7 +50,8 @@ class _Suspect:
     def reason(self, quantity: str) -> str | None:
         size, spread = abs(self.prediction), self.variance**0.5
         if (
-            self.margin < _MARGIN
+            not self.witnessed
+            or self.margin < _MARGIN
             or self.surprise < _PROOF
             or abs(self.reading - self.prediction) < _LEAST_ERROR * size
         ):
@@ -91,6 +96,7 @@ def _suspect(sensing: Sensing, measurement: Measurement) -> _Suspect:
     runner_up, worst = np.argsort(scores)[-2:]
     best = int(evidence[:, worst].argmax())
     wide, reading, weight = max(best - _WIDER, 0), measurement.amplitudes[used[worst]], weights[worst]
+    felt = (np.abs(sensing.transfer(measurement.frequency_hz).readings[used]) ** 2).sum(axis=1) * relative**2
     return _Suspect(
         channel=int(used[worst]),
         margin=scores[worst] - scores[runner_up],
@@ -99,6 +105,7 @@ def _suspect(sensing: Sensing, measurement: Measurement) -> _Suspect:
         variance=variance[best, worst] / precisions[best, worst] / weight**2,
         wide_surprise=abs(pulls[wide, worst]) ** 2 / precisions[wide, worst] / variance[best, worst],
         strain=variance[best, worst] / stated,
+        witnessed=felt.sum() > (1 + _LEAST_WITNESS) * felt[worst],
     )
 
 

@@ -13,7 +13,7 @@ from vsense.arrays import Complexes, Mask, Reals
 from vsense.signals.series import Series
 
 _DETECTED = 30.0  # a tone's power over its noise's, on the best channel
-_IN_STEP = 0.85  # the mean of the phase factor between two channels; independent noise gives about 0.2
+_IN_STEP = 0.7  # the mean of the phase factor between two channels; independent noise gives about 0.2
 _LEAST_BINS = 24  # with fewer, noise can be in step by chance
 
 
@@ -33,6 +33,8 @@ class Sighting:
 
     def is_shaken(self, used: Mask) -> bool:
         """Whether the spectrum around the tone is vibration. Channels share that, and each has its own noise."""
+        if not (np.abs(self.values) > self.noise)[used].any():  # round-off in exact samples is shared too
+            return False
         bins = min(part.shape[1] for part in self.surroundings)
         spectra = np.concatenate([part[:, :bins] for part in self.surroundings])[used]
         phases = spectra / (np.abs(spectra) + 1e-300)

@@ -71,7 +71,7 @@ class Observer:
             seen.flags |= {"no_signal"} if "flat" in seen.excluded.values() else set()
             return seen
         rows, fitted = survey.rows, self._fitted[survey.rows]
-        timings = set(compress(survey.timings, fitted))
+        timings = set(compress(survey.timings, fitted.tolist()))
         if any(timing.coverage < WHOLE for timing in timings):
             seen.flags.add("gaps")
         # Sensors that share their timestamps share their error too, which leaves the phase between them alone.
@@ -206,7 +206,7 @@ class Observer:
             rows=survey.rows,
             gains=self._gains[survey.rows] * used,
             remainders=survey.remainders,
-            frequencies_hz=np.array([tone.frequency_hz for tone in tones]),
+            frequencies_hz=tuple(tone.frequency_hz for tone in tones),
             amplitudes=np.abs(np.array([tone.values for tone in tones]) / self._gains[survey.rows]).T,
             present=np.array([k in present for k in range(len(tones))]),
         )

@@ -9,6 +9,7 @@ keeping every few velocities, so what lies above the new Nyquist frequency folds
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.fft import rfft
@@ -33,7 +34,7 @@ class Motion:
     rows: Indices  # their numbers in the model
     gains: Reals  # (channels,); 0 for those that do not count
     remainders: Sequence[Remainder]  # of a few channels each, in order
-    frequencies_hz: Reals  # (tones,)
+    frequencies_hz: tuple[float, ...]
     amplitudes: Reals  # (channels, tones), before the gains
     present: Mask  # (tones,)
 
@@ -42,10 +43,10 @@ def other_share(motion: Motion, kinds: Kinds) -> float:
     """From 0 to 1, in hundredths."""
     hertz = motion.frequencies_hz
     # Further down, an accelerometer's drift would pass for a great velocity. It weighs no more than here.
-    corner_hz = min(hertz.min(), kinds.first_mode_hz or np.inf) / 2
+    corner_hz = min(*hertz, kinds.first_mode_hz or np.inf) / 2
     orders = np.where(kinds.is_strain, 0, 1 - kinds.time_derivatives)[motion.rows]
     squares = (motion.gains * np.where(kinds.is_strain[motion.rows], SOUND_SPEED, 1)) ** 2
-    by_tone = squares @ (motion.amplitudes * (2 * np.pi * hertz) ** orders[:, None]) ** 2
+    by_tone = squares @ (motion.amplitudes * (2 * np.pi * np.array(hertz)) ** orders[:, None]) ** 2
     tones = by_tone[motion.present].sum() / 2
     other, first = 0.0, 0
     for remainder in motion.remainders:
@@ -63,22 +64,33 @@ def _upper_bounds(remainder: Remainder, orders: Indices, corner_hz: float) -> Re
     return np.asarray(8 / 3 * mean_squares * omegas ** (2.0 * orders))  # Hann weights count the middle more
 
 
-def _powers(remainder: Remainder, orders: Indices, tones_hz: Reals, corner_hz: float, running: bool) -> Reals:
-    """(channels,): the mean square velocity in the bins that stand clear of the noise and of the tones."""
-    size, rate_hz = remainder.samples.shape[1], remainder.rate_hz
-    hertz = np.arange(size // 2 + 1) * rate_hz / size
-    reach = _LOBE_BINS * rate_hz / size + _WANDER * tones_hz[:, None]
-    counted = (np.abs(hertz - tones_hz[:, None]) > reach).all(axis=0)
+@lru_cache(maxsize=8)
+def _bins(
+    size: int, rate_hz: float, averaged: bool, tones_hz: tuple[float, ...], corner_hz: float, running: bool
+) -> tuple[Reals, Indices, Reals]:
+    """The Hann weights, the bins that count, and their weights for acceleration, velocity and displacement."""
+    hertz, tones = np.arange(size // 2 + 1) * rate_hz / size, np.array(tones_hz)[:, None]
+    counted = (np.abs(hertz - tones) > _LOBE_BINS * rate_hz / size + _WANDER * tones).all(axis=0)
     counted &= hertz >= max(MIN_CYCLES * rate_hz / size, 0 if running else corner_hz)
-    if not counted.any():
-        return np.zeros(len(orders))
-    spectrum = rfft(remainder.samples * hann_weights(size, None))[:, counted]
-    power = (spectrum.real**2 + spectrum.imag**2) * (16 / 3 / size**2 / remainder.coverage)
-    # For exponentially distributed power, the lower quartile is ln 4/3 of the mean.
-    quartile = power.shape[1] // 4
-    floors = np.partition(power, quartile, axis=1)[:, quartile, None] / np.log(4 / 3)
     omegas = 2 * np.pi * np.maximum(hertz[counted], corner_hz)
-    if remainder.averaged:
+    if averaged:
         omegas = 2 * rate_hz * np.sin(omegas / (2 * rate_hz))
-    weights = np.array([omegas**-2, np.ones_like(omegas), omegas**2])[orders + 1]
-    return np.asarray((weights * power * (power > _CLEAR * floors)).sum(axis=1))
+    weights = 16 / 3 / size**2 * np.array([omegas**-2, np.ones_like(omegas), omegas**2])
+    return hann_weights(size, None), np.flatnonzero(counted), weights
+
+
+def _powers(
+    remainder: Remainder, orders: Indices, tones_hz: tuple[float, ...], corner_hz: float, running: bool
+) -> Reals:
+    """(channels,): the mean square velocity in the bins that stand clear of the noise and of the tones."""
+    size = remainder.samples.shape[1]
+    hann, counted, weights = _bins(size, remainder.rate_hz, remainder.averaged, tones_hz, corner_hz, running)
+    if not len(counted):
+        return np.zeros(len(orders))
+    spectrum = rfft(remainder.samples * hann, overwrite_x=True).take(counted, axis=1)
+    power = spectrum.real**2 + spectrum.imag**2
+    # For exponentially distributed power, the lower quartile is ln 4/3 of the mean.
+    floors = np.sort(power)[:, len(counted) // 4, None] / np.log(4 / 3)
+    return np.asarray(
+        (weights[orders + 1] * power * (power > _CLEAR * floors)).sum(axis=1) / remainder.coverage
+    )
