@@ -50,7 +50,7 @@ def estimate(
     from vsense.settings.config import load_config
     from vsense_cli import exports
     from vsense_cli.recorded import choose_structure, count_windows, windows_of
-    from vsense_cli.waveform_files import waveform_writer
+    from vsense_cli.waveform_files import stress_writer, waveform_writer
 
     everything = load_config(config)
     name = choose_structure(config, everything, structure)
@@ -62,11 +62,16 @@ def estimate(
             f"--csv is a table of tones, and {config} has none. For the waveforms, use --waveforms {csv}."
         )
     model = load_model(settings.model)
+    if vtu and not settings.tones_hz and not model.surface_stress:
+        raise InputError(f"--vtu has nothing to write: {config} has no tones, and the model has no stresses.")
     recording = Recording(recordings, model.channels, settings)
     with ExitStack() as stack:
-        writers = [stack.enter_context(exports.table_writer(csv, model))] if csv else []
-        writers += [stack.enter_context(exports.field_writer(vtu, model))] if vtu else []
+        writers = [stack.enter_context(exports.table_writer(csv, model, settings))] if csv else []
+        writers += (
+            [stack.enter_context(exports.field_writer(vtu, model))] if vtu and settings.tones_hz else []
+        )
         segment_writers = [stack.enter_context(waveform_writer(waveforms, model))] if waveforms else []
+        segment_writers += [stress_writer(vtu, model)] if vtu and settings.broadband else []
         total = count_windows(recording, model, settings)
         # On one terminal the lines themselves show the progress, and a bar would garble them.
         report: Callable[..., None] = _silent if sys.stdout.isatty() else stack.enter_context(progress(total))

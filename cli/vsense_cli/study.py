@@ -32,7 +32,8 @@ def study(
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="table, lbfgs, noise, ambiguity, bayes, families or placement; all by default. Repeatable.",
+            help="table, lbfgs, noise, ambiguity, bayes, families, placement or broadband; "
+            " all by default. Repeatable.",
         ),
     ] = None,
     draws: Annotated[int, typer.Option(min=1, help="Noise draws for each median.")] = 30,

@@ -6,6 +6,7 @@ import tempfile
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
@@ -16,7 +17,7 @@ from vsense.broadband.band import waveform_names
 from vsense.errors import InputError
 from vsense.files import atomic_write, reading
 from vsense.model import Model
-from vsense_cli.exports import _as_text as as_text
+from vsense_cli.exports import as_text, write_vtu
 
 if TYPE_CHECKING:
     from vsense.broadband.analysis import Segment
@@ -78,3 +79,21 @@ def waveform_writer(path: Path, model: Model) -> Iterator[SegmentWriter]:
         rows.flush()
         table = np.memmap(rows, float, "r") if rows.tell() else np.zeros(0)
         finish(file, ("time", *names), table.reshape(-1, 1 + len(names)))
+
+
+def stress_writer(folder: Path, model: Model) -> SegmentWriter:
+    """A file for each segment, with NaN at the nodes that are not on the surface."""
+    if any(folder.glob("stress_*.vtu")):
+        raise InputError(f"{folder}: already holds fields. Remove them, or choose another folder.")
+    with reading(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    numbers = count()
+
+    def write(segment: "Segment") -> None:
+        number = next(numbers)
+        if field := segment.stress_field():
+            rms = np.full(len(model.nodes), np.nan)
+            rms[field.nodes] = field.rms
+            write_vtu(folder / f"stress_{number:06d}.vtu", model, {"von_mises_rms": rms})
+
+    return write

@@ -15,10 +15,8 @@ from vsense.results import Interval, Status, Tone
 from vsense.signals.block import REASONS
 from vsense.signals.intake import DROP_REASONS
 from vsense.timestamps import SECOND
+from vsense_daemon.segment_metrics import SEGMENT_GAUGES, Samples, Table
 from vsense_daemon.stats import BUCKETS, Durations, Stats
-
-Samples = Iterable[tuple[tuple[str, ...], float]]
-"""The values of a metric for one structure, each with its further labels."""
 
 
 def _one(attribute: str) -> Callable[[Stats], Samples]:
@@ -61,24 +59,38 @@ def _reading_bounds(tone: Tone) -> Samples:
 
 
 def _excluded(stats: Stats) -> Samples:
-    excluded = stats.latest.excluded if stats.latest else {}
+    excluded = {name for result in stats.latest_results for name in result.excluded}
     return [((name,), float(name in excluded)) for name in (stats.model.channel_names if stats.model else ())]
 
 
 def _flags(stats: Stats) -> Samples:
-    return [((flag,), stats.latest is not None and flag in stats.latest.flags) for flag in FLAGS]
+    return [((flag,), any(flag in result.flags for result in stats.latest_results)) for flag in FLAGS]
+
+
+def _other_share(stats: Stats) -> Samples:
+    share = stats.latest.other_share if stats.latest else None
+    return [] if share is None else [((), share)]
 
 
 def _data_time(stats: Stats) -> Samples:
-    return [((), stats.latest.start_ns / SECOND + stats.latest.seconds)] if stats.latest else []
+    ends = [result.start_ns / SECOND + result.seconds for result in stats.latest_results]
+    return [((), max(ends))] if ends else []
 
-
-Table = dict[str, tuple[str, tuple[str, ...], Callable[[Stats], Samples]]]
 
 COUNTERS: Table = {
     "messages": ("Input messages received.", (), _one("messages")),
     "rejected_messages": ("Input messages that were not used.", ("reason",), _counted("rejected", REASONS)),
     "windows": ("Windows estimated, by status.", ("status",), _counted("windows", get_args(Status))),
+    "segments": (
+        "Broadband segments estimated, by status.",
+        ("status",),
+        _counted("segments", get_args(Status)),
+    ),
+    "waveforms": (
+        "Segments' waveforms sent, or dropped as the link was down or slow.",
+        ("outcome",),
+        _counted("waveforms", ("sent", "dropped")),
+    ),
     "fields": ("Fields sent, or left out under load.", ("outcome",), _counted("fields", ("sent", "thinned"))),
     "refused_publishes": ("Messages that the broker refused.", (), _one("refused_publishes")),
     "dropped_blocks": (
@@ -114,13 +126,13 @@ GAUGES: Table = {
         (),
         _one("durable"),
     ),
-    "flag": ("1 if the last estimate has the flag.", ("flag",), _flags),
+    "flag": ("1 if the last window or segment has the flag.", ("flag",), _flags),
     "last_estimate_timestamp_seconds": (
-        "When the last window was estimated; 0 if none was.",
+        "When the last window or segment was estimated; 0 if none was.",
         (),
         _one("latest_at"),
     ),
-    "data_timestamp_seconds": ("The end of the last window, by the data's clock.", (), _data_time),
+    "data_timestamp_seconds": ("The end of the last window or segment, by the data's clock.", (), _data_time),
     "queued_windows": ("Windows waiting for the solver.", (), _one("queued_windows")),
     "held_messages": ("Input messages not yet acknowledged.", (), _one("held_messages")),
     "unconfirmed_estimates": (
@@ -128,8 +140,18 @@ GAUGES: Table = {
         (),
         _one("unconfirmed_estimates"),
     ),
-    "channel_excluded": ("1 if the last window did without the channel.", ("channel",), _excluded),
+    "channel_excluded": ("1 if the last window or segment did without the channel.", ("channel",), _excluded),
     "misfit_ratio": ("The last estimate's misfit.", ("tone",), _per_tone(lambda tone: [((), tone.misfit)])),
+    "check_error_ratio": (
+        "A check channel's prediction less its amplitude, over its amplitude.",
+        ("tone", "channel"),
+        _per_tone(lambda tone: [((name,), check.error) for name, check in tone.checks.items()]),
+    ),
+    "other_vibration_ratio": (
+        "The share of the last window's motion that is not at the tones.",
+        (),
+        _other_share,
+    ),
     "max_displacement_meters": (
         "The largest displacement amplitude.",
         ("tone",),
@@ -189,7 +211,7 @@ class Metrics(Collector):
         )
         if self.device:
             yield _info("device", "The device that the config asks for, and the one in use.", self.device)
-        for kind, table in ((CounterMetricFamily, COUNTERS), (GaugeMetricFamily, GAUGES)):
+        for kind, table in ((CounterMetricFamily, COUNTERS), (GaugeMetricFamily, GAUGES | SEGMENT_GAUGES)):
             for name, (text, labels, read) in table.items():
                 family = kind(f"vsense_{name}", text, labels=("structure", *labels))
                 for structure, stats in self.structures.items():

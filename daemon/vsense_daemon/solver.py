@@ -119,18 +119,18 @@ class Solver:
 
     def _send_segment(self, segment: Segment, now: float) -> None:
         stats = self._stats
+        # The waveforms go first, so that a crash cannot fall between a confirmed segment and its samples.
+        if segment.waveforms:
+            has_room = self._publisher.has_room_for("waveform", _MAX_WAVEFORM_BYTES)
+            stats.waveforms["sent" if has_room else "dropped"] += 1
+            if has_room:
+                self._connection.call(
+                    partial(self._publisher.parts, "waveform", encode_waveforms(segment.waveforms))
+                )
         self._connection.call(partial(self._publisher.estimate, "broadband", encode_json(segment.estimate)))
         stats.segments[segment.estimate.status] += 1
         stats.latest_segment = segment.estimate
-        if not segment.waveforms:
-            return
-        has_room = self._publisher.has_room_for("waveform", _MAX_WAVEFORM_BYTES)
-        stats.waveforms["sent" if has_room else "dropped"] += 1
-        if has_room:
-            self._connection.call(
-                partial(self._publisher.parts, "waveform", encode_waveforms(segment.waveforms))
-            )
-        if stats.model and stats.model.surface_stress:
+        if segment.waveforms and stats.model and stats.model.surface_stress:
             self._offer(
                 "stress", now, lambda: encode_stress(field) if (field := segment.stress_field()) else []
             )

@@ -21,7 +21,11 @@ from vsense.operators.operator import detuning, factorise, sensitivities
 def _describe_tone(model: Model, frequency_hz: float) -> ToneReport:
     solve, nearest = factorise(model, frequency_hz).solve, nearest_frequency(model, frequency_hz)
     detuning(model, frequency_hz, solve)  # refuses an undamped resonance
-    _, gains, patterns = np.linalg.svd(sensitivities(model, model.sensor_rows, solve), full_matrices=False)
+    seen = sensitivities(model, model.sensor_rows, solve)
+    quantities = np.array([channel.quantity for channel in model.channels])
+    for quantity in set(quantities):  # each kind on its own scale
+        seen[quantities == quantity] /= np.sqrt(np.mean(np.abs(seen[quantities == quantity]) ** 2)) or 1
+    _, gains, patterns = np.linalg.svd(seen, full_matrices=False)
     gains = gains / (gains[0] or 1)
     seen = patterns[gains > PATTERN_FLOOR]
     visibility = {
@@ -40,7 +44,9 @@ def _describe_tone(model: Model, frequency_hz: float) -> ToneReport:
 def describe(model: Model, frequencies_hz: Iterable[float] = ()) -> Report:
     sensors: dict[str, SensorReport] = {}
     for channel in model.channels:
-        sensor = sensors.setdefault(channel.sensor, SensorReport(channel.at, channel.distance, {}))
+        sensor = sensors.setdefault(
+            channel.sensor, SensorReport(channel.at, channel.distance, {}, channel.quantity)
+        )
         sensor.axes[channel.axis] = channel.direction
     return Report(
         name=model.name,

@@ -28,6 +28,27 @@ def calculix():
     return build(case["structure"]), case["amplitudes"], complex(*case["truth"]["force_z"])
 
 
+def test_the_only_channel_that_feels_the_load_is_not_contradicted_by_those_that_do_not():
+    spot = [0.5, 0.02, 0.01]
+    strip = build(
+        {
+            "mesh": {"box": {"size": [1.0, 0.04, 0.01], "cells": [20, 2, 1]}},
+            "materials": [{"youngs_modulus": "210 GPa", "poisson_ratio": 0.3, "density": 7850}],
+            "supports": [{"where": {"x": 0}}, {"where": {"x": 1}}],
+            "loads": {"f": {"where": {"near": spot}, "directions": ["z"]}},
+            "sensors": {"s": {"at": spot}},
+        }
+    )
+    # 100 N at the middle of a clamped beam, far below its first mode: FL³/192EI.
+    motion = 100 / (192 * 210e9 * 0.04 * 0.01**3 / 12) * (2 * np.pi * 5) ** 2
+    samples = waveforms({"s.x": 0, "s.y": 0, "s.z": motion}, 20, hertz=5, noise=0.005)
+    estimates = run_through(Pipeline(strip, frequencies_hz=[5]), cut(samples))
+    assert [each.excluded for each in estimates] == [{}] * len(estimates)
+    assert [abs(each.tones[0].loads["f"].force[2]) for each in estimates] == pytest.approx(
+        [100] * len(estimates), rel=0.03
+    )
+
+
 def lost(amplitudes):
     rng = random.Random(0)
     return [block for block in cut(waveforms(amplitudes, 30, noise=0.005), 128) if rng.random() > 0.1]

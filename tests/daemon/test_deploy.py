@@ -44,7 +44,9 @@ def test_the_alert_rules_pass_their_unit_tests():
 def test_prometheus_scrapes_the_daemon_and_every_dashboard_query_has_data(
     broker, peer, daemons, small_plate_file, stream, tmp_path
 ):
-    daemon, port, blocks = daemons(config_for(broker.url, small_plate_file)), free_port(), iter(stream(600))
+    settings = {"broadband": {"low_hz": 2, "high_hz": 40, "seconds": 4}, "sensors": {"a2": {"check": True}}}
+    daemon = daemons(config_for(broker.url, small_plate_file, **settings))
+    port, blocks = free_port(), iter(stream(600))
     config = yaml.safe_load((DEPLOY / "prometheus/prometheus.yml").read_text())
     config["global"] = {"scrape_interval": "200ms"}
     config["scrape_configs"][0]["static_configs"][0]["targets"] = [daemon.url.removeprefix("http://")]

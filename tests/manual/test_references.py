@@ -71,9 +71,12 @@ def test_the_schemas_accept_real_messages(small_plate):
     ("name", "pages"),
     [
         ("structure", ["structure-file"]),
-        ("config", ["config", "recordings"]),
+        ("config", ["config", "recordings", "simulator"]),
         ("estimate", ["messages"]),
         ("block", ["messages"]),
+        ("broadband", ["messages"]),
+        ("waveform", ["messages"]),
+        ("stress", ["messages"]),
     ],
 )
 def test_every_key_is_in_the_manual(name, pages):

@@ -7,7 +7,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from vsense.model.description import PATTERN_FLOOR, Report, ToneReport
+from vsense.model.description import PATTERN_FLOOR, TRUSTED_ERROR, Report, ToneReport, TrustReport
 from vsense.model.types import Damping
 from vsense_view.numbers import counted
 
@@ -99,13 +99,27 @@ def _facts(report: Report) -> Iterator[tuple[str, object]]:
         yield "note", note
 
 
+def _trust_table(trust: TrustReport) -> Table:
+    low, high = trust.examined_hz
+    heading = f"within {TRUSTED_ERROR:.0%}, under {trust.force:.3g} N RMS in an octave"
+    rows = [
+        (
+            name,
+            ", ".join(f"{first:g} to {last:g} Hz" for first, last in bands)
+            or f"nowhere from {low:g} to {high:.3g} Hz",
+        )
+        for name, bands in trust.gauges.items()
+    ]
+    return text_table(("gauge", heading), rows)
+
+
 def render_report(report: Report) -> RenderableType:
     tables = [
         text_table(("", ""), _facts(report)),
         text_table(
-            ("sensor", "at (m)", "from the body", "channels"),
+            ("sensor", "at (m)", "from the body", "measures", "channels"),
             (
-                (k, _point(s.at), f"{s.distance * 1e3:.2f} mm", ", ".join(s.axes))
+                (k, _point(s.at), f"{s.distance * 1e3:.2f} mm", s.quantity, ", ".join(s.axes))
                 for k, s in report.sensors.items()
             ),
         ),
@@ -122,4 +136,5 @@ def render_report(report: Report) -> RenderableType:
         ),
     ]
     tables += [text_table((f"at {tone.frequency_hz:g} Hz", ""), _tone_rows(tone)) for tone in report.tones]
+    tables += [_trust_table(report.trusted)] if report.trusted else []
     return Group(*(part for table in tables if table.rows for part in (table, "")))

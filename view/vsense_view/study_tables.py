@@ -62,6 +62,11 @@ def _layouts(errors: dict[str, float]) -> Rows:
     )
 
 
+def _waveforms(levels: Any) -> Rows:
+    for level in levels:
+        yield f"{level['noise']:g}", f"{level['broadband']:.3g}", f"{level['modal']:.3g}", level["modes"]
+
+
 _FAMILY_HEADINGS = ("load", "method", "displacement", "force", "net force", "coverage")
 _TABLES = {
     "bayes": ("at 3% noise, by evidence", ("method", "displacement", "force", "flags"), _methods),
@@ -75,6 +80,11 @@ _TABLES = {
         "gauge error by layout",
         ("placed", "predicted", "the case's", "random median", "random best"),
         _layouts,
+    ),
+    "broadband": (
+        "stress waveforms under a random load",
+        ("noise (m/s²)", "broadband", "modal expansion", "its best number of modes"),
+        _waveforms,
     ),
     "table": (
         "without noise",

@@ -8,17 +8,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vsense.arrays import Mask, Reals
+from vsense.arrays import Complexes, Mask, Reals
 from vsense.broadband.inverse import Band, Solved
 from vsense.broadband.spectra import Spectra
 from vsense.model import Channel
-from vsense.signals.checked import wiring_factors
+from vsense.signals.health import wiring_factors
 
 _STRAINED = 9.0  # a residual's power over the stated noise's
+_AGREED = 2.0
+_ALONE = 0.05  # the error allowed for the only channel of its kind
 _PROOF = 25.0
 _LEAST_ERROR = 0.15  # below this share of its own reading, an error may be the model's
 _LEAST_RELIEF = 0.2
 _MAX_NAMED = 6
+_STRETCH, _COHERENT = 24, 0.2  # in this many bins, noises have a coherence of about 0.07
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +50,20 @@ class Agreement:
         return bool((misses > np.maximum(_STRAINED * stated, 1e-4 * whole)).any())
 
 
+def _unrelated(values: Complexes) -> Mask:
+    """By stretch of bins: whether the channels' mean coherence is as low as that of separate noises."""
+    found = []
+    for stretch in np.array_split(values, max(len(values) // _STRETCH, 1)):
+        cross = np.abs(stretch.conj().T @ stretch) ** 2
+        own = np.sqrt(cross.diagonal())
+        found += [cross.sum() - own @ own < _COHERENT * (own.sum() ** 2 - own @ own)] * len(stretch)
+    return np.array(found)
+
+
 def agreement_of(solved: Solved, spectra: Spectra, band: Band, quasi_static: Mask) -> Agreement:
-    """In the `quasi_static` bins, what no load explains is the sensors' drift, and no fault."""
-    judged = band.passed * np.where(quasi_static, solved.loaded, 1)
+    """Where there is no load, readings are drift and no fault if they are `quasi_static` or have nothing in common."""
+    drift = quasi_static | _unrelated(solved.values / np.sqrt(solved.stated + 1e-300))
+    judged = band.passed * np.where(drift, solved.loaded, 1)
     weights = spectra.known * np.abs(judged[:, None] * band.to_velocity) ** 2
     values, predicted = solved.values, solved.predicted
     floors = np.maximum(spectra.floors, spectra.band_floors)  # a filter above the band hides the true one
@@ -68,21 +82,28 @@ def agreement_of(solved: Solved, spectra: Spectra, band: Band, quasi_static: Mas
 
 def _reason(rest: Agreement, index: int, channel: Channel, peers: Mask, used: Mask) -> str | None:
     """Why a channel that was left out is wrong, if the others prove that it is."""
-    measured, predicted, cross = rest.measured[index], rest.predicted[index], rest.cross[index]
-    allowed = rest.stated[peers].mean() if peers.any() else rest.floors[index] + 0.02**2 * predicted
-    allowed = max(allowed, rest.misses[peers].mean() if peers.any() else allowed * rest.strains(used).max())
-    allowed += rest.doubts[index]
-    if rest.misses[index] < max(_PROOF * allowed, _LEAST_ERROR**2 * predicted):
+    measured, predicted, misses = rest.measured[index], rest.predicted[index], rest.misses[index]
+    strain = rest.strains(used).max()
+    allowed = rest.stated[peers].mean() if peers.any() else rest.floors[index] + _ALONE**2 * predicted
+    allowed = allowed * max(strain, 1) + rest.doubts[index]
+    if misses < max(_PROOF * allowed, _LEAST_ERROR**2 * predicted):
         return None
-    if predicted > 9 * allowed:
-        for factor, reason in wiring_factors(channel.quantity).items():
-            if measured / factor**2 - 2 * cross / factor + predicted < 9 * allowed + 0.1**2 * predicted:
-                return reason
-        if rest.cross_sizes[index] ** 2 > 0.9 * measured * predicted and abs(measured / predicted - 1) < 0.2:
-            return "clock"
-    if rest.misses[index] < _STRAINED * rest.stated[index]:
+    for factor, reason in wiring_factors(channel.quantity).items() if predicted > 9 * allowed else ():
+        if (
+            measured / factor**2 - 2 * rest.cross[index] / factor + predicted
+            < 9 * allowed + 0.1**2 * predicted
+        ):
+            return reason
+    if misses < 4 * rest.floors[index]:
         return "noisy"
-    return "contradictory"
+    # A wrong model, or a load outside the regions, can single out a channel too.
+    if strain > _AGREED or (rest.predicted < _STRAINED * rest.stated)[used].all():
+        return None
+    alike = (
+        rest.cross_sizes[index] ** 2 > 0.9 * measured * predicted
+        and abs(measured / (predicted or 1) - 1) < 0.2
+    )
+    return "clock" if alike else "contradictory"
 
 
 def without_faults(
@@ -106,6 +127,10 @@ def without_faults(
         solved, rest = solve(kept)
     suspects = np.flatnonzero(used & ~kept).tolist()
     named = {k: why for k in suspects if (why := _reason(rest, k, channels[k], kept & (kinds[k] > 0), kept))}
+    if (
+        len({channels[k].sensor for k, why in named.items() if why == "contradictory"}) > 2
+    ):  # too many for chance
+        named = {k: why for k, why in named.items() if why != "contradictory"}
     if len(named) < len(suspects):
         solved, rest = solve(used & ~np.isin(np.arange(len(used)), list(named))) if named else first
     return solved, rest, named

@@ -114,7 +114,7 @@ class BroadbandAnalysis:
             raise VsenseError("the solve overflowed. Check the units of the samples and of the model.")
 
         samples = combine(model, solved.waveforms)
-        variances = self.framing.power_per_bin * solved.variances + outage**2 * np.mean(
+        variances = self.framing.power_per_bin * solved.variances + outage * np.mean(
             solved.waveforms**2, axis=1
         )
         loads, gauges = levels_of(model, samples, error_sizes(model, variances))

@@ -4,6 +4,9 @@ At each frequency the load has a white Gaussian prior, and each channel has Gaus
 error. The ratio of the two is averaged over a grid, by its evidence in nine neighbouring bins. The noise is free to
 rise, for all channels together and for each alone, so drift below the first mode and noise above the last are not
 taken for a huge load. "No load at all" is on the grid too, and favoured, so noise alone gives zero.
+
+A channel's gain error is the same at every frequency, so where there are more channels than load patterns it shows
+in the residuals, and is fitted first. Otherwise it would be magnified wherever two loads move the sensors alike.
 """
 
 from functools import partial
@@ -26,6 +29,8 @@ _RATIOS = np.append(0, 10 ** np.arange(-0.5, 9.1, 0.25))  # the best-seen patter
 _LOG_PRIORS = np.where(_RATIOS == 0, 9.0, 0.0)
 _RISE_PENALTY = 0.5  # for each bin: the noise's prior is its variance to the minus this, as for a tone
 _PASSES, _GAP_ROUNDS = 3, 6
+_SHARED_WIDTH = 0.2  # times the frequency: a model's error is much the same over this band, so it counts once
+_LARGEST_GAIN_ERROR = 3  # times the model's error: more is a fault, and must stay in the residuals
 
 
 class Sizes(NamedTuple):
@@ -60,6 +65,9 @@ class _Fit(NamedTuple):
     prior_variance: Array  # (bins,)
     leverage: Array  # (bins, channels)
     loaded: Array  # (bins,): the probability that there is any load
+    explained: (
+        Array  # (bins, patterns, channels): the weighted readings that some load could give, orthonormal
+    )
 
 
 class Solved(NamedTuple):
@@ -124,7 +132,24 @@ def _fit(readings: Array, values: Array, weights: Array) -> _Fit:
         prior_variance=(shares * rise * _RATIOS).sum(axis=1) / best[:, 0],
         leverage=(readings * to_loads.swapaxes(1, 2)).sum(axis=2).real,
         loaded=1 - shares[:, 0],
+        explained=jnp.sqrt(jnp.minimum(100 * gains, 1 / jnp.maximum(squares, 1e-200)))[..., None] * pulling,
     )
+
+
+def _channel_gains(readings: Array, frame: Frame, weights: Array, sizes: Sizes) -> Array:
+    """From the part of the readings that no load could give. The model's error is their prior's spread."""
+    fit = _fit(readings, frame.values, weights)
+    predicted, error = _apply(readings, fit.loads), frame.model_error
+    counts = 1 / jnp.maximum(_SHARED_WIDTH * (sizes.first_bin + jnp.arange(len(weights))), 1)[:, None]
+    absorbed = (fit.explained * (predicted * jnp.sqrt(counts))[:, None]).reshape(-1, weights.shape[1])
+    precision = jnp.diag((counts * weights * _squared(predicted)).sum(axis=0))
+    precision -= product(absorbed.conj().T, absorbed).real
+    left = weights * frame.values
+    left -= _apply(fit.explained.conj().swapaxes(1, 2), _apply(fit.explained, frame.values))
+    pull = (counts * predicted.conj() * left).real.sum(axis=0)
+    squares, directions = jnp.linalg.eigh(precision)
+    along = _apply(directions.T, pull) * error**2 / (0.5 + error**2 * jnp.maximum(squares, 0))
+    return 1 + jnp.clip(_apply(directions, along), -_LARGEST_GAIN_ERROR * error, _LARGEST_GAIN_ERROR * error)
 
 
 def _in_time(spectra: Array, sizes: Sizes, oversampling: int = 1) -> Array:
@@ -160,8 +185,10 @@ def _stated_noise(tables: Tables, frame: Frame) -> tuple[Array, Array]:
 
 @partial(jax.jit, static_argnames="sizes")
 def solve_frame(tables: Tables, band: Band, frame: Frame, sizes: Sizes) -> Solved:
-    readings, used = tables.readings, frame.known & frame.used
+    used = frame.known & frame.used
     stated, own = _stated_noise(tables, frame)
+    at_first = stated + frame.gap_shares * own
+    readings = tables.readings * _channel_gains(tables.readings, frame, used / at_first, sizes)[:, None]
 
     def one_pass(index: int, state: tuple[Array, ...]) -> tuple[Array, ...]:
         values, noise, reliefs, _ = state
@@ -178,13 +205,14 @@ def solve_frame(tables: Tables, band: Band, frame: Frame, sizes: Sizes) -> Solve
         return values, jnp.maximum(stated, risen), jnp.where(index == 0, relief, reliefs), fit
 
     blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(_fit, readings, frame.values, stated))
-    start = frame.values, stated + frame.gap_shares * own, jnp.zeros(len(frame.used)), blank
+    start = frame.values, at_first, jnp.zeros(len(frame.used)), blank
     values, noise, reliefs, fit = jax.lax.fori_loop(0, _PASSES, one_pass, start)
 
     def variances_of(rows: Array) -> Array:
         return _apply(_squared(product(rows, fit.directions)), fit.variances)
 
-    passed, predicted = band.passed[:, None], _apply(readings, fit.loads)
+    # Without the fitted gains, which could otherwise hide a wrong model from the misfit.
+    passed, predicted = band.passed[:, None], _apply(tables.readings, fit.loads)
     compared = jnp.stack([values, predicted, predicted - values, values * band.to_velocity], axis=1)
     levels = _in_segment((compared * (passed * frame.known)[:, None]).reshape(len(values), -1), sizes)
     return Solved(

@@ -18,6 +18,7 @@ from vsense.model import Channel
 from vsense.settings.estimation import PipelineSettings
 from vsense.settings.sensors import Calibration
 from vsense.signals.checked import usable_series
+from vsense.signals.health import without_impossible
 from vsense.signals.intake import USABLE_BAND
 from vsense.signals.series import Series
 from vsense.signals.windows import Window
@@ -85,7 +86,8 @@ def spectra_of(
         *(np.zeros(len(channels)), np.zeros((len(channels), framing.frame_samples), bool)),
     )
     clocks = set()
-    for rows, series in usable_series(window, channels, settings.window.min_coverage, found.excluded):
+    usable = usable_series(window, channels, settings.window.min_coverage, found.excluded)
+    for rows, series in without_impossible(usable, channels, settings, found.excluded):
         own, timing = [channels[row] for row in rows], series.timing
         gains = np.array([settings.sensors.get(c.sensor, Calibration()).gain_of(c.axis) for c in own])
         values, floors = _transform(series, framing)

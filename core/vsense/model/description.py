@@ -8,10 +8,15 @@ PATTERN_FLOOR = 0.02
 """A load pattern counts if its signal is this share of the strongest one's: the default `model_error`."""
 
 
+TRUSTED_ERROR = 0.1
+"""A gauge is trusted at the frequencies where its error is under this share of it."""
+
+
 class SensorReport(Struct):
     at: Point
     distance: float  # from the body, m
     axes: dict[str, Point]
+    quantity: str
 
 
 class RegionReport(Struct):
@@ -41,6 +46,13 @@ class ReductionReport(Struct):
     static_shapes: int
 
 
+class TrustReport(Struct):
+    noise: dict[str, float]  # by quantity, in SI per √Hz
+    force: float  # N RMS in each octave
+    examined_hz: tuple[float, float]
+    gauges: dict[str, tuple[tuple[float, float], ...]]  # the bands in which each is trusted, Hz
+
+
 class Report(Struct):
     name: str
     assembler: str
@@ -62,3 +74,4 @@ class Report(Struct):
     groups: list[str]
     notes: tuple[str, ...]
     tones: list[ToneReport]
+    trusted: TrustReport | None = None

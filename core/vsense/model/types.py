@@ -148,7 +148,7 @@ class SurfaceStress:
     """The stress at the nodes of the surface."""
 
     nodes: Indices
-    rows: Sparse  # (6 of those nodes, coordinates), float32: xx, yy, zz, xy, yz, zx. Dense in a reduced model
+    rows: Sparse  # (6 of those nodes, coordinates): xx, yy, zz, xy, yz, zx. Dense float32 in a reduced model
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -45,7 +45,3 @@ def with_exclusions(flags: Iterable[str], excluded: dict[str, str]) -> tuple[str
     """The flags in order, with those that excluded channels earn."""
     earned = ["channels_excluded"] * bool(excluded) + ["clock_mismatch"] * ("clock" in excluded.values())
     return tuple(sorted({*flags, *earned}))
-
-
-def wiring_factors(quantity: str) -> dict[float, str]:
-    return {-1.0: "reversed"} | {f**p: "wrong_unit" for f in (9.80665, 1e3, 1e3 / 9.80665) for p in (1, -1)}

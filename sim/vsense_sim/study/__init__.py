@@ -11,8 +11,9 @@ from vsense_sim.study.layouts import Place, layout_study
 from vsense_sim.study.noise import errors_under_noise, noise_sweep
 from vsense_sim.study.setups import Build, Case, Report, linear_model, prepare_case
 from vsense_sim.study.table import Fields, table_row
+from vsense_sim.study.waveforms import plate_comparison
 
-PARTS = ("table", "lbfgs", "noise", "ambiguity", "bayes", "families", "placement")
+PARTS = ("table", "lbfgs", "noise", "ambiguity", "bayes", "families", "placement", "broadband")
 
 _FAMILY_DRAWS = 3  # times as many, since a coverage needs more than a median does
 
@@ -29,7 +30,11 @@ def count_steps(cases: Collection[str], parts: Collection[str]) -> int:
     """How many times `run_study` will report."""
     table = 3 if "lbfgs" in parts else 2 * ("table" in parts)
     each = 1 + table + 3 * ("noise" in parts) + ("bayes" in parts) + ("placement" in parts)
-    return len(cases) * each + 2 * ("families" in parts) * len(FINER.keys() & set(cases))
+    return (
+        len(cases) * each
+        + ("broadband" in parts and "plate" in cases)
+        + 2 * ("families" in parts) * len(FINER.keys() & set(cases))
+    )
 
 
 def run_study(
@@ -50,6 +55,9 @@ def run_study(
         if "placement" in parts:
             report(f"{name}: sensor layouts")
             study.results["placement"] = layout_study(case, place)
+        if "broadband" in parts and name == "plate":
+            report(f"{name}: stress waveforms")
+            study.results["broadband"] = plate_comparison(build)
         yield study
 
 
