@@ -65,7 +65,8 @@ def test_run_estimate_and_replay_give_the_same_numbers(broker, daemons, small_pl
 
     assert len(from_file) == WINDOWS
     assert_same(list(peer.estimates(WINDOWS, "replayed").values()), from_file)
-    assert_same([live | {"structure": "replayed"} for live in peer.estimates(WINDOWS).values()], from_file)
+    own = {key: from_file[0][key] for key in ("structure", "model")}  # the two have different settings
+    assert_same([live | own for live in peer.estimates(WINDOWS).values()], from_file)
 
 
 def test_the_table_and_the_fields_hold_the_planted_load(small_plate, samples, tmp_path):
