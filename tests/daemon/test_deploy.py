@@ -73,6 +73,7 @@ def test_prometheus_scrapes_the_daemon_and_every_dashboard_query_has_data(
         try:
             peer.wait_online()
             wait_for(lambda: listening(port) and has_data('up{job="vsense"} == 1'), "the first scrape")
+            peer.send([next(blocks) for _ in range(600)])  # a segment and its margins
             for query in queries:
                 wait_for(lambda query=query: peer.send([next(blocks)]) and has_data(query), query, 20)
         finally:

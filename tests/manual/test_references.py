@@ -70,7 +70,7 @@ def test_the_schemas_accept_real_messages(small_plate):
 @pytest.mark.parametrize(
     ("name", "pages"),
     [
-        ("structure", ["structure-file"]),
+        ("structure", ["structure-file", "results", "matrices"]),
         ("config", ["config", "recordings", "simulator"]),
         ("estimate", ["messages"]),
         ("block", ["messages"]),

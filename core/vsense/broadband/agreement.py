@@ -63,21 +63,26 @@ def _unrelated(values: Complexes) -> Mask:
 def agreement_of(solved: Solved, spectra: Spectra, band: Band, quasi_static: Mask) -> Agreement:
     """Where there is no load, readings are drift and no fault if they are `quasi_static` or have nothing in common."""
     drift = quasi_static | _unrelated(solved.values / np.sqrt(solved.stated + 1e-300))
-    judged = band.passed * np.where(drift, solved.loaded, 1)
-    weights = spectra.known * np.abs(judged[:, None] * band.to_velocity) ** 2
+    whole = spectra.known * np.abs(band.passed[:, None] * band.to_velocity) ** 2
+    weights = whole * np.where(drift, solved.loaded, 1)[:, None] ** 2
     values, predicted = solved.values, solved.predicted
     floors = np.maximum(spectra.floors, spectra.band_floors)  # a filter above the band hides the true one
-    terms = (
-        *(
-            np.abs(values) ** 2,
-            np.abs(predicted) ** 2,
-            (values * predicted.conj()).real,
-            np.abs(values * predicted),
-        ),
-        *(np.abs(values - predicted) ** 2, spectra.floors, solved.stated + floors - spectra.floors),
-        solved.predicted_variances,
+    # What is excused counts as the floor, so that the little that is left cannot seem to be everything.
+    excused = (whole - weights)[~quasi_static].sum(axis=0)
+
+    def total(powers: Reals) -> Reals:
+        return np.asarray((weights * powers).sum(axis=0))
+
+    return Agreement(
+        measured=total(np.abs(values) ** 2) + excused * spectra.floors,
+        predicted=total(np.abs(predicted) ** 2),
+        cross=total((values * predicted.conj()).real),
+        cross_sizes=total(np.abs(values * predicted)),
+        misses=total(np.abs(values - predicted) ** 2) + excused * spectra.floors,
+        floors=total(spectra.floors) + excused * spectra.floors,
+        stated=total(solved.stated + floors - spectra.floors) + excused * floors,
+        doubts=total(solved.predicted_variances),
     )
-    return Agreement(*((weights * term).sum(axis=0) for term in terms))
 
 
 def _reason(rest: Agreement, index: int, channel: Channel, peers: Mask, used: Mask) -> str | None:
