@@ -8,13 +8,23 @@ from pathlib import Path
 import numpy as np
 
 from vsense.arrays import Indices, Reals
-from vsense_offline.calculix.dialect import Dialect, with_rotation_nodes
+from vsense_offline.calculix.beams import shaped_beams, with_middle_nodes
+from vsense_offline.calculix.dialect import Dialect, within_limits
+from vsense_offline.calculix.joints import Joints
+from vsense_offline.calculix.relations import Relations
 from vsense_offline.calculix.steps import Held, boundary_lines, split_steps, without_steps
 from vsense_offline.readers.abaqus.contents import Contents
 from vsense_offline.readers.abaqus.flatten import flatten
 from vsense_offline.readers.abaqus.keywords import Keyword, fields, numbers, read_keywords
 from vsense_offline.readers.abaqus.transforms import nodal_axes
 from vsense_offline.readers.decks import Line
+
+
+def _first_numbers(keywords: list[Keyword], name: str) -> Iterator[tuple[Keyword, list[float]]]:
+    for keyword in keywords:
+        if keyword.name == name and keyword.rows:
+            with keyword.rows[0].parsing():
+                yield keyword, numbers(fields(keyword.rows[0]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,26 +36,23 @@ class Deck:
     contents: Contents
     held: Held
     last_node: int
+    last_element: int
     notes: list[str] = field(default_factory=list)
+    stubs: list[int] = field(default_factory=list)  # elements of ours, which are no part of the structure
+    welds: list[Line] = field(default_factory=list)  # the ties of shells' edges that must pass moments
 
     def lines(self) -> Iterator[Line]:
         for keyword in self.keywords:
             yield from keyword.lines()
         yield from boundary_lines(self.held)
 
-    def _first_numbers(self, name: str) -> Iterator[tuple[Keyword, list[float]]]:
-        for keyword in self.keywords:
-            if keyword.name == name and keyword.rows:
-                with keyword.rows[0].parsing():
-                    yield keyword, numbers(fields(keyword.rows[0]))
-
     @property
     def densities(self) -> list[float]:
-        return [values[0] for _, values in self._first_numbers("DENSITY") if values[0] > 0]
+        return [values[0] for _, values in _first_numbers(self.keywords, "DENSITY") if values[0] > 0]
 
     @property
     def moduli(self) -> list[float]:
-        return [values[0] for _, values in self._first_numbers("ELASTIC")]
+        return [values[0] for _, values in _first_numbers(self.keywords, "ELASTIC")]
 
     @property
     def rotation_nodes(self) -> set[int]:
@@ -58,7 +65,7 @@ class Deck:
         contents, turning = self.contents, self.rotation_nodes
         return sum(
             values[0]
-            for keyword, values in self._first_numbers("MASS")
+            for keyword, values in _first_numbers(self.keywords, "MASS")
             for number in set(contents.element_sets.get(keyword.options.get("ELSET", ""), ()))
             if number in contents.elements and contents.elements[number].nodes[0] not in turning
         )
@@ -91,6 +98,11 @@ class Deck:
         return [*grounded, *(node for node, _ in self.held)]
 
     @property
+    def has_supports(self) -> bool:
+        own = self.contents.nodes
+        return any(node in own for node in self.supported_nodes)
+
+    @property
     def segments(self) -> int:
         """CalculiX solves an axisymmetric model as one segment of 2°."""
         return (
@@ -104,12 +116,27 @@ def read_deck(path: Path) -> Deck:
     # Abaqus lets a step define sets.
     model += [keyword for step in steps for keyword in step if keyword.name in ("NSET", "ELSET")]
     contents = Contents(model, lenient=True)
-    stepless, dialect = without_steps(model, steps, contents), Dialect(contents, from_abaqus)
+    if (refined := with_middle_nodes(model, contents)) is not model:
+        model, contents = refined, Contents(refined, lenient=True)
+    stepless = without_steps(model, steps, contents)
+    dialect = Dialect(contents, from_abaqus, shaped_beams(model, contents))
     translated: list[Keyword] = []
     for keyword in stepless.keywords:
         with keyword.line.parsing():
             translated += dialect.translated(keyword)
-    last_node = max(contents.nodes, default=0)
-    keywords, held = with_rotation_nodes(translated, stepless.held, last_node)
-    last_node += len(keywords) - len(translated)
-    return Deck(path, keywords, contents, held, last_node, [*stepless.notes, *dialect.notes.values()])
+    modulus = min((values[0] for _, values in _first_numbers(model, "ELASTIC") if values[0] > 0), default=1.0)
+    relations = Relations(contents, stepless.held, nodal_axes(model, contents), modulus)
+    joints = Joints(model, contents, relations, from_abaqus)
+    keywords = list(map(within_limits, joints.translated(translated)))
+    notes = [*stepless.notes, *dialect.notes.values(), *dict.fromkeys(joints.notes)]
+    return Deck(
+        path,
+        keywords,
+        contents,
+        relations.held,
+        relations.last_node,
+        relations.last_element,
+        notes,
+        list(relations.stubs.values()),
+        joints.ties.welds,
+    )

@@ -4,9 +4,10 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from vsense_offline.calculix.steps import Held, place
+from vsense_offline.calculix.steps import place
 from vsense_offline.readers.abaqus.contents import Contents
-from vsense_offline.readers.abaqus.keywords import Keyword, element_rows, fields, numbers, rows_of
+from vsense_offline.readers.abaqus.keywords import ROW_FIELDS, Keyword, element_rows, fields, numbers, rows_of
+from vsense_offline.readers.decks import Line
 
 # None of these bears on the stiffness or the mass.
 _IDLE = re.compile(
@@ -29,14 +30,17 @@ _COARSE = {
     "C3D8": "are too stiff in bending unless several lie through a wall. Use C3D8I or C3D20R",
     "C3D8R": "give the stress at their centres, which is below that on the surface. Use C3D8I or C3D20R",
 }
+_NUMBER_WIDTH = 20
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([ED][-+]?\d+)?", re.IGNORECASE)
+_LONG = re.compile(rf"[^,]{{{_NUMBER_WIDTH + 1}}}")
 _IDLE_OPTIONS = {"INTERNAL", "UNSORTED", "CONTROLS", "TEMPERATURE"}
 
 
 class Dialect:
     """Translates keyword by keyword. `notes` collects what the user should know of it."""
 
-    def __init__(self, contents: Contents, from_abaqus: bool) -> None:
-        self._contents, self._from_abaqus = contents, from_abaqus
+    def __init__(self, contents: Contents, from_abaqus: bool, shaped_beams: set[int]) -> None:
+        self._contents, self._from_abaqus, self._shaped = contents, from_abaqus, shaped_beams
         self.notes: dict[str, str] = {}  # one of each kind
 
     def translated(self, keyword: Keyword) -> Iterator[Keyword]:
@@ -62,6 +66,8 @@ class Dialect:
             keyword = keyword.with_rows(rows_of(keyword.line, dict.fromkeys(members)))
         elif name == "SURFACE" and options.get("TYPE") == "NODE":  # without their weights
             keyword = keyword.with_rows(row._replace(text=fields(row)[0]) for row in keyword.rows)
+        elif name == "SURFACE":
+            keyword = keyword.with_rows(map(self._face, keyword.rows))
         elif name == "BEAMSECTION" and options.get("SECTION") == "CIRC":
             keyword = self._round_section(keyword)
         elif self._from_abaqus:
@@ -71,8 +77,20 @@ class Dialect:
     def _note(self, keyword: Keyword, kind: str, text: str) -> None:
         self.notes.setdefault(kind, f"{place(keyword.line)}: {text}")
 
+    def _face(self, row: Line) -> Line:
+        """A shell's edges E1 to E4 are its faces S3 to S6."""
+        members, label = [*fields(row), ""][:2]
+        if not re.fullmatch(r"E[1-4]", label):
+            return row
+        shell = any(self._contents.elements[k].bends for k in self._contents.elements_of(members))
+        return row._replace(text=f"{members},S{int(label[1]) + 2 * shell}")
+
     def _elements(self, keyword: Keyword) -> Keyword:
         given = kind = keyword.options["TYPE"]
+        if given == "ROTARYI":
+            raise keyword.line.error(
+                "CalculiX has no rotary inertia. Couple points to this one, and give them masses with that inertia."
+            )
         for pattern, same in _SAME_ELEMENTS.items():
             if match := re.fullmatch(pattern, given):
                 kind = match.expand(same)
@@ -80,12 +98,10 @@ class Dialect:
             self._note(
                 keyword, given, f"{given} is solved as {kind}, since CalculiX's own has no bending stress."
             )
-        if kind == "B32" and any(
-            int(texts[0]) in self._contents.round_beams for _, texts in element_rows(keyword)
-        ):
+        if kind == "B32" and any(int(texts[0]) in self._shaped for _, texts in element_rows(keyword)):
             kind = "B32R"
             self._note(
-                keyword, "round", "B32 is solved as B32R, since its stress in a round section is 17% off."
+                keyword, "round", "B32 is solved as B32R, which CalculiX needs for a round or hollow section."
             )
         if kind in _COARSE:
             self._note(keyword, kind, f"CalculiX's {kind} elements {_COARSE[kind]}.")
@@ -120,14 +136,10 @@ class Dialect:
             return keyword.with_rows(
                 [*rows[:count], *(rows_of(row, numbers(fields(row)))[0] for row in rows[count:])]
             )
-        if name in ("KINEMATIC", "DISTRIBUTING"):
-            ways = "1,3" if name == "KINEMATIC" else "1,6"
-            return Keyword(keyword.line, name, {}, rows or [keyword.line._replace(text=ways)])
-        if name == "RIGIDBODY":
-            for key in options.keys() & {"TIENSET", "PINNSET"}:
-                options["NSET"] = options.pop(key)
-        elif name == "TIE":
+        if name == "TIE":
             options.pop("TYPE", None)
+            if options.get("ADJUST") == "YES":  # as it is unless told otherwise
+                del options["ADJUST"]
         elif name == "CONTACTPAIR":
             options.setdefault("TYPE", "NODE TO SURFACE")
         elif name == "SHELLSECTION" and options.get("OFFSET") in ("SPOS", "SNEG"):
@@ -135,15 +147,26 @@ class Dialect:
         return keyword
 
 
-def with_rotation_nodes(keywords: list[Keyword], held: Held, spare_node: int) -> tuple[list[Keyword], Held]:
-    """A rigid body's rotations are its reference node's directions 4 to 6 in Abaqus, and another node's here."""
-    keywords, held = list(keywords), dict(held)
-    for index, keyword in enumerate(list(keywords)):
-        if keyword.name == "RIGIDBODY" and "REFNODE" in keyword.options and "ROTNODE" not in keyword.options:
-            node, spare_node = int(keyword.options["REFNODE"]), spare_node + 1
-            keywords[index] = replace(keyword, options=keyword.options | {"ROTNODE": str(spare_node)})
-            keywords.append(
-                Keyword(keyword.line, "NODE", {}, rows_of(keyword.line, [spare_node, 0.0, 0.0, 0.0]))
-            )
-            held |= {(spare_node, way - 3): held.pop((node, way)) for way in (4, 5, 6) if (node, way) in held}
-    return keywords, held
+def _short(text: str) -> str:
+    text = re.sub(r"\s", "", text)
+    return (
+        f"{numbers([text.upper()])[0]:.12e}"
+        if len(text) > _NUMBER_WIDTH and _NUMBER.fullmatch(text)
+        else text
+    )
+
+
+def within_limits(keyword: Keyword) -> Keyword:
+    """CalculiX silently cuts a number after 20 characters, exponent and all. It takes 16 members to a row."""
+    rows = []
+    for row in keyword.rows:
+        if keyword.name in ("NSET", "ELSET", "ELEMENT") and row.text.count(",") >= ROW_FIELDS:
+            rows += rows_of(row, filter(None, fields(row)))
+        elif _LONG.search(row.text):
+            rows.append(row._replace(text=",".join(map(_short, row.text.split(",")))))
+        else:
+            rows.append(row)
+    options = {
+        key: _short(value) if _NUMBER.fullmatch(value) else value for key, value in keyword.options.items()
+    }
+    return replace(keyword, options=options, rows=rows)

@@ -37,7 +37,7 @@ class Solved:
 
     results: ResultFile
     cases: list[dict[str, Field]]
-    added_ids: range  # of the nodes that are no part of the structure
+    added_ids: Indices  # of the nodes that are no part of the structure
     lone_ids: Indices
     lone: Reals  # (cases, lone nodes, 3)
     loaded: Reals  # (cases, loaded nodes, 3), for modes
@@ -76,7 +76,7 @@ class Jobs:
     ) -> None:
         self._deck, self._loaded, self._lone, self._folder = deck, loaded, lone, folder
         self._tensors, self._report = tensors, report
-        self._last_element = max(deck.contents.elements)
+        self._last_element = deck.last_element
 
     def modes(self, max_frequency_hz: float, forces: Sparse) -> Solved:
         """At least those that a reduced model keeps. `forces` are those that `responses` will be given."""
@@ -210,7 +210,10 @@ class Jobs:
                 own[places[int(row[0])]] = list(map(_number, row[1:4]))
         mass = _TOTAL_MASS.search(text)
         lone, loaded = motion[:, : len(self._lone)], motion[:, len(self._lone) : -1]
-        added = range(self._deck.last_node + 1, self._top_node + 1)
+        added = np.arange(self._deck.last_node + 1, self._top_node + 1)
+        if self._deck.stubs:
+            mesh = results.mesh.finish(1.0)
+            added = np.append(added, mesh.node_ids[mesh.cell_nodes[np.isin(mesh.cell_ids, self._deck.stubs)]])
         return Solved(
             results,
             list(cases.values()),

@@ -3,8 +3,13 @@
 import os
 import re
 import shutil
+import signal
 import subprocess
-from collections.abc import Callable, Iterable
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
 
@@ -24,6 +29,7 @@ _COMPLAINT = re.compile(
 )
 # CalculiX only warns of these, and then solves another structure than the deck's.
 _UNKNOWN, _IGNORED, _UNTIED = "Card image cannot be", "parameter not recognized", "no tied MPC"
+_TAKEN = "no tied constraint"
 _LEFT_OUT = (
     "CalculiX does not know this, and would leave it out. Remove it, or solve the modes in the deck's own program "
     "and use `results`."
@@ -43,6 +49,23 @@ def find_ccx() -> str:
         else "`deck` needs CalculiX, and there is no `ccx` on the PATH. Install it (on Debian or Ubuntu: "
         "apt install calculix-ccx), or set VSENSE_CCX to the program."
     )
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """It is removed, and CalculiX is stopped, even if this process is told to terminate."""
+    ours = (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    )
+    if ours:
+        signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        with tempfile.TemporaryDirectory(prefix="vsense-ccx-", ignore_cleanup_errors=True) as folder:
+            yield Path(folder)
+    finally:
+        if ours:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 def _squeezed(text: str) -> str:
@@ -67,6 +90,8 @@ def _culprit(deck: Deck, complaint: str) -> Line | None:
     if named := re.search(r"node\s+(\d+)", complaint):
         return deck.contents.node_lines.get(int(named[1]))
     for keyword in deck.keywords:
+        if keyword.name == "MPC" and re.search(r"\*MPC|in (beam|plane|straight|user)mpc", complaint):
+            return keyword.line
         if keyword.name == "ELEMENT" and f"{keyword.options['TYPE']} is an unknown" in complaint:
             return keyword.line
         if (
@@ -77,10 +102,17 @@ def _culprit(deck: Deck, complaint: str) -> Line | None:
     return None
 
 
+def _is_expanded(deck: Deck, complaint: str) -> bool:
+    """It names a node that CalculiX made for a shell or a beam."""
+    named = re.search(r"node\s+(\d+)", complaint)
+    return bool(named and int(named[1]) not in deck.contents.nodes)
+
+
 def _review(deck: Deck, output: str) -> list[str]:
     """Raises its first error. Gives the warnings that bear on the model, one of each kind."""
     complaints = [(kind, " ".join(text.split())) for kind, text in _COMPLAINT.findall(output)]
     notes: dict[str, str] = {}
+    several = sum(keyword.name == "TIE" for keyword in deck.keywords) > 1
     for (kind, text), (_, after) in pairwise([*complaints, ("", "")]):
         # The line that it quotes often comes as a complaint of its own.
         whole = f"{text} {after}" if "Card image:" in after and "Card image:" not in text else text
@@ -97,6 +129,17 @@ def _review(deck: Deck, output: str) -> list[str]:
             line = _culprit(deck, whole)
             notes[option] = (
                 f"{place(line) if line else deck.path.name}: CalculiX ignores the option {option}."
+            )
+        elif _UNTIED in text and deck.welds and _is_expanded(deck, text):
+            raise deck.welds[0].error(
+                f"CalculiX finds no face for part of the thickness of an edge in this *TIE{' or another' * several}, "
+                "which would leave it loose or hinged. Check the face's side and raise the POSITION TOLERANCE. If "
+                "the edge overhangs, as at a corner, merge the parts so that they share nodes."
+            )
+        elif _TAKEN in text:
+            notes[_TAKEN] = (
+                "some nodes of a *TIE also have a support, a load or another constraint, and are not tied in "
+                "those directions. A shell's edge can hinge there."
             )
         elif _UNTIED in text:
             notes[_UNTIED] = (
@@ -138,7 +181,8 @@ def run_ccx(deck: Deck, added: Iterable[str], job: Path, report: Callable[[str],
         solver = job.with_name("spooles.out")
         if solver.exists() and "singular" in solver.read_text("latin-1"):
             raise InputError(
-                f"{deck.path}: CalculiX finds it singular. Look for a node or a part with no stiffness and no mass."
+                f"{deck.path}: CalculiX finds it singular. Look for a node or a part with no stiffness and no mass, "
+                "such as a loaded reference point that is not coupled in every direction."
             )
         last = " ".join(" ".join(output).split()[-25:])
         cause = (

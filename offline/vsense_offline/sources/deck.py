@@ -1,8 +1,6 @@
 """`deck`: CalculiX solves the user's own model, with all that it holds, for its modes and a few direct responses."""
 
 import logging
-import tempfile
-from pathlib import Path
 
 import numpy as np
 from scipy import sparse
@@ -13,9 +11,9 @@ from vsense.model import Model, Reduction
 from vsense.model.reduction import TOLERANCE, kept_modes
 from vsense_offline.calculix.deck import Deck, read_deck
 from vsense_offline.calculix.expanded import ExpandedProbes, discrete_cells, expand, read_cases, stress_unit
-from vsense_offline.calculix.jobs import Jobs
+from vsense_offline.calculix.jobs import Jobs, Solved
 from vsense_offline.calculix.residuals import ResidualFit
-from vsense_offline.calculix.run import find_ccx
+from vsense_offline.calculix.run import find_ccx, scratch_folder
 from vsense_offline.calculix.surface import SurfaceReader
 from vsense_offline.load_patches import patch_patterns
 from vsense_offline.loads import build_loads
@@ -37,6 +35,8 @@ from vsense_offline.sources.common import (
 from vsense_offline.structure import StructureFile
 
 log = logging.getLogger(__name__)
+
+_ADRIFT = 1e3  # times the flexibility of a spring that is negligible beside the structure
 
 
 class _RoughProbes(NodalProbes):
@@ -68,6 +68,27 @@ def _check_mass(deck: Deck, mass: float, size: float, file: StructureFile) -> No
     densities = np.array(deck.densities) * file.kg_per_unit / file.metres_per_unit**3
     solid = (float(densities[np.abs(np.log(densities / 5000)).argmin()]), 1.0) if len(densities) else None
     check_mass(file, mass * file.kg_per_unit, size, solid)
+
+
+def _idle_supports(deck: Deck, solved: Solved, rigid_modes: int) -> list[str]:
+    """Six ways to move are no fault of a free body, but they are of one with supports."""
+    if rigid_modes != 6 or not deck.has_supports:
+        return []
+    return [
+        "the deck has supports, yet the model moves freely in 6 ways. A part is loose, or its mounts are so soft "
+        f"({solved.frequencies_hz[:6].max():.2g} Hz) that they are taken as none."
+    ]
+
+
+def _check_attached(fields: Reals, softness: float, mesh: MixedMesh, file: StructureFile) -> None:
+    """`fields` are the responses to unit forces."""
+    if (motions := np.abs(fields).max(axis=1)).max() * softness > _ADRIFT:
+        at = ", ".join(f"{value:.6g}" for value in mesh.nodes[motions.argmax() // 3] / file.metres_per_unit)
+        raise file.error(
+            ("deck",),
+            f"has nothing that holds the point [{at}] along {'xyz'[motions.argmax() % 3]}, so a load there reaches "
+            "no structure. Couple it in that direction, or leave the direction out of the load.",
+        )
 
 
 def _agreement_notes(error: float, file: StructureFile) -> list[str]:
@@ -111,15 +132,15 @@ def build(file: StructureFile, options: Options) -> Model:
     outputs = "E,S" if any(probe.quantity == "strain" for probe in strained) else "S"
     notes = noted(deck.notes)
 
-    with tempfile.TemporaryDirectory(prefix="vsense-ccx-", ignore_cleanup_errors=True) as folder:
-        jobs = Jobs(deck, own.node_ids[loaded], own.node_ids[lone], Path(folder), outputs, options.report)
+    with scratch_folder() as folder:
+        jobs = Jobs(deck, own.node_ids[loaded], own.node_ids[lone], folder, outputs, options.report)
         solved = jobs.modes(max_frequency_hz, forces)
         rigid_modes, mass = (
             count_rigid_modes(file, solved.eigenvalues),
             deck.segments * solved.mass + deck.point_mass,
         )
         _check_mass(deck, mass, own.size, file)
-        notes += noted([*solved.notes, *loose_parts(rigid_modes)])
+        notes += noted([*solved.notes, *loose_parts(rigid_modes), *_idle_supports(deck, solved, rigid_modes)])
         count = kept_modes(solved.frequencies_hz, max_frequency_hz, rigid_modes)
         eigenvalues, at_loads = solved.eigenvalues[:count], solved.loaded[:count].reshape(count, -1)
 
@@ -131,10 +152,11 @@ def build(file: StructureFile, options: Options) -> Model:
         modes = read_cases(solved, count, mesh, rows, file)
 
         fitter = ResidualFit(eigenvalues, at_loads @ forces, max_frequency_hz)
-        direct = jobs.responses(
-            forces, fitter.wanted, softness=1e-9 * mass * (2 * np.pi * max_frequency_hz) ** 2
-        )
-        residuals = fitter.fit(modes, read_cases(direct, len(direct.cases), mesh, rows, file), size)
+        softness = 1e-9 * mass * (2 * np.pi * max_frequency_hz) ** 2
+        direct = jobs.responses(forces, fitter.wanted, softness)
+        responses = read_cases(direct, len(direct.cases), mesh, rows, file)
+        _check_attached(responses[:size], softness, mesh, file)
+        residuals = fitter.fit(modes, responses, size)
         surface = SurfaceReader(expanded)
         stresses = surface.read(solved, count), surface.read(direct, len(direct.cases))
     notes += noted(_agreement_notes(residuals.error, file))

@@ -1,5 +1,6 @@
 """The nodes, elements, sets and surfaces of a flat deck."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -23,6 +24,11 @@ class Element(NamedTuple):
     shape: str | None
     nodes: list[int]  # in the shape's order
     line: Line
+
+    @property
+    def bends(self) -> bool:
+        """It is a shell or a beam, whose nodes have rotations."""
+        return bool(self.shape) and bool(re.match(r"S\d|STRI|B\d", self.type))
 
 
 class Contents:

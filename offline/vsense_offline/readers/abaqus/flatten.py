@@ -20,7 +20,7 @@ _NAMED = {"SURFACE", "ORIENTATION", "TIE"}
 # Which fields of each row are nodes or their sets.
 _NODE_FIELDS = {"EQUATION": slice(0, None, 3), "MPC": slice(1, None), "NORMAL": slice(1, 2)}
 _NODE_FIELDS |= dict.fromkeys(
-    ("BOUNDARY", "NODALTHICKNESS", "DISTRIBUTINGCOUPLING", "INITIALCONDITIONS"), slice(1)
+    ("BOUNDARY", "NODALTHICKNESS", "DISTRIBUTINGCOUPLING", "KINEMATICCOUPLING", "INITIALCONDITIONS"), slice(1)
 )
 # Their directions would have to turn with the instance.
 _DIRECTED = {"EQUATION", "TRANSFORM", "NORMAL", "DISTRIBUTION", "BOUNDARY", "ROTARYINERTIA"}
