@@ -61,6 +61,7 @@ class Probes:
 
     def __init__(self, mesh: Geometry, file: StructureFile) -> None:
         self._mesh, self._file, self._locator = mesh, file, Locator(mesh)
+        self._places = len(mesh.nodes)  # that have columns
         self.notes: list[str] = []
 
     def sensors(self) -> tuple[tuple[Channel, ...], Sparse]:
@@ -72,7 +73,7 @@ class Probes:
         return tuple(channels), sparse.vstack(rows, format="csr")
 
     def gauges(self) -> tuple[tuple[Gauge, ...], Sparse]:
-        gauges, rows = [], [sparse.csr_array((0, self.width * len(self._mesh.nodes)))]
+        gauges, rows = [], [sparse.csr_array((0, self.width * self._places))]
         for name, spec in self._file.spec.gauges.items():
             gauges.append(Gauge(name, spec.at, spec.quantity, spec.direction))
             rows.append(self._read(self._locate(spec.at, ("gauges", name, "at")), spec, ("gauges", name)))
@@ -151,7 +152,7 @@ class Probes:
         """Rows from (rows, cells, nodes, components), whose components start at a node's column `first`."""
         columns = (self.width * location.nodes[..., None] + first + np.arange(values.shape[-1])).ravel()
         places = np.repeat(np.arange(len(values)), len(columns)), np.tile(columns, len(values))
-        rows = sparse.csr_array((values.ravel(), places), (len(values), self.width * len(self._mesh.nodes)))
+        rows = sparse.csr_array((values.ravel(), places), (len(values), self.width * self._places))
         rows.data[np.abs(rows.data) < 1e-12 * np.abs(rows.data).max()] = 0
         rows.eliminate_zeros()
         return rows

@@ -8,20 +8,16 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from vsense.arrays import Indices, Mask, Reals, Sparse
-from vsense.settings.schema import dotted
-from vsense.settings.yamlfile import Key
 from vsense_offline.calculix.deck import Deck
 from vsense_offline.calculix.jobs import Solved
 from vsense_offline.mesh.geometry import Geometry, Group
 from vsense_offline.mesh.locate import Location
 from vsense_offline.mesh.mixed import MixedDraft, MixedMesh, places_of
 from vsense_offline.mesh.shapes import SHAPES
-from vsense_offline.nodal_probes import NodalProbes, read_rows
-from vsense_offline.probe_specs import Probe
+from vsense_offline.nodal_probes import read_rows
 from vsense_offline.structure import StructureFile
 
 _DISCRETE = re.compile(r"SPRING.|DASHPOT.|GAPUNI|MASS|DCOUP3D|U\w+")
-_MIDDLE = 1e-3  # of a shell's thickness
 
 
 def discrete_cells(deck: Deck, mesh: MixedMesh) -> Mask:
@@ -38,6 +34,7 @@ class Expanded:
     spread: Sparse  # (its nodes, the deck's nodes): the nodes that each became, in shares that sum to 1
     shells: Mask  # (cells,): its third axis runs through a shell
     rounds: Mask  # (cells,): it is a beam with a solid round section
+    parents: Indices  # (its nodes,): the deck's node that each stems from
 
     def nodes_of(self, own: MixedMesh, group: Group) -> Indices:
         """What a group of the deck's `own` mesh became. A beam does not take in the shell that shares its nodes."""
@@ -79,7 +76,7 @@ def expand(deck: Deck, own: MixedMesh, solved: Solved, metres_per_unit: float) -
         nearest = KDTree(mesh.nodes).query(own.nodes[orphans])[1]
         spread = spread + sparse.csc_array((np.ones(len(orphans)), (nearest, orphans)), spread.shape)
     shells = (mesh.dimensions == 3) & ((origins < 0) | (own.dimensions[origins] == 2))
-    return Expanded(mesh, spread, shells, np.isin(mesh.cell_ids, list(deck.contents.round_beams)))
+    return Expanded(mesh, spread, shells, np.isin(mesh.cell_ids, list(deck.contents.round_beams)), parents)
 
 
 def stress_unit(file: StructureFile) -> float:
@@ -94,14 +91,16 @@ def read_cases(solved: Solved, count: int, mesh: MixedMesh, rows: Sparse, file: 
         places_of(mesh.node_ids, solved.lone_ids),
         np.empty((count, mesh.nodes.size + rows.shape[0])),
     )
-    for column, case, printed in zip(columns, solved.cases, solved.lone, strict=False):
+    for index, (column, case, printed) in enumerate(zip(columns, solved.cases, solved.lone, strict=False)):
         field = solved.results.values(case["DISP"], mesh.node_ids)
         missing = np.isnan(field[lone, 0])
         field[lone[missing]] = printed[missing]
         values = {"displacement": field}
         for label, name in (("STRESS", "stress"), ("TOSTRAIN", "strain")):
             if label in case:
-                values[name] = units[label] * solved.results.values(case[label], mesh.node_ids)
+                at_points = [solved.points.values[name][index]] if solved.points.values else []
+                at_nodes = solved.results.values(case[label], mesh.node_ids)
+                values[name] = units[label] * np.vstack([at_nodes, *at_points])
         column[:] = np.append(field, read_rows(rows, values))
     lacking = np.flatnonzero(~np.isfinite(columns).all(axis=0)) - mesh.nodes.size
     if len(lacking) and lacking[0] >= 0:
@@ -115,39 +114,6 @@ def read_cases(solved: Solved, count: int, mesh: MixedMesh, rows: Sparse, file: 
             ("deck",), "gives values that are no numbers. Look for a part with no mass and no stiffness."
         )
     return columns.T
-
-
-class ExpandedProbes(NodalProbes):
-    def __init__(self, expanded: Expanded, file: StructureFile) -> None:
-        super().__init__(expanded.mesh, file)
-        self._shells, self._rounds = expanded.shells, expanded.rounds
-
-    def _tensor(self, location: Location, probe: Probe, key: Key) -> Sparse:
-        """A shell counts before a beam that overlaps it, and a point off its middle picks that face."""
-        if location.shape.dimension < 3:
-            raise self._file.error(
-                key, "is on a spring or a point, which has no stress. Move it onto the structure."
-            )
-        location = location.among(self._shells[location.cells])
-        if self._shells[location.cells].all():
-            depths = location.reference[:, 2]
-            if (np.abs(depths - 0.5) < _MIDDLE).all():
-                self.notes.append(
-                    f"{dotted(key)} is on a shell's middle, and sees no bending. Move it to a face."
-                )
-            else:
-                depths[:] = depths > 0.5
-        elif self._rounds[location.cells].all():
-            location = in_round_beam(self._mesh, location)
-        return super()._tensor(location, probe, key)
-
-    def _faces_at(self, location: Location) -> tuple[float, Reals]:
-        location = location.among(self._shells[location.cells])
-        if not self._shells[location.cells].all():
-            return super()._faces_at(location)
-        slopes = location.shape.slopes(location.reference)[..., :2]
-        normals = np.cross(*np.einsum("cni,cnt->tci", self._mesh.nodes[location.nodes], slopes))
-        return 0.0, normals / np.linalg.norm(normals, axis=1, keepdims=True)
 
 
 def in_round_beam(mesh: Geometry, location: Location) -> Location:

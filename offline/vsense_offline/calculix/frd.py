@@ -51,6 +51,7 @@ class ResultFile:
     def __init__(self, path: Path) -> None:
         self.path, self.mesh, self.fields = path, MixedDraft(), list[Field]()
         self.version = ""
+        self.materials: dict[int, int] = {}  # by element
         with reading(path), path.open("rb") as file:
             if not file.read(80).lstrip().startswith(b"1C"):
                 raise InputError(f"{path}: is not a CalculiX result file.")
@@ -170,7 +171,7 @@ class ResultFile:
 
         # The stated count leaves out a composite's layers, so they go on until the text does.
         while self._data[self._data.tell() : self._data.tell() + 4] not in (b"    ", b"  10", b" 999"):
-            number, code, _, _ = integers(4)
+            number, code, _, self.materials[number] = integers(4)
             yield number, code, integers(len(SHAPES[_KINDS[code]].parents))
 
     def _text_elements(self, encoding: int) -> Iterator[tuple[int, int, list[int]]]:
@@ -179,4 +180,5 @@ class ResultFile:
             head, *lines = element.splitlines()
             text = b"".join(line[3:].rstrip() for line in lines)
             nodes = [int(text[low : low + width]) for low in range(0, len(text), width)]
+            self.materials[int(head[:width])] = int(head[width + 10 : width + 15].strip() or 0)
             yield int(head[:width]), int(head[width : width + 5]), nodes

@@ -23,6 +23,7 @@ from vsense.errors import InputError, VsenseError
 from vsense.model.reduction import LEAST_MODES, MODES_UP_TO, next_mode_count
 from vsense_offline.calculix.deck import Deck
 from vsense_offline.calculix.frd import Field, ResultFile
+from vsense_offline.calculix.points import Points, read_points
 from vsense_offline.calculix.run import run_ccx
 
 _TERMS = 30  # in one weighted sum
@@ -43,6 +44,7 @@ class Solved:
     loaded: Reals  # (cases, loaded nodes, 3), for modes
     mass: float  # without point masses, for modes
     notes: list[str]
+    points: Points
 
     @property
     def frequencies_hz(self) -> Reals:
@@ -73,7 +75,9 @@ class Jobs:
         folder: Path,
         tensors: str,
         report: Callable[[str], None],
+        gauged: Indices,
     ) -> None:
+        self._gauged = gauged  # the elements whose integration points are printed
         self._deck, self._loaded, self._lone, self._folder = deck, loaded, lone, folder
         self._tensors, self._report = tensors, report
         self._last_element = deck.last_element
@@ -191,6 +195,9 @@ class Jobs:
         ]
         output = ["*NODE OUTPUT,OUTPUT=3D", "U", "*NODE PRINT,NSET=VSENSE_PRINTED,GLOBAL=YES", "U"]
         output += ["*ELEMENT OUTPUT", f"{self._tensors},NOE"]
+        if len(self._gauged):
+            lines += _listed("*ELSET,ELSET=VSENSE_GAUGED", self._gauged)
+            output += ["*EL PRINT,ELSET=VSENSE_GAUGED,GLOBAL=YES", self._tensors]
         # Rubber has a stiffness only about a state of strain, so a step with no load gives it one.
         rubbery = any(keyword.name.startswith("HYPER") for keyword in self._deck.keywords)
         lines += ["*STEP,NLGEOM", "*STATIC", "*END STEP"] * rubbery
@@ -223,6 +230,7 @@ class Jobs:
             loaded,
             _number(mass[1]) if mass else 0.0,
             notes,
+            read_points(text),
         )
 
 

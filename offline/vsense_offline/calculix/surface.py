@@ -14,7 +14,7 @@ _ROWS = 6 * 4096  # that are fitted at a time, to save memory
 
 
 class SurfaceReader:
-    """Reads each node as a gauge there would."""
+    """Reads each node as a gauge there would, but for a junction, where it has the mean of the sides."""
 
     def __init__(self, expanded: Expanded) -> None:
         self._mesh = mesh = expanded.mesh

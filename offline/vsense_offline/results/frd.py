@@ -33,6 +33,7 @@ _ADVICE = {
     "strain": "Ask for E under *EL FILE, with OUTPUT=3D for shells and beams.",
     "statics": "Add a *STATIC step for each, with U and RF under *NODE FILE and S under *EL FILE.",
 }
+_UNAVERAGED = "Build from the .inp with `deck`, which reads each side's own, or move it one element away."
 
 
 def read(path: Path, request: Request) -> Solution:
@@ -76,7 +77,10 @@ def read(path: Path, request: Request) -> Solution:
             "For those, solve with OUTPUT=3D."
         )
     return Solution(
-        mesh, [*map(case, modes)], stiffnesses / masses, masses, [*map(case, statics)], _ADVICE, notes=notes
+        *(mesh, [*map(case, modes)], stiffnesses / masses, masses, [*map(case, statics)], _ADVICE),
+        notes=notes,
+        parts=np.array([results.materials.get(number, 0) for number in mesh.cell_ids.tolist()]),
+        averaged=dict.fromkeys(("stress", "strain"), _UNAVERAGED),
     )
 
 

@@ -8,11 +8,13 @@ from vsense.arrays import Indices, Reals, Sparse
 from vsense.model import Channel, Gauge
 from vsense.model.types import Point
 from vsense.settings.yamlfile import Key
+from vsense_offline.junctions import junction_nodes
 from vsense_offline.mesh.locate import Location
 from vsense_offline.nodal_probes import NodalProbes, read_rows
 from vsense_offline.probe_specs import TENSOR_QUANTITIES, GaugeSpec, Probe, Sensor
 from vsense_offline.probes import OUT_OF_PLANE, tensors_of
 from vsense_offline.results.consistency import TOLERANCE, misfits, sample_points
+from vsense_offline.results.junctions import junction_problem, parts_by_group
 from vsense_offline.results.modes import Modes
 from vsense_offline.results.node_means import SAME_FACE
 from vsense_offline.results.solution import Case, Solution, place_weights
@@ -47,6 +49,9 @@ class ResultProbes(NodalProbes):
         self._solution, self._modes, self._statics = solution, modes, statics
         self._cases = [*modes.cases, *statics]
         self._rotations = modes.cases[0].motion.shape[1] == 6
+        mesh = solution.mesh
+        parts = parts_by_group(mesh, r"(mat|pid)\d+") if solution.parts is None else solution.parts
+        self._junctions = junction_nodes(mesh, np.where(mesh.dimensions > 0, parts, -1))
 
     def sensor_values(self) -> tuple[tuple[Channel, ...], Reals]:
         """The values are (channels, modes and then static cases)."""
@@ -130,6 +135,9 @@ class ResultProbes(NodalProbes):
             return read_cases(self._strain_from_displacements(location, probe), self._cases)
         if np.isnan(found[:, : len(self._modes.cases)]).any():
             raise self._refusal(probe, key, f"needs the modes' {quantity} there, which the file lacks.")
+        remedy = self._solution.averaged.get(quantity)
+        if problem := junction_problem(self._solution.mesh, self._junctions, location, quantity, remedy):
+            self.notes.append(f"{_title(key)} {problem}")
         if any(self._cases[0].tensors[quantity, cell].shape[1] == 1 for cell in location.cells):
             self.notes.append(
                 f"{_title(key)} reads the {quantity} at the centres of its elements, since the file has none at "

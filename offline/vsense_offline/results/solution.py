@@ -86,6 +86,10 @@ class Solution:
     units: tuple[str, str] | None = None  # of length and mass, if the file names them
     faces_in_order: bool = True  # if not, the rotations show which of a shell's faces is its top
     notes: Sequence[str] = field(default_factory=list)
+    parts: Indices | None = None  # (cells,): alike for one material and section, as far as the file shows
+    averaged: Mapping[str, str] = field(
+        default_factory=dict
+    )  # for a quantity that is nodal means, the remedy
 
 
 def as_matrices(components: Reals) -> Reals:

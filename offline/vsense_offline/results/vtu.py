@@ -11,6 +11,7 @@ from vsense_offline.mesh.geometry import Block
 from vsense_offline.mesh.mixed import MeshProblem, MixedDraft, MixedMesh
 from vsense_offline.mesh.shapes import SHAPES
 from vsense_offline.readers.with_meshio import load_vtu, tagged_sets
+from vsense_offline.results.junctions import parts_by_group
 from vsense_offline.results.solution import (
     Case,
     CellStresses,
@@ -63,7 +64,10 @@ def read(path: Path, request: Request) -> Solution:
     )
     hertz, masses = (_listed(grid, name, len(modes)) for name in ("frequencies_hz", "modal_masses"))
     eigenvalues = None if hertz is None else np.sign(hertz) * (2 * np.pi * hertz) ** 2
-    return Solution(mesh, modes, eigenvalues, masses, statics, _ADVICE)
+    nodal = {part[:6] for parts in found["mode"].values() for part in _TENSORS if parts.get(part, [False])[0]}
+    averaged = dict.fromkeys(nodal, "Write it as cell arrays, or move it one element away.")
+    parts = parts_by_group(mesh, ".*")
+    return Solution(mesh, modes, eigenvalues, masses, statics, _ADVICE, parts=parts, averaged=averaged)
 
 
 def _check(name: str, part: str, components: int, at_nodes: bool) -> None:

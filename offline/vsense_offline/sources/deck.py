@@ -10,10 +10,12 @@ from vsense.errors import InputError
 from vsense.model import Model, Reduction
 from vsense.model.reduction import TOLERANCE, kept_modes
 from vsense_offline.calculix.deck import Deck, read_deck
-from vsense_offline.calculix.expanded import ExpandedProbes, discrete_cells, expand, read_cases, stress_unit
+from vsense_offline.calculix.expanded import discrete_cells, expand, read_cases, stress_unit
+from vsense_offline.calculix.gauges import ExpandedProbes
 from vsense_offline.calculix.jobs import Jobs, Solved
 from vsense_offline.calculix.residuals import ResidualFit
 from vsense_offline.calculix.run import find_ccx, scratch_folder
+from vsense_offline.calculix.sections import elements_near
 from vsense_offline.calculix.surface import SurfaceReader
 from vsense_offline.load_patches import patch_patterns
 from vsense_offline.loads import build_loads
@@ -130,10 +132,11 @@ def build(file: StructureFile, options: Options) -> Model:
     forces = loads @ patterns @ sparse.diags_array(1 / totals)
     lone = np.unique(own.cell_nodes[discrete_cells(deck, own)])
     outputs = "E,S" if any(probe.quantity == "strain" for probe in strained) else "S"
+    gauged = elements_near(deck, own, np.array([probe.at for probe in strained]), file.metres_per_unit)
     notes = noted(deck.notes)
 
     with scratch_folder() as folder:
-        jobs = Jobs(deck, own.node_ids[loaded], own.node_ids[lone], folder, outputs, options.report)
+        jobs = Jobs(deck, own.node_ids[loaded], own.node_ids[lone], folder, outputs, options.report, gauged)
         solved = jobs.modes(max_frequency_hz, forces)
         rigid_modes, mass = (
             count_rigid_modes(file, solved.eigenvalues),
@@ -145,7 +148,7 @@ def build(file: StructureFile, options: Options) -> Model:
         eigenvalues, at_loads = solved.eigenvalues[:count], solved.loaded[:count].reshape(count, -1)
 
         expanded = expand(deck, own, solved, file.metres_per_unit)
-        mesh, probes = expanded.mesh, ExpandedProbes(expanded, file)
+        mesh, probes = expanded.mesh, ExpandedProbes(expanded, deck, own, solved, file)
         (channels, sensor_rows), (gauges, gauge_rows) = probes.sensors(), probes.gauges()
         notes += noted(probes.notes)
         rows, size = sparse.vstack([sensor_rows, gauge_rows]), mesh.nodes.size
