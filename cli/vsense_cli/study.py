@@ -33,7 +33,7 @@ def study(
         typer.Option(
             metavar="NAME",
             help="table, lbfgs, noise, ambiguity, bayes, families, placement or broadband; "
-            " all by default. Repeatable.",
+            "all by default. Repeatable.",
         ),
     ] = None,
     draws: Annotated[int, typer.Option(min=1, help="Noise draws for each median.")] = 30,

@@ -138,3 +138,13 @@ def test_on_other_shapes_bayes_keeps_up_and_its_intervals_cover(tmp_path):
     assert layouts["placed"] < layouts["random_median"] and layouts["placed"] == pytest.approx(
         layouts["predicted"], rel=0.15
     )
+
+
+def test_broadband_has_under_half_the_stress_error_of_modal_expansion(tmp_path):
+    assert (
+        "modal expansion" in vsense("study", "-o", tmp_path, "--case", "plate", "--part", "broadband").stdout
+    )
+    levels = json.loads((tmp_path / "study.json").read_text())["plate"]["broadband"]
+    print(levels)
+    assert [level["noise"] for level in levels] == [0.001, 0.01, 0.1]
+    assert all(level["broadband"] < min(level["modal"] / 2, 4) for level in levels)

@@ -25,7 +25,7 @@ NOISE_LEVELS = (0.001, 0.01, 0.1)
 """The RMS on each sample, in m/s²."""
 
 GAIN_ERROR = 0.01
-BAND = BroadbandSettings(low_hz=2, high_hz=120, seconds=4)
+BAND = BroadbandSettings(low_hz=2, high_hz=120, seconds=8)
 RATE_HZ = 512
 
 _PLATE_SECONDS = 128
