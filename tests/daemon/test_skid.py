@@ -30,7 +30,8 @@ def test_its_frequencies_are_those_of_a_finer_mesh(model_file):
     assert model.natural_frequencies_hz[:8] == pytest.approx(
         skid.truth()["natural_frequencies_hz"][:8], rel=0.01
     )
-    assert model.mass_kg == pytest.approx(400 + 7850 * (2 * 0.012 + 11 * 0.03 * 0.12)) and model.notes == ()
+    assert model.mass_kg == pytest.approx(400 + 7850 * (2 * 0.012 + 11 * 0.03 * 0.12))
+    assert [note.startswith("gauges.toe is right on a joint") for note in model.notes] == [True]
 
 
 def test_a_tone_through_the_broker_gives_both_forces_and_stresses_on_the_page(model_file, broker, daemons):
