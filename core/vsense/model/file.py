@@ -17,6 +17,7 @@ from scipy import sparse
 from vsense.arrays import Sparse
 from vsense.errors import InputError
 from vsense.files import atomic_write, reading
+from vsense.model.record import CalibrationRecord
 from vsense.model.types import Channel, Damping, Gauge, LoadRegion, Model, Point, Reduction, SurfaceStress
 
 FORMAT = "vsense-model"
@@ -34,6 +35,7 @@ _PLAIN = (
     "length_unit",
     "up",
     "notes",
+    "calibration",
 )
 _DENSE = ("nodes", "cells", "triangles", "supported", "free", "natural_frequencies_hz")
 _SPARSE = ("stiffness", "mass", "force_map", "sensor_rows", "gauge_rows")
@@ -62,6 +64,7 @@ class _Manifest(_Header):
     max_frequency_hz: float | None = None  # of a reduced model
     up: Point | None = None
     notes: tuple[str, ...] = ()
+    calibration: CalibrationRecord | None = None
     surface_stress: Literal["sparse", "dense"] | None = None
 
 
@@ -189,4 +192,7 @@ def _checked(model: Model) -> Model:
         raise ValueError("stiffness does not fit the rest")
     if model.damping.ratios and not model.reduction:
         raise ValueError("it has damping ratios and no modes")
+    measured = model.calibration.modes if model.calibration else ()
+    if not all(0 <= each.mode < len(model.natural_frequencies_hz) for each in measured):
+        raise ValueError("its calibration names a mode that it lacks")
     return model

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from vsense.arrays import Complexes, Indices, Numbers, Reals, Sparse, real_times
 from vsense.errors import InputError
+from vsense.model.record import CalibrationRecord
 
 Point = tuple[float, float, float]
 Sensed = Literal["acceleration", "velocity", "displacement", "strain"]
@@ -186,6 +187,7 @@ class Model:
     surface_stress: SurfaceStress | None = None
     up: Point | None = None  # against gravity
     notes: tuple[str, ...] = ()  # what the build left out or had to assume
+    calibration: CalibrationRecord | None = None
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {self.size_text}, {len(self.channels)} channels>"

@@ -42,7 +42,13 @@ class EstimatorSettings(Settings):
     alpha: Annotated[float | Rule, PlainValidator(_alpha, json_schema_input_type=float | Rule)] | None = None
     """The regularisation weight: a number in SI, or a rule. The default is `evidence`; for `modal`, `discrepancy`."""
     model_error: Annotated[Fraction, Field(ge=0, lt=1)] = 0.02
-    """Calibration and model error, as a share of the measured amplitudes' norm."""
+    """Each channel's own error, from its gain or the model's shapes, as a share of the RMS reading."""
+    frequency_error: Annotated[Fraction, Field(ge=0, le=0.5)] | None = None
+    """One standard deviation of the model's natural frequencies: the calibration's, else 0.1. 0 is an exact model."""
+    damping_error: Annotated[Fraction, Field(ge=0, le=2)] | None = None
+    """Likewise of the logarithm of its damping: the calibration's, else 0.5."""
+    scale_error: Annotated[Fraction, Field(ge=0, le=0.5)] | None = None
+    """Likewise of its mass, which scales every load: the calibration's, else 0.03 or `frequency_error` if that is less."""
     max_iterations: Annotated[int, Field(ge=1)] = 2000
     """The iteration limit of `pdeco-lbfgs`."""
     modes: Annotated[int, Field(ge=1)] | None = None

@@ -1,0 +1,64 @@
+"""How wrong a model may be, and models drawn from that doubt.
+
+Errors are logarithms, and Gaussian. Those of the frequencies are mostly shared by all modes, as a wrong modulus
+makes them; the rest is shared by neighbours or is a mode's own, as wrong supports make it. Calibration conditions
+this prior on what it measured, so a mode that it did not see keeps its own doubt and loses the shared part.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from vsense.arrays import Reals
+from vsense.model.types import Model
+
+if TYPE_CHECKING:
+    from vsense.settings.estimation import EstimatorSettings
+
+
+@dataclass(frozen=True)
+class Prior:
+    """One kind of error. `shared` and `neighbours` are shares of its variance, and the rest is each mode's own."""
+
+    error: float
+    shared: float
+    neighbours: float = 0.0
+
+    def covariance(self, frequencies_hz: Reals) -> Reals:
+        """Neighbours lie within about an octave."""
+        octaves = np.log2(np.maximum(frequencies_hz, 1e-9))
+        near = np.exp(-np.abs(octaves[:, None] - octaves))
+        own = (1 - self.shared - self.neighbours) * np.eye(len(octaves))
+        return np.asarray(self.error**2 * (self.shared + self.neighbours * near + own))
+
+    def given(
+        self, frequencies_hz: Reals, measured: Mapping[int, tuple[float, float]]
+    ) -> tuple[Reals, Reals]:
+        """The mean and covariance of all modes' errors, given some modes' with their standard deviations.
+
+        A measured mode takes its value in full: the prior only carries it over to the others.
+        """
+        covariance, seen = self.covariance(frequencies_hz), list(measured)
+        if not seen:
+            return np.zeros(len(covariance)), covariance
+        values, errors = np.array(list(measured.values())).T
+        gain = np.linalg.solve(covariance[np.ix_(seen, seen)] + np.diag(errors**2), covariance[seen]).T
+        gain[seen] = np.eye(len(seen))
+        left = np.eye(len(covariance))
+        left[:, seen] -= gain
+        return gain @ values, left @ covariance @ left.T + (gain * errors**2) @ gain.T
+
+
+FREQUENCY = Prior(0.1, shared=0.9, neighbours=0.05)
+DAMPING = Prior(0.5, shared=0.7)
+SCALE = Prior(0.03, shared=0.8)
+
+
+def frequency_errors(model: Model, settings: "EstimatorSettings") -> Reals:
+    """One standard deviation of each of `natural_frequencies_hz`, as a share."""
+    hertz, measured = model.natural_frequencies_hz, model.calibration.modes if model.calibration else ()
+    if settings.frequency_error is not None:
+        return np.full(len(hertz), settings.frequency_error)
+    return np.sqrt(FREQUENCY.given(hertz, {m.mode: (0, m.frequency_error) for m in measured})[1].diagonal())

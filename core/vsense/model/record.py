@@ -1,0 +1,28 @@
+"""What a calibration measured. The model file keeps it, and the model's remaining doubt follows from it."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class MeasuredMode:
+    """A mode of the real structure, paired with the model's. Each error is one standard deviation, as a share."""
+
+    mode: int  # its place in the model's `natural_frequencies_hz`, from 0
+    frequency_hz: float
+    frequency_error: float
+    damping_ratio: float | None = None
+    damping_error: float = 0.0
+    scale: float | None = (
+        None  # its response to a known force, over the model's: 1 / the ratio of modal masses
+    )
+    scale_error: float = 0.0
+    mac: float | None = None  # from 0 to 1: how alike the measured shape and the model's are, at the sensors
+    before_hz: float | None = None  # the model's frequency, until it was calibrated
+
+
+@dataclass(frozen=True)
+class CalibrationRecord:
+    date: str  # RFC 3339
+    sources: tuple[str, ...]  # the data, in words
+    modes: tuple[MeasuredMode, ...]
+    parameters: dict[str, float] = field(default_factory=dict)  # by name: fitted over stated

@@ -1,0 +1,112 @@
+"""A reduced model with measured frequencies, damping and scales in place of its own. Its shapes stay.
+
+Frequencies fix only stiffness over mass, so the mass is taken as right unless a known force has scaled a mode. A
+mode's stress balances its inertia forces, so it goes with its ω² and its mass: the stress under a static load stays
+what it was. Strain follows stress, as the materials' moduli are taken as right.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from vsense.arrays import Indices, Mask, Reals, Sparse
+from vsense.model.doubt import DAMPING, FREQUENCY, SCALE
+from vsense.model.record import CalibrationRecord, MeasuredMode
+from vsense.model.types import Damping, Model
+
+ASSUMPTIONS = (
+    "The mode shapes are the model's.",
+    "The mass is right, except where a known force has scaled a mode.",
+    "Stress and strain under a static load are as before, so a mode's go with its frequency squared.",
+    "Modes that were not seen have moved with their neighbours, and keep their own doubt.",
+)
+
+_LEAST_RATIO = 1e-4
+
+
+def damping_ratios(model: Model) -> Reals:
+    """ζ of each coordinate of a reduced model at its own frequency, without the rigid-body motions."""
+    damping, omegas = model.damping, np.sqrt(model.stiffness.diagonal()[model.rigid_modes :])
+    ratios = (damping.loss_factor + damping.stiffness * omegas + damping.mass / omegas) / 2
+    return np.asarray(ratios + np.take(damping.ratios or 0.0, np.arange(len(omegas)), mode="clip"))
+
+
+def stress_like(model: Model) -> tuple[Mask, Mask]:
+    """Which channels, and which rows of the gauges, are a stress or a strain."""
+    motion = ("displacement", "velocity", "acceleration")
+    return (
+        np.array([channel.quantity not in motion for channel in model.channels]),
+        np.array([g.quantity not in motion for g in model.gauges for _ in range(g.size)], bool),
+    )
+
+
+def updated(model: Model, record: CalibrationRecord) -> Model:
+    """`record.modes` name the modes of `model`, which is reduced. In the result they are in order again."""
+    assert model.reduction
+    rigid, modes = model.rigid_modes, record.modes
+    hertz = np.sqrt(model.stiffness.diagonal()[rigid:]) / (2 * np.pi)
+    ratios = damping_ratios(model)
+    if any(m.damping_ratio for m in modes):
+        ratios = np.maximum(ratios, _LEAST_RATIO)
+    moves = {m.mode: (np.log(m.frequency_hz / hertz[m.mode]), m.frequency_error) for m in modes}
+    damped = {
+        m.mode: (np.log(m.damping_ratio / ratios[m.mode]), m.damping_error) for m in modes if m.damping_ratio
+    }
+    scaled = {m.mode: (np.log(m.scale), m.scale_error) for m in modes if m.scale}
+    # The data may be far outside the priors, whose sizes must not hold the other modes back.
+    shifts, dampings, scales = (
+        np.exp(replace(prior, error=10 * prior.error).given(hertz, measured)[0])
+        for prior, measured in ((FREQUENCY, moves), (DAMPING, damped), (SCALE, scaled))
+    )
+    count = len(model.natural_frequencies_hz)
+    order = np.append(np.argsort((hertz * shifts)[:count], kind="stable"), np.arange(count, len(hertz)))
+    motion = np.sqrt(np.append(np.full(rigid, np.median(scales[:count])), scales))
+    stress = np.append(np.ones(rigid), shifts**2) / motion
+    columns = np.append(np.arange(rigid), rigid + order)
+
+    def moved(rows: Sparse, is_stress: Mask) -> Sparse:
+        return sparse.csr_array((rows.toarray() * np.where(is_stress[:, None], stress, motion))[:, columns])
+
+    of_channels, of_gauges = stress_like(model)
+    surface, after = model.surface_stress, (hertz * shifts)[order]
+    return replace(
+        model,
+        stiffness=sparse.diags_array(np.append(np.zeros(rigid), (2 * np.pi * after) ** 2), format="csr"),
+        damping=Damping(ratios=tuple((ratios * dampings)[order].tolist())) if damped else model.damping,
+        natural_frequencies_hz=after[:count],
+        sensor_rows=moved(model.sensor_rows, of_channels),
+        gauge_rows=moved(model.gauge_rows, of_gauges),
+        surface_stress=surface
+        and replace(surface, rows=(surface.rows * stress.astype(np.float32))[:, columns]),
+        reduction=replace(
+            model.reduction,
+            shapes=(model.reduction.shapes * motion.astype(np.float32))[:, columns],
+            load_map=(motion[:, None] * model.load_map)[columns],
+        ),
+        calibration=_merged(model, record, hertz, shifts, np.argsort(order)),
+    )
+
+
+def _merged(
+    model: Model, record: CalibrationRecord, hertz: Reals, shifts: Reals, places: Indices
+) -> CalibrationRecord:
+    """With what an earlier calibration measured and this one did not."""
+    earlier: Sequence[MeasuredMode] = model.calibration.modes if model.calibration else ()
+    modes = {
+        m.mode: replace(
+            m,
+            frequency_hz=float(hertz[m.mode] * shifts[m.mode]),
+            frequency_error=float(np.hypot(m.frequency_error, np.log(shifts[m.mode]))),
+        )
+        for m in earlier
+    }
+    for new in record.modes:
+        old, own = modes.get(new.mode, new), replace(new, before_hz=new.before_hz or float(hertz[new.mode]))
+        if not new.damping_ratio:
+            own = replace(own, damping_ratio=old.damping_ratio, damping_error=old.damping_error)
+        modes[new.mode] = own if new.scale else replace(own, scale=old.scale, scale_error=old.scale_error)
+    placed = sorted((replace(m, mode=int(places[m.mode])) for m in modes.values()), key=lambda m: m.mode)
+    before = model.calibration.sources if model.calibration else ()
+    return replace(record, sources=(*before, *record.sources), modes=tuple(placed))
