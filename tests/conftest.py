@@ -19,13 +19,15 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--external", action="store_true", help="also run the tests that read outside data")
+    parser.addoption("--slow", action="store_true", help="also run the tests that take long")
     parser.addoption("--fail-on-skip", action="store_true", help="count a skipped test as a failure")
 
 
 def pytest_collection_modifyitems(config, items):
-    if not config.getoption("--external") and "external" not in config.getoption("markexpr"):
-        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("external")])
-        items[:] = [item for item in items if not item.get_closest_marker("external")]
+    for mark in ("external", "slow"):
+        if not config.getoption(f"--{mark}") and mark not in config.getoption("markexpr"):
+            config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker(mark)])
+            items[:] = [item for item in items if not item.get_closest_marker(mark)]
 
 
 def _fail_if_skipped(config, report):

@@ -46,6 +46,8 @@ def _tone_columns(model: Model) -> list[str]:
     for gauge in model.gauges:
         columns += [f"{gauge.name}.amplitude [{gauge.unit}]", f"{gauge.name}.phase [rad]"]
         columns += [f"{gauge.name}.{end} [{gauge.unit}]" for end in _ENDS]
+    for region in model.regions:
+        columns += [f"{region.name}.moment_{axis}.{end} [N m]" for axis in "xyz" for end in _ENDS]
     return columns
 
 
@@ -59,6 +61,8 @@ def _tone_cells(model: Model, tone: Tone) -> list[float | None]:
         read = tone.gauges[gauge.name]
         cells += [read.amplitude, None if gauge.size > 1 else cmath.phase(read.value)]
         cells += read.interval or (None, None)
+    for load in (tone.loads[region.name] for region in model.regions):
+        cells += [end for interval in load.moment_interval or [(None, None)] * 3 for end in interval]
     return cells
 
 

@@ -37,6 +37,7 @@ class Load(Struct, frozen=True, omit_defaults=True):
     centre: Point
     force_interval: tuple[Interval, Interval, Interval] | None = None
     patches: tuple[Patch, ...] | None = None
+    moment_interval: tuple[Interval, Interval, Interval] | None = None
 
 
 class Reading(Struct, frozen=True, omit_defaults=True):
@@ -113,6 +114,8 @@ class LoadLevels(Struct, frozen=True, omit_defaults=True):
     moment_peak: Triple
     force_rms_interval: tuple[Interval, Interval, Interval] | None = None
     force_peak_interval: tuple[Interval, Interval, Interval] | None = None
+    moment_rms_interval: tuple[Interval, Interval, Interval] | None = None
+    moment_peak_interval: tuple[Interval, Interval, Interval] | None = None
 
 
 class GaugeLevels(Struct, frozen=True, omit_defaults=True):

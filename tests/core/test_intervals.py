@@ -28,7 +28,7 @@ def model():
 def test_pdecos_intervals_hold_nine_in_ten_loads_drawn_from_its_own_prior(model):
     response, transfer = dense_transfer(model, 120.0)
     random, noise = np.random.default_rng(0), 0.03 * np.linalg.norm(transfer)
-    estimator, held = Estimator(model, 120.0, alpha=noise**2, model_error=0), []
+    estimator, held = Estimator(model, 120.0, alpha=noise**2, model_error=0, frequency_error=0), []
     for _ in range(1500):
         load = complex_noise(random, transfer.shape[1]) / 2**0.5
         tone = estimator.estimate(transfer @ load + noise * complex_noise(random, 6) / 2**0.5, noise).tone
@@ -52,9 +52,9 @@ def test_pdecos_intervals_hold_nine_in_ten_loads_drawn_from_its_own_prior(model)
 
 
 def test_a_mixture_of_one_gaussian_gives_that_gaussians_interval(model):
-    outputs, variances = np.array([0, 1, *[0.5] * 6, 3j, 10, 100]), np.ones(11)
+    outputs, variances = np.array([0, 1, *[0.5] * 6, 3j, 1, 2, 3, 10, 100]), np.ones(14)
     mixture = Spread(np.tile(variances, (128, 1)), np.tile(outputs, (128, 1)), np.full(128, 1 / 128))
-    plain, mixed = (intervals(model, outputs, spread) for spread in (Spread(variances), mixture))
+    plain, mixed = (intervals(model, outputs, spread)[1] for spread in (Spread(variances), mixture))
     assert mixed == pytest.approx(plain, rel=0.03, abs=0.03)
     assert plain[0] == pytest.approx([0, np.sqrt(np.log(10))], abs=1e-3)  # Rayleigh
     assert plain[-1] == pytest.approx(100 + 1.6449 / 2**0.5 * np.array([-1, 1]), abs=5e-3)  # normal

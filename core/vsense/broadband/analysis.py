@@ -15,6 +15,7 @@ from vsense.broadband.blindness import blind_spans
 from vsense.broadband.framing import Framing
 from vsense.broadband.inverse import OVERSAMPLING, Band, Frame, Sizes, Solved, solve_frame
 from vsense.broadband.levels import combine, error_sizes, levels_of
+from vsense.broadband.model_doubt import LevelDoubt
 from vsense.broadband.spectra import Spectra, spectra_of
 from vsense.broadband.stress import rms_von_mises
 from vsense.broadband.tables import Responses
@@ -63,6 +64,7 @@ class BroadbandAnalysis:
         framing.announce(name)
         hertz = framing.frequencies_hz
         self._responses = Responses(model, hertz)
+        self._doubt = LevelDoubt(model, settings.estimator, hertz)
         to_velocity = 2j * np.pi * hertz[:, None] / model.channel_factors(2 * np.pi * hertz)
         self._band = Band(passband(hertz, framing.band), to_velocity)
         self._quasi_static = hertz < model.natural_frequencies_hz[0] / 2
@@ -117,7 +119,11 @@ class BroadbandAnalysis:
         variances = self.framing.power_per_bin * solved.variances + outage * np.mean(
             solved.waveforms**2, axis=1
         )
-        loads, gauges = levels_of(model, samples, error_sizes(model, variances))
+        bins = solved.picked.bins
+        factors = self._doubt.factors(
+            solved.picked, self._responses.coordinates(solved.loads, bins), self._responses.flexibility[bins]
+        )
+        loads, gauges = levels_of(model, samples, error_sizes(model, variances), factors)
         seen_load = float(np.linalg.norm([load.force_rms for load in loads.values()]))
         running = seen_load**2 > _RUNNING * variances[: 6 * len(loads)].reshape(-1, 6)[:, :3].sum()
         if blind_hz := blind_spans(model, self.framing, solved.sensitivity, seen_load * running):

@@ -28,6 +28,7 @@ _NEIGHBOURS, _NOISE_NEIGHBOURS = 9, 17
 _RATIOS = np.append(0, 10 ** np.arange(-0.5, 9.1, 0.25))  # the best-seen pattern's signal over the noise
 _LOG_PRIORS = np.where(_RATIOS == 0, 9.0, 0.0)
 _RISE_PENALTY = 0.5  # for each bin: the noise's prior is its variance to the minus this, as for a tone
+_PICKED = 384
 _PASSES, _GAP_ROUNDS = 3, 6
 _SHARED_WIDTH = 0.2  # times the frequency: a model's error is much the same over this band, so it counts once
 _LARGEST_GAIN_ERROR = 3  # times the model's error: more is a fault, and must stay in the residuals
@@ -70,7 +71,18 @@ class _Fit(NamedTuple):
     )
 
 
+class Picked(NamedTuple):
+    """A sample of the bins, whose weighted sums stand for sums over the band."""
+
+    bins: Array
+    weights: Array
+    readings: Array  # (picked, channels): as predicted
+    outputs: Array  # (picked, outputs)
+    to_outputs: Array  # (picked, outputs, channels): from the readings
+
+
 class Solved(NamedTuple):
+    picked: Picked
     waveforms: Array  # (outputs, oversampled samples)
     variances: Array  # (outputs,): of each, summed over the bins
     loads: Array  # c, (bins, patterns)
@@ -183,6 +195,19 @@ def _stated_noise(tables: Tables, frame: Frame) -> tuple[Array, Array]:
     return frame.floors + jnp.maximum(frame.model_error, 1e-4) ** 2 * kind + frame.blur * own, own
 
 
+def _pick(tables: Tables, band: Band, fit: _Fit, predicted: Array) -> Picked:
+    """Evenly through the outputs' power, in which each output counts alike."""
+    outputs = _apply(tables.outputs, fit.loads)
+    powers = _squared(band.passed[:, None] * outputs)
+    chances = (powers / (powers.sum(axis=0) + 1e-300)).sum(axis=1) + 1e-30
+    chances /= chances.sum()
+    bins = jnp.minimum(
+        jnp.searchsorted(jnp.cumsum(chances), (jnp.arange(_PICKED) + 0.5) / _PICKED), len(chances) - 1
+    )
+    to_outputs = product(tables.outputs[bins], fit.to_loads[bins])
+    return Picked(bins, band.passed[bins] ** 2 / chances[bins], predicted[bins], outputs[bins], to_outputs)
+
+
 @partial(jax.jit, static_argnames="sizes")
 def solve_frame(tables: Tables, band: Band, frame: Frame, sizes: Sizes) -> Solved:
     used = frame.known & frame.used
@@ -216,6 +241,7 @@ def solve_frame(tables: Tables, band: Band, frame: Frame, sizes: Sizes) -> Solve
     compared = jnp.stack([values, predicted, predicted - values, values * band.to_velocity], axis=1)
     levels = _in_segment((compared * (passed * frame.known)[:, None]).reshape(len(values), -1), sizes)
     return Solved(
+        picked=_pick(tables, band, fit, predicted),
         waveforms=_in_segment(passed * _apply(tables.outputs, fit.loads), sizes, OVERSAMPLING),
         variances=(
             passed**2 * (variances_of(tables.outputs) + tables.unseen * fit.prior_variance[:, None])

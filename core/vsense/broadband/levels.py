@@ -8,6 +8,7 @@ import numpy as np
 from vsense.arrays import Reals
 from vsense.broadband.band import waveform_names
 from vsense.model import Model
+from vsense.model.draws import enclosing, unit_deviations
 from vsense.results import GaugeLevels, Interval, LoadLevels
 
 _NORMAL_90 = 1.645
@@ -43,25 +44,32 @@ def rms(samples: Reals) -> float:
     return float(np.sqrt(np.mean(np.square(samples))))
 
 
-def _intervals(samples: Reals, error: float) -> tuple[Interval, Interval]:
-    """For the RMS and for the peak.
+def _intervals(samples: Reals, error: float, factors: Reals) -> tuple[Interval, Interval]:
+    """For the RMS and for the peak. `factors` are what the truth may be over the estimate, as the model is in doubt.
 
-    An error of the model or of a gain follows the signal, so it does not average out, and half of its power is in
+    An error of a shape or of a gain follows the signal, so it does not average out, and half of its power is in
     phase. At a peak it is larger by the crest factor, and an error from noise is not.
     """
     level, peak = rms(samples), float(np.abs(samples).max())
     width = _NORMAL_90 * error / np.sqrt(2)
     peak_width = max(_NORMAL_90 * error, width * min(peak / (level + 1e-300), 10))
-    return (max(level - width, 0), level + width), (max(peak - peak_width, 0), peak + peak_width)
+    sizes, widths = np.array([level, peak]), np.array([width, peak_width])
+    drawn = factors[:, None] * (sizes + widths * unit_deviations(len(factors)))
+    own, at_peak = map(tuple, enclosing(drawn, drawn, np.array([sizes - widths, sizes + widths]).T).tolist())
+    return own, at_peak
 
 
 def levels_of(
-    model: Model, samples: Mapping[str, Reals], errors: Mapping[str, float] | None = None
+    model: Model,
+    samples: Mapping[str, Reals],
+    errors: Mapping[str, float] | None = None,
+    factors: Reals | None = None,
 ) -> tuple[dict[str, LoadLevels], dict[str, GaugeLevels]]:
-    """With intervals, if each waveform's RMS error is given."""
-    bounds: dict[str, Any] = {
-        name: np.array(_intervals(samples[name], error)).tolist() for name, error in (errors or {}).items()
-    }
+    """With intervals, if each waveform's RMS error is given, and the model's `factors`, (draws, waveforms)."""
+    bounds: dict[str, Any] = {}
+    if errors and factors is not None:
+        for (name, error), own in zip(errors.items(), factors.T, strict=True):
+            bounds[name] = _intervals(samples[name], error, own)
     loads = {}
     for region in model.regions:
         forces, moments = ([f"{region.name}.{kind}{axis}" for axis in "xyz"] for kind in ("", "m"))
@@ -69,10 +77,11 @@ def levels_of(
         for names in (forces, moments):
             fields.append(tuple(rms(samples[name]) for name in names))
             fields.append(tuple(float(np.abs(samples[name]).max()) for name in names))
-        fields += [tuple(tuple(bounds[name][k]) for name in forces) for k in range(2 if bounds else 0)]
+        for names in (forces, moments) if bounds else ():
+            fields += [tuple(bounds[name][k] for name in names) for k in range(2)]
         loads[region.name] = LoadLevels(*fields)
     gauges = {}
     for gauge in model.gauges:
-        own, ends = samples[gauge.name], map(tuple, bounds.get(gauge.name, ()))
+        own, ends = samples[gauge.name], bounds.get(gauge.name, ())
         gauges[gauge.name] = GaugeLevels(rms(own), float(own.min()), float(own.max()), gauge.unit, *ends)
     return loads, gauges

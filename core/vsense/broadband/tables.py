@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vsense.arrays import Complexes, Reals
+from vsense.arrays import Complexes, Indices, Reals
 from vsense.errors import InputError
 from vsense.model import Model
 
@@ -29,9 +29,7 @@ class Responses:
     def __init__(self, model: Model, frequencies_hz: Reals) -> None:
         self._model, self._omegas = model, 2 * np.pi * frequencies_hz
         eigenvalues = model.stiffness.diagonal()
-        self._flexibility = np.array(
-            [1 / model.modal_stiffness(eigenvalues, omega) for omega in self._omegas]
-        )
+        self.flexibility = np.array([1 / model.modal_stiffness(eigenvalues, omega) for omega in self._omegas])
         # Only the loads that move a coordinate matter: P = C Qᵀ, with orthonormal Q.
         self._moving, triangle = np.linalg.qr(model.load_map.T)
         self._forces, self._sensors = triangle.T, model.sensor_rows.toarray()
@@ -50,7 +48,7 @@ class Responses:
 
     def _through(self, rows: Reals, part: slice) -> Complexes:
         """(bins, rows, loads that move a coordinate)."""
-        scaled = rows * self._flexibility[part, None]
+        scaled = rows * self.flexibility[part, None]
         flat = scaled.reshape(-1, scaled.shape[-1])
         product = np.ascontiguousarray(flat.real) @ self._forces + 1j * (
             np.ascontiguousarray(flat.imag) @ self._forces
@@ -78,8 +76,9 @@ class Responses:
         unseen = np.maximum(whole - (np.abs(outputs) ** 2).sum(axis=2), 0)
         return seen @ patterns, outputs, unseen, left / scales * (kept / (gains + 1e-300))[:, None]
 
-    def coordinates(self, loads: Complexes) -> Complexes:
-        """(bins, coordinates) under the loads c, (bins, patterns). V is too large to keep, but V c = Aᴴ U c / s."""
-        pulls = np.einsum("kcp,kp->kc", self._duals, loads) * self._model.channel_factors(self._omegas).conj()
-        moving = (pulls @ self._sensors * self._flexibility.conj()) @ self._forces
-        return np.asarray(moving @ self._forces.T * self._flexibility)
+    def coordinates(self, loads: Complexes, bins: Indices | slice = slice(None)) -> Complexes:
+        """(bins, coordinates) under the loads c, (all bins, patterns). V is too large to keep, but V c = Aᴴ U c / s."""
+        factors, flexibility = self._model.channel_factors(self._omegas[bins]), self.flexibility[bins]
+        pulls = np.einsum("kcp,kp->kc", self._duals[bins], loads[bins]) * factors.conj()
+        moving = (pulls @ self._sensors * flexibility.conj()) @ self._forces
+        return np.asarray(moving @ self._forces.T * flexibility)

@@ -1,4 +1,4 @@
-"""90% intervals for the amplitudes of gauges and net forces.
+"""90% intervals for the amplitudes of gauges, net forces and moments, if the model is exact.
 
 An interval is centred on the estimated amplitude, and cut off at 0. So it holds the estimate, and it holds 0
 if the quantity may well be absent, which an interval between two quantiles of an amplitude never would.
@@ -21,7 +21,7 @@ _TURN = (5**0.5 - 1) / 2
 
 @dataclass(frozen=True, eq=False)
 class Spread:
-    """The posterior of the gauges' rows and then each region's net force: a Gaussian, or a mixture of them."""
+    """The posterior of the gauges' rows, then each net force and moment: a Gaussian, or a mixture of them."""
 
     variances: Reals  # (outputs,), or (hypotheses, outputs)
     means: Complexes | None = None
@@ -50,7 +50,7 @@ def _per_quantity(model: Model, outputs: Complexes, variances: Reals) -> tuple[R
 
     A principal stress changes by no more than the tensor's Frobenius norm, in which each shear stands twice.
     """
-    if outputs.shape[-1] == len(model.gauges) + 3 * len(model.regions):
+    if outputs.shape[-1] == len(model.gauges) + 6 * len(model.regions):
         return np.abs(outputs), np.sqrt(variances)
     firsts = [part.start for part in model.gauge_slices] + list(
         range(model.gauge_rows.shape[0], outputs.shape[-1])
@@ -65,8 +65,8 @@ def _per_quantity(model: Model, outputs: Complexes, variances: Reals) -> tuple[R
     return amplitudes, np.sqrt(sums)
 
 
-def intervals(model: Model, outputs: Complexes, spread: Spread) -> Reals:
-    """(gauges + 3 regions, 2): the low and high ends, for the estimate's own `outputs`."""
+def intervals(model: Model, outputs: Complexes, spread: Spread) -> tuple[Reals, Reals]:
+    """The amplitudes of the estimate's own `outputs`, and their low and high ends: (gauges + 6 regions, 2)."""
     if spread.means is None or spread.weights is None:
         centres, deviations = _per_quantity(model, outputs, spread.variances)
         widths = deviations * np.interp(centres / (deviations + 1e-300), *_TABLE)
@@ -84,4 +84,4 @@ def intervals(model: Model, outputs: Complexes, spread: Spread) -> Reals:
         widths = np.take_along_axis(misses, order, axis=0)[
             (held < LEVEL * held[-1]).sum(axis=0), np.arange(len(centres))
         ]
-    return np.array([np.maximum(centres - widths, 0), centres + widths]).T
+    return centres, np.array([np.maximum(centres - widths, 0), centres + widths]).T

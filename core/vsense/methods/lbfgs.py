@@ -89,7 +89,9 @@ class Iterative(Method):
         displacement = np.asarray(forward(self.problem, load))
         response = respond(self._model, measurement.frequency_hz, load.view(complex), displacement)
         flags = ruled.flags + (() if termination == "converged" else ("not_converged",))
-        return Fit(response, ruled.alpha, flags, ruled.spread, None, termination, iterations)
+        return Fit(
+            response, ruled.alpha, ruled.modal_forces, flags, ruled.spread, None, termination, iterations
+        )
 
     def _iterate(self, measurement: Measurement, alpha: float) -> tuple[Reals, Termination, int]:
         load = np.zeros(2 * self._model.load_map.shape[1])

@@ -96,6 +96,7 @@ class Fit:
 
     response: Response
     alpha: float
+    modal_forces: Complexes  # of the load, on the modes in `sensing.nearby`
     flags: tuple[str, ...] = ()
     spread: Spread | None = None
     patches: list[list[Patch]] | None = None  # by region

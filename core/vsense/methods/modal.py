@@ -10,7 +10,8 @@ from vsense.methods.method import Backend, Fit, Measurement, Method
 from vsense.methods.pdeco import ClosedForm
 from vsense.model import Model
 from vsense.model.modes import Modes, modes_of
-from vsense.operators.band import Band, modal_operator, modal_stiffness, refuse_undamped_resonance
+from vsense.operators.band import Band, modal_operator, refuse_undamped_resonance
+from vsense.operators.nearby import nearby_among
 from vsense.operators.operator import Operator, Transfer, compact
 from vsense.operators.response import reading_factors
 from vsense.settings.estimation import EstimatorSettings
@@ -37,7 +38,10 @@ def _modes(model: Model, band: Band, settings: EstimatorSettings, backend: Backe
 def prepare_rom(model: Model, band: Band, settings: EstimatorSettings, backend: Backend) -> ClosedForm:
     """The objective of `pdeco`, with the modes as the forward model."""
     return ClosedForm(
-        model, modal_operator(model, _modes(model, band, settings, backend)), settings.rule, backend.device
+        model,
+        modal_operator(model, band, _modes(model, band, settings, backend)),
+        settings.rule,
+        backend.device,
     )
 
 
@@ -56,11 +60,13 @@ class Modal(Method):
         if not all(map(len, owned.values())):
             raise InputError("the method modal cannot tell overlapping load regions apart. Use pdeco or rom.")
         everywhere = model.with_nodal_loads(owned)
-        detuning = float(np.abs(modal_stiffness(model, modes, band.centre_hz)).min()) / omega**2
         readings = reading_factors(model, band.centre_hz)[:, None] * (model.sensor_rows @ shapes)
-        transfer = Transfer(readings, model.gauge_rows @ shapes, None, detuning)
+        transfer = Transfer(readings, model.gauge_rows @ shapes, None)
         field = compact(model.on_all_dofs(shapes), 3)
-        operator = Operator(everywhere.force_map.T @ forces, field, lambda _: transfer, np.zeros((0, 0)))
+        nearby = nearby_among(everywhere, modes, *band.edges_hz)
+        operator = Operator(
+            everywhere.force_map.T @ forces, field, lambda _: transfer, np.zeros((0, 0)), nearby
+        )
         self._fit = ClosedForm(everywhere, operator, settings.rule, backend.device, with_intervals=False)
         self.sensing = self._fit.sensing
         self._arms = np.array(

@@ -24,7 +24,7 @@ from vsense.settings.estimation import EstimatorSettings
 
 
 class PriorVariances(NamedTuple):
-    """How much of a unit prior's variance reaches each gauge row and net force."""
+    """How much of a unit prior's variance reaches each gauge row, net force and moment."""
 
     seen: Reals  # (outputs, channels): along each column of the decomposition's Q
     unseen: Reals  # (outputs,): along everything else, which no reading narrows
@@ -79,21 +79,20 @@ class ClosedForm(Method):
         self, model: Model, operator: Operator, rule: float | str, device: Device, with_intervals: bool = True
     ) -> None:
         self._model, self._patterns, self._rule = model, operator.patterns, rule
-        self.sensing = sensing = Sensing(operator.at)
+        self.sensing = sensing = Sensing(model, operator)
         self.readout = to_device(prepare_readout(model, operator), device)
-        rows = model.resultant_rows.toarray()
-        resultants = rows @ operator.patterns
-        is_force = np.arange(len(resultants)) % 6 < 3
+        resultants = sensing.resultants
+        self._modal_forces = operator.nearby.load_map @ operator.patterns
         outside = np.zeros(0)
         if with_intervals:
-            missed = rows[is_force] - (resultants[is_force].conj() @ operator.patterns.T).conj()
+            missed = model.resultant_rows.toarray() - (resultants.conj() @ operator.patterns.T).conj()
             outside = np.linalg.norm(np.concatenate([operator.unseen_gauge_rows, missed]), axis=1) ** 2
         self._outputs = len(outside)
 
         @lru_cache(KEPT_WEIGHTINGS)
         def stage(frequency_hz: float, weights: bytes) -> tuple[Decomposition, Outputs, PriorVariances]:
             transfer, system = sensing.transfer(frequency_hz), sensing.system(frequency_hz, weights)
-            rows = np.concatenate([transfer.gauge_rows, resultants[is_force]])[: len(outside)]
+            rows = np.concatenate([transfer.gauge_rows, resultants])[: len(outside)]
             along = rows @ system.expand
             across = np.linalg.norm(rows - along @ system.expand.conj().T, axis=1) ** 2
             prior = PriorVariances(np.abs(along) ** 2, outside + across)
@@ -120,7 +119,10 @@ class ClosedForm(Method):
     def _fit(self, summary: Complexes, field: Callable[[], ArrayLike]) -> Fit:
         response = unpack(self._model, self._patterns, summary[2 + self._outputs :], field)
         spread = Spread(summary[2 : 2 + self._outputs].real) if self._outputs else None
-        return Fit(response, float(summary[0].real), ("noise_understated",) if summary[1] else (), spread)
+        # The summary ends with the coefficients, each region's centre and the largest displacement.
+        coefficients = summary[: -3 * len(self._model.regions) - 1][-self._patterns.shape[1] :]
+        flags = ("noise_understated",) if summary[1] else ()
+        return Fit(response, float(summary[0].real), self._modal_forces @ coefficients, flags, spread)
 
 
 def _stage_of(measurement: Measurement) -> tuple[float, bytes]:

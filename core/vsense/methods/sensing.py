@@ -1,20 +1,23 @@
 """The sensors' side of an operator, on the host. What was worked out for recent windows is kept."""
 
-from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 
 from vsense.arrays import Complexes, Reals
 from vsense.methods.tikhonov import Decomposition, decompose
-from vsense.operators.operator import Transfer
+from vsense.model import Model
+from vsense.operators.operator import Operator
 
 KEPT_WEIGHTINGS = 16
 
 
 class Sensing:
-    def __init__(self, at: Callable[[float], Transfer]) -> None:
-        self.transfer = transfer = lru_cache(1)(at)
+    def __init__(self, model: Model, operator: Operator) -> None:
+        self.transfer = transfer = lru_cache(1)(operator.at)
+        self.nearby = operator.nearby
+        self.resultants = model.resultant_rows @ operator.patterns
+        """(6 regions, patterns): each pattern's net forces and moments."""
 
         @lru_cache(KEPT_WEIGHTINGS)
         def system(frequency_hz: float, weights: bytes) -> Decomposition:

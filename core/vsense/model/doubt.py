@@ -6,12 +6,12 @@ this prior on what it measured, so a mode that it did not see keeps its own doub
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from vsense.arrays import Reals
+from vsense.arrays import Indices, Reals
 from vsense.model.types import Model
 
 if TYPE_CHECKING:
@@ -56,9 +56,39 @@ DAMPING = Prior(0.5, shared=0.7)
 SCALE = Prior(0.03, shared=0.8)
 
 
+def covariances(
+    model: Model, settings: "EstimatorSettings", frequencies_hz: Reals, numbers: Indices
+) -> tuple[Reals, Reals, Reals]:
+    """Of the frequencies, damping ratios and scales of some modes. What the settings state overrides a calibration.
+
+    `numbers` are the modes' places in `natural_frequencies_hz`, and are needed only where there is a calibration.
+    """
+    modes, stated = model.calibration.modes if model.calibration else (), settings.frequency_error
+    others = [m for m in modes if m.mode not in numbers]
+    hertz = np.append(frequencies_hz, [m.frequency_hz for m in others])
+    places = {number: place for place, number in enumerate([*numbers.tolist(), *(m.mode for m in others)])}
+
+    def left(prior: Prior, error: float | None, measured: dict[int, float]) -> Reals:
+        if error is not None:
+            return replace(prior, error=error).covariance(frequencies_hz)
+        if stated == 0:
+            return np.zeros((len(numbers),) * 2)
+        given = prior.given(hertz, {places[mode]: (0, each) for mode, each in measured.items()})
+        return given[1][: len(numbers), : len(numbers)]
+
+    return (
+        left(FREQUENCY, stated, {m.mode: m.frequency_error for m in modes}),
+        left(DAMPING, settings.damping_error, {m.mode: m.damping_error for m in modes if m.damping_ratio}),
+        left(
+            # A wrong mass would move the frequencies too.
+            replace(SCALE, error=min(SCALE.error, stated or 1)),
+            settings.scale_error,
+            {m.mode: m.scale_error for m in modes if m.scale},
+        ),
+    )
+
+
 def frequency_errors(model: Model, settings: "EstimatorSettings") -> Reals:
     """One standard deviation of each of `natural_frequencies_hz`, as a share."""
-    hertz, measured = model.natural_frequencies_hz, model.calibration.modes if model.calibration else ()
-    if settings.frequency_error is not None:
-        return np.full(len(hertz), settings.frequency_error)
-    return np.sqrt(FREQUENCY.given(hertz, {m.mode: (0, m.frequency_error) for m in measured})[1].diagonal())
+    hertz = model.natural_frequencies_hz
+    return np.asarray(np.sqrt(covariances(model, settings, hertz, np.arange(len(hertz)))[0].diagonal()))

@@ -36,7 +36,7 @@ def modes_of(model: Model, count: int) -> Modes:
 
 def nearest_frequency(model: Model, frequency_hz: float) -> float:
     """The natural frequency nearest to a given one, in Hz; 0 for a rigid-body motion."""
-    if model.reduction or _is_small(model.mass, 4):
+    if model.reduction or is_small(model.mass, 4):
         found = modes_of(model, model.size).frequencies_hz
     else:
         shift = (2 * np.pi * frequency_hz) ** 2 * (1 + 1e-7)
@@ -58,7 +58,7 @@ def lowest_modes(
 
     `shifted` is a σ and the factors of K + σ M, if the caller has them.
     """
-    if not _is_small(mass, count):
+    if not is_small(mass, count):
         shift, factors = shifted or (least_shift(stiffness, mass), None)
         return _around(stiffness, mass, -shift, count, factors)
     # Only what has mass can vibrate, and the rest follows it statically.
@@ -84,7 +84,7 @@ def ritz_modes(stiffness: Sparse, mass: Sparse, basis: Reals, shift: float) -> M
     return Modes(1 / inverses[::-1] - shift, basis @ (mixes / np.sqrt(inverses))[:, ::-1])
 
 
-def _is_small(mass: Sparse, count: int) -> bool:
+def is_small(mass: Sparse, count: int) -> bool:
     return bool(np.count_nonzero(mass.diagonal()) <= max(_DENSE_UP_TO, 2 * count + 1))
 
 

@@ -18,6 +18,7 @@ from vsense.model import Model
 from vsense.model.factor import Factors
 from vsense.model.modes import Modes, ritz_modes
 from vsense.operators.cache import Cache
+from vsense.operators.nearby import nearby_among
 from vsense.operators.operator import Operator, Transfer, compact, factorise, fixed_operator, require_detuned
 from vsense.operators.response import reading_factors
 
@@ -48,9 +49,9 @@ def operator_for(model: Model, band: Band, cache: Cache, factors: Factors | None
         model.require_valid_at(band.edges_hz[1])
         modes = Modes(model.stiffness.diagonal(), np.eye(model.size))
         refuse_undamped_resonance(model, band, modes)
-        return modal_operator(model, modes)
+        return modal_operator(model, band, modes)
     return modal_operator(
-        model, Modes(**cache.fetch(model, ("band", band), lambda: vars(band_basis(model, band))))
+        model, band, Modes(**cache.fetch(model, ("band", band), lambda: vars(band_basis(model, band))))
     )
 
 
@@ -65,24 +66,23 @@ def refuse_undamped_resonance(model: Model, band: Band, modes: Modes) -> None:
         require_detuned(model, frequency_hz, least / (2 * np.pi * frequency_hz) ** 2)
 
 
-def modal_operator(model: Model, modes: Modes) -> Operator:
+def modal_operator(model: Model, band: Band, modes: Modes) -> Operator:
     """The operator of a model that can move only in the given shapes."""
     patterns, coupling = np.linalg.qr(model.load_map.T @ modes.shapes)
     sensors, gauges = model.sensor_rows @ modes.shapes, model.gauge_rows @ modes.shapes
     spectrum = Modes(modes.eigenvalues, np.zeros((0, 0)))  # lets the shapes in double precision go
 
     def at(frequency_hz: float) -> Transfer:
-        square, stiffness = (2 * np.pi * frequency_hz) ** 2, modal_stiffness(model, spectrum, frequency_hz)
-        coordinates = coupling.T / stiffness[:, None]
-        detuning = float(np.abs(stiffness).min() / square)
+        coordinates = coupling.T / modal_stiffness(model, spectrum, frequency_hz)[:, None]
         readings = reading_factors(model, frequency_hz)[:, None] * sensors @ coordinates
-        return Transfer(readings, gauges @ coordinates, coordinates, detuning)
+        return Transfer(readings, gauges @ coordinates, coordinates)
 
     return Operator(
         patterns,
         compact(model.on_all_dofs(modes.shapes), 3),
         at,
         np.zeros((len(gauges), len(patterns))),
+        nearby_among(model, modes, *band.edges_hz),
     )
 
 

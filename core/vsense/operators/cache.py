@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 Arrays = dict[str, Any]
 
-_LAYOUT = 1  # raise it when the same inputs come to mean other arrays
+_LAYOUT = 2  # raise it when the same inputs come to mean other arrays
 _ABANDONED_SECONDS = 86400
 
 

@@ -1,7 +1,7 @@
 """The map from load to response at one frequency, reduced to the loads that the sensors can see."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 from scipy.linalg import qr, svd
@@ -11,6 +11,7 @@ from vsense.errors import InputError
 from vsense.model import Damping, Model
 from vsense.model.factor import Factors
 from vsense.operators.cache import Arrays, Cache
+from vsense.operators.nearby import NearbyModes, nearby_by_solves
 from vsense.operators.response import reading_factors
 
 Solve = Callable[[Numbers], Numbers]
@@ -29,7 +30,6 @@ class Transfer:
     coordinates: (
         Numbers | None
     )  # (shapes, patterns): its displacement in the operator's shapes; None if one each
-    detuning: float  # see `detuning`
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +47,7 @@ class Operator:
     unseen_gauge_rows: (
         Numbers  # (rows of all gauges, load parameters): their response to loads outside the span
     )
+    nearby: NearbyModes
 
 
 def compact(vectors: Numbers, components: int) -> Reals:
@@ -128,12 +129,14 @@ def fixed_operator(
         lambda: _responses(model, frequency_hz, (factors or factorise(model, frequency_hz)).solve),
     )
     readings = reading_factors(model, frequency_hz)[:, None] * made["sensor_rows"]
-    transfer = Transfer(readings, made["gauge_rows"], None, float(made["detuning"]))
-    return Operator(made["patterns"], made["shapes"], lambda _: transfer, made["unseen_gauge_rows"])
+    transfer = Transfer(readings, made["gauge_rows"], None)
+    nearby = NearbyModes(**{each.name: made[f"nearby.{each.name}"] for each in fields(NearbyModes)})
+    return Operator(made["patterns"], made["shapes"], lambda _: transfer, made["unseen_gauge_rows"], nearby)
 
 
 def _responses(model: Model, frequency_hz: float, solve: Solve) -> Arrays:
-    closeness = detuning(model, frequency_hz, solve)
+    detuning(model, frequency_hz, solve)  # refuses a resonance
+    nearby = nearby_by_solves(model, frequency_hz, solve)
     seen, patterns = _thin_svd(sensitivities(model, model.sensor_rows, solve))
     gauge_sensitivities = sensitivities(model, model.gauge_rows, solve)
     gauge_rows = gauge_sensitivities @ patterns
@@ -147,5 +150,5 @@ def _responses(model: Model, frequency_hz: float, solve: Solve) -> Arrays:
         "sensor_rows": seen,
         "gauge_rows": gauge_rows,
         "unseen_gauge_rows": gauge_sensitivities - (gauge_rows.conj() @ patterns.T).conj(),
-        "detuning": closeness,
+        **{f"nearby.{name}": array for name, array in vars(nearby).items()},
     }

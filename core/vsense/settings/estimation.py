@@ -48,7 +48,7 @@ class EstimatorSettings(Settings):
     damping_error: Annotated[Fraction, Field(ge=0, le=2)] | None = None
     """Likewise of the logarithm of its damping: the calibration's, else 0.5."""
     scale_error: Annotated[Fraction, Field(ge=0, le=0.5)] | None = None
-    """Likewise of its mass, which scales every load: the calibration's, else 0.03 or `frequency_error` if that is less."""
+    """Likewise of its mass: the calibration's, else 0.03, or `frequency_error` if that is less."""
     max_iterations: Annotated[int, Field(ge=1)] = 2000
     """The iteration limit of `pdeco-lbfgs`."""
     modes: Annotated[int, Field(ge=1)] | None = None

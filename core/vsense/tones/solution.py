@@ -10,6 +10,7 @@ from msgspec.structs import replace
 from vsense.arrays import Complexes, Reals
 from vsense.methods.intervals import intervals, peak_stress
 from vsense.methods.method import Fit, Measurement
+from vsense.methods.model_doubt import ModelDoubt
 from vsense.model import Model
 from vsense.operators.response import Response
 from vsense.results import Check, Load, Patch, Reading, Tone
@@ -58,13 +59,15 @@ class Solution:
 def loads_of(
     model: Model, response: Response, bounds: Reals | None = None, patches: list[list[Patch]] | None = None
 ) -> dict[str, Load]:
-    """`bounds` is (3 regions, 2): the intervals of the net forces."""
+    """`bounds` is (6 regions, 2): the intervals of the net forces and moments."""
     nets, centres, loads = response.resultants.astype(complex).tolist(), response.centres.tolist(), {}
     for index, region in enumerate(model.regions):
-        ends: Any = None if bounds is None else tuple(map(tuple, bounds[3 * index : 3 * index + 3].tolist()))
-        located = None if patches is None else tuple(patches[index])
+        ends: Any = () if bounds is None else tuple(map(tuple, bounds[6 * index : 6 * index + 6].tolist()))
         loads[region.name] = Load(
-            tuple(nets[index][:3]), tuple(nets[index][3:]), tuple(centres[index]), ends, located
+            *(tuple(nets[index][:3]), tuple(nets[index][3:]), tuple(centres[index])),
+            force_interval=ends[:3] or None,
+            patches=None if patches is None else tuple(patches[index]),
+            moment_interval=ends[3:] or None,
         )
     return loads
 
@@ -82,11 +85,12 @@ def readings_of(
     return readings
 
 
-def summarise(model: Model, measurement: Measurement, fit: Fit) -> Tone:
+def summarise(model: Model, measurement: Measurement, fit: Fit, doubt: ModelDoubt) -> Tone:
     response = fit.response
     gauges = forces = None
     if fit.spread:
-        bounds = intervals(model, np.append(response.gauge_rows, response.resultants[:, :3]), fit.spread)
+        exact = intervals(model, np.append(response.gauge_rows, response.resultants), fit.spread)
+        bounds = doubt.widen(measurement, fit, *exact)
         gauges, forces = bounds[: len(model.gauges)], bounds[len(model.gauges) :]
     return Tone(
         frequency_hz=measurement.frequency_hz,

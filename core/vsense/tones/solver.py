@@ -10,14 +10,13 @@ from vsense.arrays import Complexes, Reals
 from vsense.errors import VsenseError
 from vsense.methods.kinds import Kinds
 from vsense.methods.method import Backend, Fit, Measurement
+from vsense.methods.model_doubt import ModelDoubt
 from vsense.methods.table import METHODS
 from vsense.model import Model
 from vsense.operators.band import Band
 from vsense.settings.estimation import EstimatorSettings
 from vsense.tones.consistency import contradictions
 from vsense.tones.solution import Solution, summarise
-
-_NEAR_RESONANCE = 0.1  # a detuning: within about 5% of a lightly damped natural frequency
 
 
 class ToneSolver:
@@ -28,6 +27,7 @@ class ToneSolver:
     ) -> None:
         self._model, self._model_error, self._kinds = model, settings.model_error, Kinds.of(model)
         self.method = METHODS[settings.method](model, band, settings, backend)
+        self._doubt = ModelDoubt(model, self.method.sensing, settings, band.edges_hz[1])
         silence = self.measure(
             band.centre_hz, np.zeros(len(model.channels), complex), np.zeros(len(model.channels))
         )
@@ -48,11 +48,11 @@ class ToneSolver:
         return list(map(self._solution, measurements, self.method.solve_many(measurements)))
 
     def _solution(self, measurement: Measurement, fit: Fit) -> Solution:
-        tone, flags = summarise(self._model, measurement, fit), fit.flags
+        tone, flags = summarise(self._model, measurement, fit, self._doubt), fit.flags
         if not math.isfinite(tone.alpha + tone.misfit + tone.max_displacement):
             raise VsenseError("the solve overflowed. Check the units of the amplitudes and of the model.")
         if measurement.is_misfit(fit.response.accelerations):
             flags += ("high_misfit",)
-        if self.method.sensing.transfer(measurement.frequency_hz).detuning < _NEAR_RESONANCE:
+        if self._doubt.is_near_resonance(measurement, fit):
             flags += ("near_resonance",)
         return Solution(tone, flags, fit.response)

@@ -40,7 +40,7 @@ class Bayes(Method):
         factors = self._factors = factorise(model, band.centre_hz)
         operator = operator_for(model, band, backend.cache, factors)
         self._model, self._band, self._operator = model, band, operator if band.track else None
-        self.sensing = sensing = Sensing(operator.at)
+        self.sensing = sensing = Sensing(model, operator)
         self._sites = find_sites(model)
         dictionary = make_dictionary(self._sites)
         responses = Responses(model, operator, self._sites, dictionary)
@@ -97,9 +97,8 @@ class Bayes(Method):
         patches = self._patches(weights, atoms, candidates, scale)
         response = respond(self._model, measurement.frequency_hz, load, self._displacement(measurement, load))
         flags = () if self._is_clear(weights[0] * kinds, weights[1:].sum(), patches) else ("ambiguous_load",)
-        return Fit(
-            response, _equivalent_alpha(measurement, response.accelerations, load), flags, spread, patches
-        )
+        alpha = _equivalent_alpha(measurement, response.accelerations, load)
+        return Fit(response, alpha, real_times(self.sensing.nearby.load_map, load), flags, spread, patches)
 
     def _patches(
         self, weights: Reals, atoms: Atoms, candidates: list[Candidate], scale: float

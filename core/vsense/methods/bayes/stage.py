@@ -27,7 +27,7 @@ class Geometry(NamedTuple):
 
 
 class Stage(NamedTuple):
-    """Rows over the channels are weighted. Outputs are the gauges' rows and then each region's net force."""
+    """Rows over the channels are weighted. Outputs are the gauges' rows, then each net force and moment."""
 
     transfer: Reals  # (2, channels, 3, sites): real and imaginary parts
     outputs: Complexes  # (outputs, 3, sites)
@@ -46,7 +46,7 @@ class Responses:
     """Every response is a small matrix, which depends on the frequency, times rows that do not."""
 
     def __init__(self, model: Model, operator: Operator, sites: Sites, dictionary: Dictionary) -> None:
-        forces = model.resultant_rows[np.flatnonzero(np.arange(6 * len(model.regions)) % 6 < 3)].toarray()
+        forces = model.resultant_rows.toarray()
         rows = (
             np.concatenate([operator.patterns.conj().T, operator.unseen_gauge_rows, forces])
             @ sites.to_parameters

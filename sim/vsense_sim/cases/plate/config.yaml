@@ -10,7 +10,7 @@ structures:
     frequencies_hz: [5.3]       # of the load's steady tones
     window: {seconds: 2, hop_seconds: 0.5, max_wait_seconds: 2}
     broadband: {low_hz: 3, high_hz: 125, seconds: 8}    # waveforms, from vibration of any kind
-    estimator: {method: pdeco, model_error: 0.02}
+    estimator: {method: pdeco, model_error: 0.02, frequency_error: 0.002, damping_error: 0.05}   # a simulation
 
     simulation:                 # only `vsense simulate` reads this
       loads:

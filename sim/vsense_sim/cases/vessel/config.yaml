@@ -9,7 +9,7 @@ structures:
     model: vessel.npz
     frequencies_hz: [27.5]      # of the load
     window: {seconds: 2, hop_seconds: 0.5, max_wait_seconds: 2}
-    estimator: {method: pdeco, model_error: 0.02}
+    estimator: {method: pdeco, model_error: 0.02, frequency_error: 0.002, damping_error: 0.05}   # a simulation
 
     simulation:                 # only `vsense simulate` reads this
       loads:

@@ -1,0 +1,132 @@
+"""What the doubt in the model does to one tone's loads and gauges, whichever method estimated them.
+
+Each drawn structure is given the estimated load θ, and would read A′θ where the model reads Aθ. The load that gives
+it the same estimate is then, nearly,
+
+    θ′ = c θ + R (Aθ − c A′θ),
+
+where R is the regularised inverse and the number c makes the correction least. That is exact for a load of one known
+shape, however near a resonance is. The drawn structure's gauges under θ′ are what the truth may be.
+"""
+
+from functools import lru_cache, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from vsense.arrays import Complexes, Reals
+from vsense.methods.method import Fit, Measurement
+from vsense.methods.sensing import KEPT_WEIGHTINGS, Sensing
+from vsense.model import Model
+from vsense.model.draws import Draws, enclosing, kinds_of, unit_deviations
+from vsense.settings.estimation import EstimatorSettings
+
+DRAWS = 200
+
+_NORMAL_90 = 1.645
+_MATTERS = 0.2  # of the readings: what a mode would add to them at its resonance
+
+
+class _Stage(NamedTuple):
+    """For one frequency and one weighting of the channels."""
+
+    project: Complexes  # Uᴴ w, (channels, channels)
+    gains: Reals
+    modes: list[Complexes]  # for each kind of channel, Uᴴ w F S Φ / d over those channels
+    expand: Complexes  # (outputs, channels): the gauges' rows and the resultants, along Q
+
+
+class ModelDoubt:
+    def __init__(self, model: Model, sensing: Sensing, settings: EstimatorSettings, top_hz: float) -> None:
+        self._model, self._sensing, nearby = model, sensing, sensing.nearby
+        self._draws = draws = Draws.of(model, settings, nearby.eigenvalues, nearby.coordinates, top_hz, DRAWS)
+        self._channels, self._gauges = kinds_of(model)
+        self._firsts = [part.start for part in model.gauge_slices]
+        self._gauge_factors = np.ones((DRAWS, model.gauge_rows.shape[0]))
+        for kind, rows in self._gauges.items():
+            self._gauge_factors[:, rows] = draws.per_motion(kind)
+
+        @lru_cache(1)
+        def at(frequency_hz: float) -> tuple[Complexes, Complexes, dict[str, Complexes]]:
+            """The modes' dynamic stiffness, their readings under a unit force, and the draws' mixes."""
+            omega = 2 * np.pi * frequency_hz
+            stiffness = nearby.stiffness(model, omega)
+            readings = model.channel_factors(omega)[:, None] * nearby.sensor_rows / stiffness
+            return stiffness, readings, draws.mixes(stiffness, omega, {*self._channels, *self._gauges})
+
+        @lru_cache(KEPT_WEIGHTINGS)
+        def stage(frequency_hz: float, weights: bytes) -> _Stage:
+            system, readings = sensing.system(frequency_hz, weights), at(frequency_hz)[1]
+            rows = np.concatenate([sensing.transfer(frequency_hz).gauge_rows, sensing.resultants])
+            modes = [system.project[:, own] @ readings[own] for own in self._channels.values()]
+            return _Stage(system.project, system.gains, modes, rows @ system.expand)
+
+        @lru_cache(1)
+        def resonant(frequency_hz: float) -> Reals:
+            """For each mode that may resonate, the factor by which its response may grow; else 0."""
+            stiffness, (frequency, damping) = at(frequency_hz)[0], draws.errors
+            doubt = _NORMAL_90 * np.hypot(2 * frequency * nearby.eigenvalues, damping * stiffness.imag)
+            near = np.abs(stiffness) < np.minimum(doubt, nearby.eigenvalues / 2)
+            return np.asarray(
+                near * np.abs(stiffness) / np.maximum(np.abs(stiffness.imag), 0.02 * doubt + 1e-300)
+            )
+
+        self._at, self._stage, self._resonant = at, stage, resonant
+
+    def is_near_resonance(self, measurement: Measurement, fit: Fit) -> bool:
+        """Whether the 90% range of a mode's dynamic stiffness reaches zero, and the load could drive that mode."""
+        growth = self._resonant(measurement.frequency_hz)
+        if not growth.any():
+            return False
+        weights, readings = measurement.weights, self._at(measurement.frequency_hz)[1]
+        sizes = np.linalg.norm(weights[:, None] * readings, axis=0) * np.abs(fit.modal_forces) * growth
+        return bool(sizes.max() >= _MATTERS * np.linalg.norm(weights * fit.response.accelerations))
+
+    def widen(self, measurement: Measurement, fit: Fit, amplitudes: Reals, bounds: Reals) -> Reals:
+        """`bounds` are for an exact model, as `intervals` gives them, around the `amplitudes`."""
+        if self._draws.is_exact or not fit.alpha > 0 or not (found := self._outputs(measurement, fit)):
+            return bounds
+        gauges, loads, factors = found
+        response, count = fit.response, len(self._firsts)
+        sizes, noise = np.empty((2, DRAWS, len(bounds)))
+        if count:
+            powers = np.add.reduceat(
+                np.abs(np.vstack([response.gauge_rows, gauges])) ** 2, self._firsts, axis=1
+            )
+            sizes[:, :count] = np.sqrt(powers[1:]) * np.where(
+                powers[0] > 0, amplitudes[:count] / np.sqrt(powers[0] + 1e-300), 1
+            )
+            noise[:, :count] = self._gauge_factors[:, self._firsts]
+        # A part of the load that may be only the echo of another keeps its sign, so that its interval reaches 0.
+        turned = loads * (factors[:, None] * response.resultants.ravel()).conj()
+        sizes[:, count:], noise[:, count:] = (
+            np.abs(loads) * np.where(turned.real < 0, -1, 1),
+            np.abs(factors)[:, None],
+        )
+        noise *= unit_deviations(DRAWS) * (bounds[:, 1] - amplitudes)
+        return enclosing(sizes + noise, np.abs(sizes) + noise, bounds)
+
+    def _outputs(self, measurement: Measurement, fit: Fit) -> tuple[Complexes, Complexes, Complexes] | None:
+        """Each draw's gauge rows, resultants, and c. There are none without a load."""
+        stiffness, _, mixes = self._at(measurement.frequency_hz)
+        stage = self._stage(measurement.frequency_hz, measurement.weights.tobytes())
+        response, forces = fit.response, fit.modal_forces
+        parts = [
+            np.column_stack([modes * forces, stage.project[:, own] @ response.accelerations[own]])
+            for modes, own in zip(stage.modes, self._channels.values(), strict=True)
+        ]
+        own, inverse = reduce(np.add, parts)[:, -1], stage.gains / (stage.gains**2 + fit.alpha)
+        # The first row measures readings along the model's own, and the others are the outputs of R.
+        rows = np.vstack([own.conj() * stage.gains, stage.expand]) * inverse
+        if not (model := rows @ own)[0]:
+            return None
+        drawn = reduce(np.add, [mixes[kind] @ (rows @ parts[k]).T for k, kind in enumerate(self._channels)])
+        factors = model[0] / drawn[:, :1]
+        corrections = model[1:] - factors * drawn[:, 1:]
+        shares = np.column_stack(
+            [self._sensing.nearby.gauge_rows * (forces / stiffness), response.gauge_rows]
+        )
+        gauges = self._gauge_factors * corrections[:, : len(shares)]
+        for kind, own_rows in self._gauges.items():
+            gauges[:, own_rows] += factors * (mixes[kind] @ shares[own_rows].T)
+        return gauges, factors * response.resultants.ravel() + corrections[:, len(shares) :], factors[:, 0]
