@@ -1,0 +1,159 @@
+"""Finding the resonances in a structure's motion, each with its shape at the sensors."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+from scipy.signal import find_peaks, peak_widths
+
+from vsense.arrays import Complexes, Mask, Reals
+from vsense.identification.motion import SEARCH, Filtered, Motion, filtered
+from vsense.identification.resonance import PROMINENCE, Resonance, fit_resonance
+from vsense.identification.tones import tone_mask
+
+_ONE_MOTION = 0.8  # the coherence above which two filters are showing the same resonance
+_FAINT = 0.03  # a share of the motion that cannot lean on another mode
+_FEWEST_CYCLES = 16  # of a mode in a frame
+_MIXED = 0.3  # in half-widths: see `_coupling`
+
+
+@dataclass(frozen=True, eq=False)
+class Seen:
+    resonance: Resonance
+    shape: Reals  # (channels,), of any size. NaN where a channel does not reach it
+    channels: Mask  # those that it was found with
+    companions: tuple[int, ...]  # the model's coordinates that resonate apart from it, at about its frequency
+
+
+@dataclass(eq=False)
+class Search:
+    seen: list[Seen] = field(default_factory=list)
+    refused: list[tuple[float, str]] = field(default_factory=list)  # peaks: where, and why
+    tones_hz: list[float] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class _Peak:
+    coordinate: int
+    source: Filtered
+    masked: Mask
+    centre_hz: float
+    half_hz: float
+
+    @property
+    def share(self) -> float:
+        return float(np.interp(self.centre_hz, self.source.frequencies_hz, self.source.share))
+
+
+def search(motion: Motion, coordinates: range, used: Mask, stated_hz: Sequence[float]) -> Search:
+    """Through the filter of each of the model's modes. `stated_hz` are tones that are known to be there."""
+    found, peaks = Search(), list[_Peak]()
+    for coordinate in coordinates:
+        if source := filtered(motion, coordinate, used):
+            first_hz = source.frequencies_hz[0]
+            stated = [(hertz - first_hz) / motion.step_hz for hertz in stated_hz]
+            masked, places = tone_mask(source.values, motion.starts, stated)
+            found.tones_hz += [first_hz + place * motion.step_hz for place in places]
+            peaks += _peaks(motion, coordinate, source, masked)
+    distinct: list[_Peak] = []
+    for peak in sorted(peaks, key=lambda peak: -peak.share):
+        if not any(_are_one(peak, other) for other in distinct):
+            distinct.append(peak)
+    overlap = _overlap(motion.starts)
+    for peak in distinct:
+        source = peak.source
+        fit = fit_resonance(
+            source.values, source.frequencies_hz, peak.masked, overlap, peak.centre_hz, peak.half_hz
+        )
+        close = [
+            other
+            for other in distinct
+            if other.coordinate != peak.coordinate and other.share > _FAINT and _are_near(peak, other, 3)
+        ]
+        if isinstance(fit, str):
+            found.refused.append((peak.centre_hz, fit))
+        elif any(_coupling(peak, other) > _MIXED for other in close):
+            found.refused.append(
+                (peak.centre_hz, "it is two close modes, whose shapes are a mix of the model's")
+            )
+        else:
+            companions = tuple(other.coordinate for other in close)
+            found.seen.append(Seen(fit, _shape(motion, peak, fit), source.channels, companions))
+    return found
+
+
+def _peaks(motion: Motion, coordinate: int, source: Filtered, masked: Mask) -> Iterator[_Peak]:
+    hertz, own_hz = source.frequencies_hz, motion.model_hz[coordinate]
+    if masked.all():
+        return
+    power = np.interp(hertz, hertz[~masked], (np.abs(source.values[:, ~masked]) ** 2).mean(axis=0)) + 1e-300
+    # Smoothed over 0.6% of the frequency, where there are too few frames to do without.
+    length = min(0.006 * own_hz / motion.step_hz, 200 / len(source.values))
+    power = np.convolve(np.pad(power, 1, "edge"), [0.25, 0.5, 0.25], "valid")
+    power = np.exp(uniform_filter1d(np.log(power), 2 * int(length / 2) + 1))
+    places = find_peaks(np.log(power), prominence=np.log(0.7 * PROMINENCE))[0]
+    _, _, lefts, rights = peak_widths(power, places, 0.75)  # at a quarter of its height, x = ±√3
+    for left, right in zip(lefts, rights, strict=True):
+        centre_hz = hertz[0] + (left + right) / 2 * motion.step_hz
+        if max(SEARCH[0] * own_hz, _FEWEST_CYCLES * motion.step_hz) < centre_hz < SEARCH[1] * own_hz:
+            yield _Peak(coordinate, source, masked, centre_hz, (right - left) * motion.step_hz / 12**0.5)
+
+
+def _overlap(starts: Reals) -> float:
+    """How many frames are worth one: 1 + 2 Σ ρ², with ρ the overlap of two Hann tapers."""
+    lags = np.minimum(np.abs(starts[:, None] - starts), 1)
+    shared = ((1 - lags) * (2 + np.cos(2 * np.pi * lags)) + 1.5 / np.pi * np.sin(2 * np.pi * lags)) / 3
+    return float((shared**2).sum() / len(starts))
+
+
+def _are_near(one: _Peak, other: _Peak, times: float) -> bool:
+    return abs(one.centre_hz - other.centre_hz) < times * (one.half_hz + other.half_hz)
+
+
+def _together(one: _Peak, other: _Peak, half_widths: float) -> tuple[Reals, Complexes]:
+    """The frequencies round both peaks that no tone takes, and the two filters' cross-spectra, (2, 2, bins)."""
+    middle = (one.centre_hz + other.centre_hz) / 2
+    reach = abs(one.centre_hz - middle) + half_widths * max(one.half_hz, other.half_hz)
+    free = [
+        np.flatnonzero((np.abs(peak.source.frequencies_hz - middle) <= reach) & ~peak.masked)
+        + peak.source.first_bin
+        for peak in (one, other)
+    ]
+    bins = np.intersect1d(*free)
+    both = np.array([peak.source.values[:, bins - peak.source.first_bin] for peak in (one, other)])
+    return one.source.frequencies_hz[bins - one.source.first_bin], np.einsum(
+        "afk,bfk->abk", both, both.conj()
+    )
+
+
+def _are_one(one: _Peak, other: _Peak) -> bool:
+    if one.coordinate == other.coordinate or not _are_near(one, other, 1):
+        return False
+    cross = _together(one, other, 2)[1].sum(axis=2)
+    return bool(abs(cross[0, 1]) ** 2 >= _ONE_MOTION * (cross[0, 0] * cross[1, 1]).real)
+
+
+def _coupling(one: _Peak, other: _Peak) -> float:
+    """How far two filters are from holding one mode each, in half-widths.
+
+    If each holds some of both, their cross-spectrum has one sign at the lower mode and the other at the higher.
+    """
+    hertz, cross = _together(one, other, 2)
+    if not len(hertz):
+        return 0.0
+    powers = cross[0, 0].real, cross[1, 1].real
+    middle = np.mean([np.average(hertz, weights=power) for power in powers])
+    moment = cross[0, 1].real @ (hertz - middle) / np.sqrt(powers[0].sum() * powers[1].sum())
+    return float(abs(moment) / min(one.half_hz, other.half_hz))
+
+
+def _shape(motion: Motion, peak: _Peak, fit: Resonance) -> Reals:
+    """Each channel's part that is in step with the filter's output, across the peak."""
+    source = peak.source
+    apart = np.where(peak.masked, np.inf, np.abs(source.frequencies_hz - fit.frequency_hz))
+    bins = np.flatnonzero(apart <= apart.min() + max(fit.half_width_hz, motion.step_hz))
+    shape = np.einsum(
+        "cfk,fk->c", motion.values[:, :, bins + source.first_bin], source.values[:, bins].conj()
+    )
+    return np.where(motion.reach > bins[-1] + source.first_bin, shape.real, np.nan)
