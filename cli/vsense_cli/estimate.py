@@ -47,6 +47,7 @@ def estimate(
     from vsense.methods.method import BATCH
     from vsense.model import load_model
     from vsense.recordings import Recording
+    from vsense.recordings.forces import forces_of
     from vsense.settings.config import load_config
     from vsense_cli import exports
     from vsense_cli.recorded import choose_structure, count_windows, windows_of
@@ -64,7 +65,7 @@ def estimate(
     model = load_model(settings.model)
     if vtu and not settings.tones_hz and not model.surface_stress:
         raise InputError(f"--vtu has nothing to write: {config} has no tones, and the model has no stresses.")
-    recording = Recording(recordings, model.channels, settings)
+    recording = Recording(recordings, model.channels, settings, forces_of(model))
     with ExitStack() as stack:
         writers = [stack.enter_context(exports.table_writer(csv, model, settings))] if csv else []
         writers += (

@@ -8,6 +8,7 @@ from vsense.messages.blocks import encode_block
 from vsense.messages.topics import topic
 from vsense.model import load_model
 from vsense.recordings import Recording
+from vsense.recordings.forces import forces_of
 from vsense.settings.config import StructureSettings
 from vsense.settings.sensors import SensorSettings
 from vsense.timestamps import to_ns
@@ -20,7 +21,7 @@ def replayed_messages(
 ) -> Iterator[Due]:
     """Checks the files at once, and reads them again as the messages are taken."""
     model = load_model(settings.model)
-    recording = Recording(paths, model.channels, settings)
+    recording = Recording(paths, model.channels, settings, forces_of(model))
     for sensor in (channel.sensor for channel in recording.channels):
         if sensor in settings.sensors and (form := settings.sensors[sensor].format) != "vsense":
             raise InputError(

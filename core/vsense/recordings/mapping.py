@@ -1,4 +1,4 @@
-"""Which column is which of the model's channels, and in what unit."""
+"""Which column is which of the model's channels or loads, and in what unit."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from vsense.errors import InputError, suggest
 from vsense.model import Channel
+from vsense.recordings.forces import Force, find_force, newtons_per
 from vsense.recordings.table import Column, Source, folded
 from vsense.recordings.times import is_time_name
 from vsense.settings.sensors import SensorSettings, check_units
@@ -22,7 +23,7 @@ _PREFIXES = {
 @dataclass(frozen=True)
 class Assignment:
     column: int
-    channel: Channel
+    channel: Channel | Force
     factor: float  # to SI
 
 
@@ -30,36 +31,62 @@ class Mapper:
     """For the columns of one file."""
 
     def __init__(
-        self, source: Source, channels: Sequence[Channel], sensors: Mapping[str, SensorSettings]
+        self,
+        source: Source,
+        channels: Sequence[Channel],
+        sensors: Mapping[str, SensorSettings],
+        forces: Sequence[Force] = (),
     ) -> None:
-        self._source, self._channels, self._sensors = source, channels, sensors
+        self._source, self._channels, self._sensors, self._forces = source, channels, sensors, forces
         check_units(channels, sensors)
         self._sensor = self._sensor_of_file()
         self._targets = {folded(name): target for name, target in source.settings.columns.items()}
-        known = [channel.name for channel in channels]
+        known = [channel.name for channel in channels] + [force.name for force in forces]
         for name, target in source.settings.columns.items():
-            if target not in ("time", "ignore", *(c.axis for c in channels)) and not self._named(target):
+            if target in ("time", "ignore", *(c.axis for c in channels)) or find_force(target, forces):
+                continue
+            if not self._named(target):
                 raise InputError(
-                    f"recording.columns maps {name!r} to {target!r}, which is no channel of the model. "
-                    f"{suggest(target, known)}"
+                    f"recording.columns maps {name!r} to {target!r}, which is no channel of the model"
+                    f"{', and no axis of a load' * bool(forces)}. {suggest(target, known)}"
                 )
 
-    def assign(self, columns: Sequence[Column]) -> list[Assignment]:
-        found: dict[Channel, Assignment] = {}
+    def assign(self, columns: Sequence[Column], *, with_forces: bool = False) -> list[Assignment]:
+        found: dict[Channel | Force, Assignment] = {}
         for k, column in enumerate(columns):
-            if channel := self._channel(column):
+            force = self.force_of(column)
+            if channel := (force if with_forces else None) if force else self.channel_of(column):
                 if channel in found:
                     raise self._source.error(
                         f"the columns {columns[found[channel].column].name!r} and {column.name!r} are both "
                         f"{channel.name}. Rename one, or map it to `ignore` in recording.columns."
                     )
-                found[channel] = Assignment(k, channel, self._factor(column, channel))
+                factor = (
+                    self._newtons(column) if isinstance(channel, Force) else self._factor(column, channel)
+                )
+                found[channel] = Assignment(k, channel, factor)
         return list(found.values())
 
-    def is_set_aside(self, column: Column) -> bool:
-        """Whether it holds times, or the config says to ignore it."""
+    def target_of(self, column: Column) -> str | None:
+        """What recording.columns says that it is. Aliases are the more specific: columns may share a name."""
         names = (column.name, *column.aliases)
-        return is_time_name(column.name) or any(
+        return next(filter(None, (self._targets.get(folded(name)) for name in names[::-1])), None)
+
+    def force_of(self, column: Column) -> Force | None:
+        """A column that is mapped to a load, or is named after one and has a unit of force.
+
+        Where a sensor and a load share a name, the unit decides too.
+        """
+        target = self.target_of(column)
+        if target in ("time", "ignore"):
+            return None
+        force = find_force(target or column.name, self._forces)
+        return force if newtons_per(column.unit) or (target and not self._named(target)) else None
+
+    def is_set_aside(self, column: Column) -> bool:
+        """Whether it holds times or a force, or the config says to ignore it."""
+        names = (column.name, *column.aliases)
+        return bool(is_time_name(column.name) or self.force_of(column)) or any(
             self._targets.get(folded(n)) in ("time", "ignore") for n in names
         )
 
@@ -100,10 +127,9 @@ class Mapper:
             )
         return matches[0] if matches else None
 
-    def _channel(self, column: Column) -> Channel | None:
+    def channel_of(self, column: Column) -> Channel | None:
         names = (column.name, *column.aliases)
-        # Aliases are the more specific: several columns may share a name.
-        if target := next(filter(None, (self._targets.get(folded(name)) for name in names[::-1])), None):
+        if target := self.target_of(column):
             if target in ("time", "ignore"):
                 return None
             return self._named(target) or (self._named(f"{self._sensor}.{target}") if self._sensor else None)
@@ -128,6 +154,15 @@ class Mapper:
         own = [channel for channel in self._channels if folded(channel.sensor) == folded(name)]
         return (
             own[0] if len(own) == 1 and own[0].quantity != "acceleration" and not name.isdecimal() else None
+        )
+
+    def _newtons(self, column: Column) -> float:
+        if factor := self._source.settings.force_unit or newtons_per(column.unit):
+            return factor
+        problem = f"is in {column.unit[:60]}, which is no unit of force" if column.unit else "states no unit"
+        raise self._source.error(
+            f"the column {column.name!r} is a load, and {problem}. Set recording.force_unit to what 1 in it "
+            "stands for, such as `1 N`, or `444 N` for volts at 2.25 mV/N."
         )
 
     def _factor(self, column: Column, channel: Channel) -> float:

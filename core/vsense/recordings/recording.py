@@ -10,6 +10,7 @@ import numpy as np
 
 from vsense.model import Channel
 from vsense.recordings.clock import even_runs
+from vsense.recordings.forces import Force
 from vsense.recordings.formats import read_tables
 from vsense.recordings.mapping import Assignment, Mapper
 from vsense.recordings.table import LAST_NS, Source, Table
@@ -66,16 +67,24 @@ class _Stream:
 class Recording:
     """Files that hold one structure's samples: side by side, one after another, or both.
 
-    Opening reads only the start of each. Whatever is wrong with a file raises `InputError`.
+    Opening reads only the start of each. Whatever is wrong with a file raises `InputError`. A column may be one of
+    `forces`. It is left out, unless it is read `with_forces`: then it has blocks of its own, in N.
     """
 
     def __init__(
-        self, paths: Sequence[Path], channels: Sequence[Channel], settings: StructureSettings
+        self,
+        paths: Sequence[Path],
+        channels: Sequence[Channel],
+        settings: StructureSettings,
+        forces: Sequence[Force] = (),
+        *,
+        with_forces: bool = False,
     ) -> None:
         self._delays = {name: to_ns(sensor.delay_seconds) for name, sensor in settings.sensors.items()}
         streams = []
         for path in paths:
-            streams += _open(Source(path, settings.recording.for_file(path)), channels, settings)
+            source = Source(path, settings.recording.for_file(path))
+            streams += _open(source, Mapper(source, channels, settings.sensors, forces), with_forces)
         self._streams = _aligned(streams)
         found = {each.channel for stream in streams for each in stream.assignments}
         self.channels = tuple(channel for channel in channels if channel in found)
@@ -136,11 +145,21 @@ class Recording:
         return [replace(stream, assignments=part) for part in parts.values()]
 
 
-def _open(source: Source, channels: Sequence[Channel], settings: StructureSettings) -> list[_Stream]:
-    mapper, tables = Mapper(source, channels, settings.sensors), read_tables(source)
+def forces_in(
+    path: Path, channels: Sequence[Channel], settings: StructureSettings, forces: Sequence[Force]
+) -> list[Force]:
+    """Those of `forces` that a file has a column for."""
+    source = Source(path, settings.recording.for_file(path))
+    mapper = Mapper(source, channels, settings.sensors, forces)
+    columns = (column for table in read_tables(source) for column in table.columns)
+    return list(dict.fromkeys(filter(None, map(mapper.force_of, columns))))
+
+
+def _open(source: Source, mapper: Mapper, with_forces: bool) -> list[_Stream]:
+    tables = read_tables(source)
     streams, used, unused = [], [], []
     for table in tables:
-        assignments = mapper.assign(table.columns)
+        assignments = mapper.assign(table.columns, with_forces=with_forces)
         taken = {each.column for each in assignments}
         unused += [
             c.name for k, c in enumerate(table.columns) if k not in taken and not mapper.is_set_aside(c)

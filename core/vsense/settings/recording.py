@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from vsense.errors import InputError
 from vsense.settings.schema import Settings
 from vsense.settings.sensors import TimeUnit
-from vsense.settings.units import Hertz
+from vsense.settings.units import Force, Hertz
 from vsense.timestamps import parse_time
 
 
@@ -52,7 +52,9 @@ _Text = Annotated[str, BeforeValidator(_as_text)]
 
 class _Reading(Settings):
     columns: dict[_Text, _Text] = Field(default_factory=dict)
-    """From a column's name in the file to a channel such as `a1.z`, an axis, `time` or `ignore`."""
+    """From a column's name in the file to a channel such as `a1.z`, an axis, a load, `time` or `ignore`."""
+    force_unit: Annotated[Force, Field(gt=0)] | None = None
+    """The force that 1 stands for in a load's column, whatever the file says: `1 kN`, or `444 N` for volts."""
     header: tuple[_Text, ...] = ()
     """The names of the columns in order, for a WAV file or a CSV file that has no header."""
     rate_hz: Annotated[Hertz, Field(ge=0.1, le=2e6)] | None = None
