@@ -1,10 +1,10 @@
 """Each cell's material."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vsense.arrays import Reals
+from vsense.arrays import Indices, Mask, Reals
 from vsense_offline.mesh.mesh import Mesh
 from vsense_offline.selection import Selector
 from vsense_offline.structure import StructureFile
@@ -17,6 +17,10 @@ class CellMaterials:
     lame: Reals  # λ, Pa
     shear: Reals  # μ, Pa
     density: Reals  # ρ, kg/m³
+    entries: Indices  # its place in the file's `materials`
+
+    def stiff_only_in(self, cells: Mask) -> "CellMaterials":
+        return replace(self, lame=self.lame * cells, shear=self.shear * cells)
 
 
 def assign_materials(mesh: Mesh, file: StructureFile) -> CellMaterials:
@@ -41,5 +45,5 @@ def assign_materials(mesh: Mesh, file: StructureFile) -> CellMaterials:
         owner
     ].T
     return CellMaterials(
-        young * poisson / ((1 + poisson) * (1 - 2 * poisson)), young / (2 * (1 + poisson)), density
+        young * poisson / ((1 + poisson) * (1 - 2 * poisson)), young / (2 * (1 + poisson)), density, owner
     )

@@ -14,10 +14,12 @@ from vsense.settings.schema import FilePath, Name, OneOrMore, Settings, dotted, 
 from vsense.settings.units import Density, Fraction, Hertz, Length, Mass, Pressure, Stiffness
 from vsense.settings.yamlfile import Document, Key, read_yaml
 from vsense_offline.directions import AXES, Axis, Direction, LoadAxis, Point
+from vsense_offline.parameters.marks import Uncertain, VeryUncertain
 from vsense_offline.probe_specs import GaugeSpec, Probe, Sensor
 from vsense_offline.results.settings import ResultsSource
 
 SOURCES = ("mesh", "deck", "results", "matrices")
+_OF_A_MESH = ("materials", "supports", "masses")
 MASS_UNITS = {"kg": 1.0, "t": 1e3, "lbf s2/in": units.STIFFNESS["lbf/in"]}
 
 
@@ -130,6 +132,8 @@ class Material(Settings):
     poisson_ratio: Annotated[float, Field(gt=-1, lt=0.5)]
     density: Annotated[Density, Field(gt=0)]
     where: Where = Conditions()
+    uncertain: Uncertain = None
+    """`calibrate` fits the modulus. It is how far that may be off, such as `10%`; `true` is 30%."""
 
 
 class DampingSpec(Settings):
@@ -157,11 +161,15 @@ class Support(Settings):
     """The directions that are held."""
     stiffness: Annotated[Stiffness, Field(gt=0)] | None = None
     """Makes it a spring: the total over the whole part, in each direction that is held."""
+    uncertain: VeryUncertain = None
+    """`calibrate` fits the stiffness. It is how far that may be off, such as `factor 3`; `true` is a factor of 10."""
 
 
 class PointMass(Settings):
     at: Point
     mass: Annotated[Mass, Field(gt=0)]
+    uncertain: Uncertain = None
+    """`calibrate` fits the mass. It is how far that may be off, such as `10%`; `true` is 30%."""
 
 
 class LoadSpec(Settings):
@@ -208,6 +216,11 @@ class Structure(Settings):
     @property
     def probes(self) -> list[Probe]:
         return [*self.sensors.values(), *self.gauges.values()]
+
+    @property
+    def is_uncertain(self) -> bool:
+        """Whether any value is marked for `calibrate` to fit."""
+        return any(entry.uncertain for key in _OF_A_MESH for entry in getattr(self, key))
 
     @property
     def source(self) -> str:
@@ -286,7 +299,7 @@ def _misfits(spec: Structure) -> Iterator[tuple[Key, str]]:
         if spec.mass_unit:
             yield ("mass_unit",), "is for a deck, results or matrices. With `mesh`, bare masses are in kg."
     else:
-        for key in ("materials", "supports", "masses"):
+        for key in _OF_A_MESH:
             if getattr(spec, key):
                 yield (
                     (key,),
@@ -303,6 +316,14 @@ def _misfits(spec: Structure) -> Iterator[tuple[Key, str]]:
             )
         if len(spec.damping.ratio) > 1:
             yield ("damping", "ratio"), "is a list, and only a reduced model has modes. Set max_frequency_hz."
+    for index, support in enumerate(spec.supports):
+        if support.uncertain and not support.stiffness:
+            yield (
+                ("supports", index, "uncertain"),
+                "is on a rigid support, which has no value to fit. Give it a `stiffness`: your best guess.",
+            )
+    if spec.is_uncertain and not spec.max_frequency_hz:
+        yield ("max_frequency_hz",), "is needed with `uncertain`: the highest frequency of the loads."
     for name, gauge in spec.gauges.items():
         if gauge.modal_values and not spec.results:
             yield ("gauges", name, "modal_values"), "is for `results`."

@@ -19,14 +19,14 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True, eq=False)
 class Supports:
     free: Indices  # degrees of freedom
-    springs: Sparse  # (3 nodes, 3 nodes), N/m
+    springs: dict[int, Sparse]  # by the place in the file's `supports`: (3 nodes, 3 nodes), N/m
     nodes: Indices  # held in any way
     rigid_modes: int
 
 
 def apply_supports(mesh: Mesh, file: StructureFile) -> Supports:
     fixed, held = np.zeros(mesh.nodes.shape, bool), np.zeros(mesh.nodes.shape, bool)
-    springs = sparse.csr_array((mesh.nodes.size, mesh.nodes.size))
+    springs = {}
     for index, support in enumerate(file.spec.supports):
         selection = Selector(mesh, file).select(support.where, ("supports", index, "where"))
         axes = np.isin(["x", "y", "z"], support.fix)
@@ -34,7 +34,7 @@ def apply_supports(mesh: Mesh, file: StructureFile) -> Supports:
         if support.stiffness is None:
             fixed[selection.nodes] |= axes
         else:
-            springs += sparse.kron(
+            springs[index] = sparse.kron(
                 _spread(mesh, selection), sparse.diags_array(support.stiffness * axes), "csr"
             )
     if fixed.all():

@@ -17,6 +17,7 @@ from scipy import sparse
 from vsense.arrays import Sparse
 from vsense.errors import InputError
 from vsense.files import atomic_write, reading
+from vsense.model.parameters import Parameter, Parametric, Part
 from vsense.model.record import CalibrationRecord
 from vsense.model.types import Channel, Damping, Gauge, LoadRegion, Model, Point, Reduction, SurfaceStress
 
@@ -36,11 +37,13 @@ _PLAIN = (
     "up",
     "notes",
     "calibration",
+    "is_unscaled",
 )
 _DENSE = ("nodes", "cells", "triangles", "supported", "free", "natural_frequencies_hz")
 _SPARSE = ("stiffness", "mass", "force_map", "sensor_rows", "gauge_rows")
 _SPARSE_PARTS = ("data", "indices", "indptr", "shape")
 _REGION_PARTS = ("points", "scales", "directions")
+_PART_ARRAYS = ("stiffness", "mass", "gauge_rows", "node_masses")
 
 
 class _Header(msgspec.Struct):
@@ -65,7 +68,9 @@ class _Manifest(_Header):
     up: Point | None = None
     notes: tuple[str, ...] = ()
     calibration: CalibrationRecord | None = None
+    is_unscaled: bool = False
     surface_stress: Literal["sparse", "dense"] | None = None
+    parameters: tuple[Parameter, ...] = ()
 
 
 def _sparse_parts(key: str, matrix: Sparse) -> dict[str, Any]:
@@ -79,6 +84,27 @@ def _read_sparse(key: str, arrays: Mapping[str, Any]) -> Sparse:
     return matrix
 
 
+def _parametric_arrays(parametric: Parametric) -> dict[str, Any]:
+    arrays: dict[str, Any] = {"parts.shapes": parametric.shapes, "parts.sensor_rows": parametric.sensor_rows}
+    for index, part in enumerate(parametric.parts):
+        own = {key: getattr(part, key) for key in (*_PART_ARRAYS, "mass_kg")}
+        own |= {"stress_nodes": part.stress.nodes, "stress_rows": part.stress.rows}
+        arrays |= {f"part{index}.{key}": value for key, value in own.items()}
+    return arrays
+
+
+def _read_parametric(parameters: tuple[Parameter, ...], arrays: Mapping[str, Any]) -> Parametric:
+    parts = tuple(
+        Part(
+            stress=SurfaceStress(arrays[f"part{index}.stress_nodes"], arrays[f"part{index}.stress_rows"]),
+            mass_kg=float(arrays[f"part{index}.mass_kg"]),
+            **{key: arrays[f"part{index}.{key}"] for key in _PART_ARRAYS},
+        )
+        for index in range(1 + len(parameters))
+    )
+    return Parametric(parameters, parts, arrays["parts.shapes"], arrays["parts.sensor_rows"])
+
+
 def save_model(model: Model, path: Path) -> None:
     stress = model.surface_stress
     manifest = _Manifest(
@@ -89,6 +115,7 @@ def save_model(model: Model, path: Path) -> None:
         other_cells=tuple(model.other_cells),
         max_frequency_hz=model.reduction.max_frequency_hz if model.reduction else None,
         surface_stress=None if stress is None else "sparse" if sparse.issparse(stress.rows) else "dense",
+        parameters=model.parametric.parameters if model.parametric else (),
         **{key: getattr(model, key) for key in _PLAIN},
     )
     arrays: dict[str, Any] = {"manifest": np.frombuffer(msgspec.json.encode(manifest), np.uint8)}
@@ -109,6 +136,8 @@ def save_model(model: Model, path: Path) -> None:
         dense = manifest.surface_stress == "dense"
         arrays["stress_nodes"] = stress.nodes
         arrays |= {"stress_rows": stress.rows} if dense else _sparse_parts("stress_rows", stress.rows)
+    if model.parametric:
+        arrays |= _parametric_arrays(model.parametric)
     with atomic_write(path) as file:
         np.savez(file, **arrays)
 
@@ -163,7 +192,27 @@ def _read(arrays: Mapping[str, Any]) -> Model:
         dense = manifest.surface_stress == "dense"
         rows = arrays["stress_rows"] if dense else _read_sparse("stress_rows", arrays)
         fields["surface_stress"] = SurfaceStress(arrays["stress_nodes"], rows)
+    if manifest.parameters:
+        fields["parametric"] = _read_parametric(manifest.parameters, arrays)
     return Model(regions=regions, groups=groups, **fields)
+
+
+def _expected_of_parts(model: Model, parametric: Parametric) -> dict[str, Any]:
+    """By name, each array and the shape that it must have."""
+    if not model.reduction or not model.surface_stress:
+        raise ValueError("it has uncertain values, and no modes or no stresses")
+    size = parametric.shapes.shape[1]
+    expected: dict[str, Any] = {
+        "parts.shapes": (parametric.shapes, (model.nodes.size, size)),
+        "parts.sensor_rows": (parametric.sensor_rows, (len(model.channels), size)),
+    }
+    shapes = ((size, size), (size, size), (model.gauge_rows.shape[0], size), (len(model.nodes),))
+    for index, part in enumerate(parametric.parts):
+        for key, shape in zip(_PART_ARRAYS, shapes, strict=True):
+            expected[f"part{index}.{key}"] = getattr(part, key), shape
+        on_surface = np.intersect1d(part.stress.nodes, model.surface_stress.nodes)
+        expected[f"part{index}.stress_rows"] = part.stress.rows, (6 * len(on_surface), size)
+    return expected
 
 
 def _checked(model: Model) -> Model:
@@ -185,6 +234,8 @@ def _checked(model: Model) -> Model:
         ):
             raise ValueError("stress_nodes are not nodes of the mesh, in rising order")
         expected["stress_rows"] = stress.rows, (6 * len(nodes), size)
+    if model.parametric:
+        expected |= _expected_of_parts(model, model.parametric)
     for key, (matrix, shape) in expected.items():
         if matrix.shape != shape or not np.isfinite(matrix.data).all():
             raise ValueError(f"{key} does not fit the rest")

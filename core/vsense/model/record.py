@@ -21,8 +21,17 @@ class MeasuredMode:
 
 
 @dataclass(frozen=True)
+class FittedValue:
+    """A value that the structure file marks as uncertain. The numbers are over the stated value."""
+
+    ratio: float
+    interval: tuple[float, float]  # 90%
+    caveat: str | None = None  # a sentence on why `ratio` is no measurement, if it is not
+
+
+@dataclass(frozen=True)
 class CalibrationRecord:
     date: str  # RFC 3339
     sources: tuple[str, ...]  # the data, in words
     modes: tuple[MeasuredMode, ...]
-    parameters: dict[str, float] = field(default_factory=dict)  # by name: fitted over stated
+    parameters: dict[str, FittedValue] = field(default_factory=dict)  # by key in the structure file

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import eigh, orth
+from scipy.linalg import cholesky, eigh, orth, solve_triangular
 
 from vsense.arrays import Complexes, Numbers, Reals, real_times
 from vsense.errors import InputError
@@ -33,6 +33,7 @@ TOLERANCE = 0.005
 _EVERY_LOAD_UP_TO = 200  # load parameters
 _ROUGH_LOADS, _ROUGH_ROUNDS = 32, 12
 _CHECKED_RESONANCES = 6
+_MODE_TOLERANCE = 1e-3  # of a shape, in the norm of its energy
 _COLUMNS = 32  # that are projected at a time, to save memory
 
 
@@ -53,12 +54,17 @@ def kept_modes(frequencies_hz: Reals, max_frequency_hz: float, rigid_modes: int)
     return min(max(within, rigid_modes + LEAST_MODES), len(frequencies_hz))
 
 
+def shift_for(model: Model, max_frequency_hz: float) -> float:
+    """The σ of A = K + σM."""
+    return max(1e-3 * (2 * np.pi * max_frequency_hz) ** 2, least_shift(model.stiffness, model.mass))
+
+
 class _Basis:
     """Shapes that are orthonormal in A, starting with the modes."""
 
     def __init__(self, model: Model, max_frequency_hz: float) -> None:
         self._mass, self._top = model.mass, (2 * np.pi * max_frequency_hz) ** 2
-        self.shift = max(1e-3 * self._top, least_shift(model.stiffness, model.mass))
+        self.shift = shift_for(model, max_frequency_hz)
         self._matrix = model.stiffness + self.shift * model.mass
         self._factors = Factors(self._matrix)
         count = model.rigid_modes + 2 * LEAST_MODES
@@ -71,6 +77,12 @@ class _Basis:
         count = kept_modes(found, max_frequency_hz, model.rigid_modes)
         self.modes = Modes(modes.eigenvalues[:count], modes.shapes[:, :count])
         self.shapes = self.modes.shapes / np.sqrt(self.modes.eigenvalues + self.shift)
+
+    def start_from(self, shapes: Reals) -> None:
+        """Begin with the shapes of a similar model instead, and add what they lack of the modes."""
+        modes, lower = self.shapes, cholesky(shapes.T @ (self._matrix @ shapes), lower=True)
+        self.shapes = solve_triangular(lower, shapes.T, lower=True).T
+        self._extend(modes, _MODE_TOLERANCE)
 
     def residual(self, forces: Numbers) -> Numbers:
         """A⁻¹ `forces`, less the share of the modes."""
@@ -190,13 +202,35 @@ def reduce_model(
 ) -> tuple[Model, Agreement]:
     """The model in the new coordinates, and how well it agrees. Raises `InputError` beyond `TOLERANCE`."""
     report(f"Finding the modes up to {MODES_UP_TO * max_frequency_hz:g} Hz")
-    basis, random = _Basis(model, max_frequency_hz), np.random.default_rng(0)
+    basis = _Basis(model, max_frequency_hz)
     report("Solving static responses")
+    ritz, agreement = _completed(model, basis, max_frequency_hz, _ROUGH_ROUNDS)
+    return _projected(model, ritz, max_frequency_hz, len(basis.modes.eigenvalues)), agreement
+
+
+def shapes_for(model: Model, max_frequency_hz: float, known: Reals | None = None) -> Reals:
+    """Shapes that would reduce the model. They span the `known` ones, and are no more than those if they will do."""
+    basis = _Basis(model, max_frequency_hz)
+    if known is not None:
+        basis.start_from(known)
+        ritz = ritz_modes(model.stiffness, model.mass, basis.shapes, basis.shift)
+        agreement = _agreement(model, basis, ritz, max_frequency_hz)
+        if max(agreement.readings, agreement.field) <= TOLERANCE / 2:
+            return basis.shapes
+    _completed(model, basis, max_frequency_hz, _ROUGH_ROUNDS if known is None else 0)
+    return basis.shapes
+
+
+def _completed(
+    model: Model, basis: _Basis, max_frequency_hz: float, rough_rounds: int
+) -> tuple[Modes, Agreement]:
+    """Add static responses to the basis until it agrees with the direct solve."""
+    random = np.random.default_rng(0)
     for tolerance in (1e-2, 1e-3, 1e-4):
         sensed = basis.add_responses(model.sensor_rows.T.toarray(), tolerance, local=True)
         basis.add_responses(model.gauge_rows.T.toarray(), tolerance, local=True)
         _add_loads(model, basis, sensed, tolerance)
-        rounds = _ROUGH_ROUNDS if model.load_map.shape[1] > _EVERY_LOAD_UP_TO else 0
+        rounds = rough_rounds if model.load_map.shape[1] > _EVERY_LOAD_UP_TO else 0
         for more in range(rounds, -1, -2):
             ritz = ritz_modes(model.stiffness, model.mass, basis.shapes, basis.shift)
             agreement = _agreement(model, basis, ritz, max_frequency_hz)
@@ -206,14 +240,14 @@ def reduce_model(
             for _ in range(2):
                 _add_rough_loads(model, basis, random)
         if (worst := max(agreement.readings, agreement.field)) <= TOLERANCE:
-            return _projected(model, ritz, max_frequency_hz, len(basis.modes.eigenvalues)), agreement
+            return ritz, agreement
     raise InputError(
         f"the reduced model of {model.name!r} stays {worst:.1%} from the direct solve, so its matrices may be "
         "nearly singular. Lower max_frequency_hz, or leave it out to keep the whole model."
     )
 
 
-def _projected_stress(stress: SurfaceStress, shapes: Reals) -> SurfaceStress:
+def projected_stress(stress: SurfaceStress, shapes: Reals) -> SurfaceStress:
     """Stress is a small difference of large displacements, so only the product may be rounded to float32."""
     rows = np.empty((stress.rows.shape[0], shapes.shape[1]), np.float32)
     for first in range(0, shapes.shape[1], _COLUMNS):
@@ -232,7 +266,7 @@ def _projected(model: Model, ritz: Modes, max_frequency_hz: float, modes: int) -
         mass=sparse.eye_array(len(eigenvalues), format="csr"),
         sensor_rows=sparse.csr_array(model.sensor_rows @ ritz.shapes),
         gauge_rows=sparse.csr_array(model.gauge_rows @ ritz.shapes),
-        surface_stress=model.surface_stress and _projected_stress(model.surface_stress, ritz.shapes),
+        surface_stress=model.surface_stress and projected_stress(model.surface_stress, ritz.shapes),
         natural_frequencies_hz=ritz.frequencies_hz[model.rigid_modes : modes],
         reduction=Reduction(max_frequency_hz, shapes, (model.load_map.T @ ritz.shapes).T, node_masses),
     )

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from vsense.arrays import Complexes, Indices, Numbers, Reals, Sparse, real_times
 from vsense.errors import InputError
+from vsense.model.parameters import Parametric
 from vsense.model.record import CalibrationRecord
 
 Point = tuple[float, float, float]
@@ -188,6 +189,8 @@ class Model:
     up: Point | None = None  # against gravity
     notes: tuple[str, ...] = ()  # what the build left out or had to assume
     calibration: CalibrationRecord | None = None
+    is_unscaled: bool = False  # its modes have a provisional size, until a known force scales them
+    parametric: Parametric | None = None  # where the structure file marks values as uncertain
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {self.size_text}, {len(self.channels)} channels>"
@@ -265,6 +268,11 @@ class Model:
 
     def require_valid_at(self, frequency_hz: float) -> None:
         """Raises `InputError` above a reduced model's band, where its answers would be wrong and look right."""
+        if self.is_unscaled:
+            raise InputError(
+                f"the modes of {self.name!r} have no scale, so its loads could be wrong by any factor. Run "
+                "`vsense calibrate` with a known force first, and use the model that it writes."
+            )
         if self.reduction and frequency_hz > self.reduction.max_frequency_hz * (1 + 1e-9):
             raise InputError(
                 f"{frequency_hz:g} Hz is above the {self.reduction.max_frequency_hz:g} Hz up to which the model "

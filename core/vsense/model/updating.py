@@ -70,11 +70,14 @@ def updated(model: Model, record: CalibrationRecord) -> Model:
         return sparse.csr_array((rows.toarray() * np.where(is_stress[:, None], stress, motion))[:, columns])
 
     of_channels, of_gauges = stress_like(model)
+    damping = Damping(ratios=tuple((ratios * dampings)[order].tolist())) if damped else model.damping
+    if not damped and len(damping.ratios) > 1:  # each goes with its mode
+        damping = replace(damping, ratios=tuple(np.take(damping.ratios, order, mode="clip").tolist()))
     surface, after = model.surface_stress, (hertz * shifts)[order]
     return replace(
         model,
         stiffness=sparse.diags_array(np.append(np.zeros(rigid), (2 * np.pi * after) ** 2), format="csr"),
-        damping=Damping(ratios=tuple((ratios * dampings)[order].tolist())) if damped else model.damping,
+        damping=damping,
         natural_frequencies_hz=after[:count],
         sensor_rows=moved(model.sensor_rows, of_channels),
         gauge_rows=moved(model.gauge_rows, of_gauges),

@@ -1,51 +1,26 @@
 """`mesh`: vsense assembles solid elements itself."""
 
-import numpy as np
-from scipy import sparse
+from dataclasses import replace
 
-from vsense.arrays import Sparse
+import numpy as np
+
 from vsense.model import Model
 from vsense.model.modes import lowest_modes
+from vsense.model.parameters import Part
 from vsense.model.reduction import LEAST_MODES
-from vsense.settings.yamlfile import Key
 from vsense_offline.assembly import assemble
 from vsense_offline.loads import build_loads
-from vsense_offline.materials import CellMaterials, assign_materials
-from vsense_offline.mesh.locate import Location
+from vsense_offline.materials import assign_materials
 from vsense_offline.mesh.mesh import Mesh
 from vsense_offline.meshing import make_mesh
+from vsense_offline.parameters.basis import parametric
+from vsense_offline.parameters.parts import marked, split
 from vsense_offline.plausibility import check_mass, check_materials, check_size
-from vsense_offline.probe_specs import Probe
-from vsense_offline.probes import Probes, tensors_of
+from vsense_offline.solid_probes import SolidProbes
 from vsense_offline.solid_stress import surface_stress
 from vsense_offline.sources.common import Options, model_of, noted, reduced
 from vsense_offline.structure import StructureFile
 from vsense_offline.supports import apply_supports
-
-
-class SolidProbes(Probes):
-    """Strain jumps between cells, so those that meet at a gauge are averaged."""
-
-    def __init__(self, mesh: Mesh, materials: CellMaterials, file: StructureFile) -> None:
-        super().__init__(mesh, file)
-        self._materials = materials
-
-    def point_masses(self) -> Sparse:
-        """Their mass matrix."""
-        matrix = sparse.csr_array((self._mesh.nodes.size, self._mesh.nodes.size))
-        for index, mass in enumerate(self._file.spec.masses):
-            rows = self._displacement(self._locate(mass.at, ("masses", index, "at")), mass.at, np.eye(3))
-            matrix += mass.mass * (rows.T @ rows)
-        return matrix
-
-    def _tensor(self, location: Location, probe: Probe, key: Key) -> Sparse:
-        cells, materials = location.cells, self._materials
-        tensors, gradients = tensors_of(probe), self._gradients(location)
-        values = np.einsum("rij,cnj->rcni", tensors, gradients)
-        if probe.quantity != "strain":
-            dilation = np.einsum("rii,c,cnk->rcnk", tensors, materials.lame[cells], gradients)
-            values = 2 * materials.shear[cells, None, None] * values + dilation
-        return self._rows(location, values)
 
 
 def build(file: StructureFile, options: Options) -> Model:
@@ -53,11 +28,22 @@ def build(file: StructureFile, options: Options) -> Model:
     options.report("Meshing")
     mesh = make_mesh(file)
     check_size(mesh, file)
-    return reduced(model_on(mesh, file, options), file, options)
+    whole, parts = _assembled(mesh, file, options, in_parts=file.spec.is_uncertain)
+    model = reduced(whole, file, options)
+    if not parts or not model.reduction:
+        return model
+    parameters, top_hz = tuple(each for *_, each in marked(file.spec)), model.reduction.max_frequency_hz
+    return replace(model, parametric=parametric(whole, parameters, parts, top_hz, options.report))
 
 
 def model_on(mesh: Mesh, file: StructureFile, options: Options) -> Model:
     """The whole model, not reduced."""
+    return _assembled(mesh, file, options, in_parts=False)[0]
+
+
+def _assembled(
+    mesh: Mesh, file: StructureFile, options: Options, *, in_parts: bool
+) -> tuple[Model, tuple[Part, ...]]:
     # Whatever the user can get wrong comes before whatever takes long.
     options.report("Placing supports, loads and sensors")
     materials = assign_materials(mesh, file)
@@ -72,13 +58,15 @@ def model_on(mesh: Mesh, file: StructureFile, options: Options) -> Model:
     assembler, stiffness, mass = assemble(mesh, materials, options.assembler)
     mass_kg = float(mass.sum() + point_masses.sum()) / 3
     check_mass(file, mass_kg, mesh.size)
-    stiffness, mass = (stiffness + supports.springs)[free][:, free], (mass + point_masses)[free][:, free]
+    for springs in supports.springs.values():
+        stiffness = stiffness + springs
+    stiffness, mass = stiffness[free][:, free], (mass + point_masses)[free][:, free]
 
     frequencies_hz = np.zeros(0)
     if not file.spec.max_frequency_hz:  # reducing finds them
         options.report("Finding natural frequencies")
         frequencies_hz = lowest_modes(stiffness, mass, supports.rigid_modes + LEAST_MODES).frequencies_hz
-    return model_of(
+    whole = model_of(
         file,
         mesh,
         assembler=assembler,
@@ -98,3 +86,4 @@ def model_on(mesh: Mesh, file: StructureFile, options: Options) -> Model:
         rigid_modes=supports.rigid_modes,
         notes=notes,
     )
+    return whole, split(whole, file.spec, mesh, materials, supports, probes) if in_parts else ()

@@ -1,0 +1,59 @@
+"""Sensors, gauges and point masses on a mesh that vsense assembles."""
+
+from copy import copy
+
+import numpy as np
+from scipy import sparse
+
+from vsense.arrays import Sparse
+from vsense.model.types import Point
+from vsense.settings.yamlfile import Key
+from vsense_offline.materials import CellMaterials
+from vsense_offline.mesh.locate import Location
+from vsense_offline.mesh.mesh import Mesh
+from vsense_offline.probe_specs import Probe
+from vsense_offline.probes import Probes, tensors_of
+from vsense_offline.structure import StructureFile
+
+
+class SolidProbes(Probes):
+    """Strain jumps between cells, so those that meet at a gauge are averaged."""
+
+    def __init__(self, mesh: Mesh, materials: CellMaterials, file: StructureFile) -> None:
+        super().__init__(mesh, file)
+        self._materials = materials
+        self._located: dict[Key, Location] = {}
+
+    def point_mass(self, index: int) -> Sparse:
+        """The mass matrix of one entry of `masses`."""
+        mass = self._file.spec.masses[index]
+        rows = self._displacement(self._locate(mass.at, ("masses", index, "at")), mass.at, np.eye(3))
+        return sparse.csr_array(mass.mass * (rows.T @ rows))
+
+    def point_masses(self) -> Sparse:
+        """That of them all."""
+        none = sparse.csr_array((self._mesh.nodes.size, self._mesh.nodes.size))
+        return sum(map(self.point_mass, range(len(self._file.spec.masses))), none)
+
+    def stress_gauge_rows(self, materials: CellMaterials) -> Sparse:
+        """The gauges' rows with other materials. Those that are no stress are zero."""
+        other = copy(self)
+        other._materials = materials
+        gauges, rows = other.gauges()
+        is_stress = np.array([gauge.unit == "Pa" for gauge in gauges for _ in range(gauge.size)], float)
+        return sparse.csr_array(rows.multiply(is_stress[:, None]))
+
+    def _locate(self, point: Point, key: Key) -> Location:
+        """Once for each key, so that no warning is repeated."""
+        if key not in self._located:
+            self._located[key] = super()._locate(point, key)
+        return self._located[key]
+
+    def _tensor(self, location: Location, probe: Probe, key: Key) -> Sparse:
+        cells, materials = location.cells, self._materials
+        tensors, gradients = tensors_of(probe), self._gradients(location)
+        values = np.einsum("rij,cnj->rcni", tensors, gradients)
+        if probe.quantity != "strain":
+            dilation = np.einsum("rii,c,cnk->rcnk", tensors, materials.lame[cells], gradients)
+            values = 2 * materials.shear[cells, None, None] * values + dilation
+        return self._rows(location, values)
