@@ -12,6 +12,7 @@ from vsense.messages.blocks import JsonBlock
 from vsense.messages.estimates import StatusMessage
 from vsense.messages.field import FieldPart
 from vsense.messages.mesh import MeshPart
+from vsense.messages.modes import Modes
 from vsense.messages.waveform import StressPart, WaveformPart
 from vsense.results import Broadband, Estimate
 from vsense.settings.config import Config
@@ -31,6 +32,7 @@ MESSAGES = {
     "broadband": Broadband,
     "waveform": WaveformPart,
     "stress": StressPart,
+    "modes": Modes,
     "status": StatusMessage,
     "field": FieldPart,
     "mesh": MeshPart,

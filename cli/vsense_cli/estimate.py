@@ -6,7 +6,6 @@ import sys
 from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack
-from itertools import chain, islice
 from pathlib import Path
 from typing import Annotated
 
@@ -44,7 +43,6 @@ def estimate(
     """Print the daemon's estimates for recordings, one JSON line for each window and each segment."""
     from vsense.broadband.framing import intake_for
     from vsense.messages.estimates import encode_json
-    from vsense.methods.method import BATCH
     from vsense.model import load_model
     from vsense.recordings import Recording
     from vsense.recordings.forces import forces_of
@@ -83,8 +81,7 @@ def estimate(
         analyses = Analyses(name, model, settings, backend_of(everything))
         statuses: dict[str, Counter[str]] = {"windows": Counter(), "segments": Counter()}
         windows = windows_of(recording, intake_for(model, settings))
-        batches = iter(lambda: analyses.analyse(list(islice(windows, BATCH))), [])
-        for done, result in enumerate(chain.from_iterable(batches)):
+        for done, result in enumerate(analyses.results(windows)):
             report(f"Estimating {total:,} windows: {10 * (10 * done // total)}%", done)
             statuses["windows" if isinstance(result, Result) else "segments"][result.estimate.status] += 1
             for write in writers if isinstance(result, Result) else segment_writers:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from vsense.messages.estimates import decode_broadband, decode_estimate
     from vsense.messages.field import FieldDecoder
     from vsense.messages.mesh import Mesh, MeshDecoder
+    from vsense.messages.modes import Modes, decode_modes
     from vsense.messages.waveform import StressDecoder, WaveformDecoder
     from vsense.model import Model, load_model
     from vsense.pipeline import Pipeline
@@ -35,6 +36,7 @@ __all__ = [
     "Mesh",
     "MeshDecoder",
     "Model",
+    "Modes",
     "Pipeline",
     "Result",
     "Segment",
@@ -46,6 +48,7 @@ __all__ = [
     "Waveforms",
     "decode_broadband",
     "decode_estimate",
+    "decode_modes",
     "load_model",
 ]
 
@@ -56,6 +59,7 @@ _HOMES = {
     "messages.waveform": ("StressDecoder", "WaveformDecoder"),
     "messages.field": ("FieldDecoder",),
     "messages.mesh": ("Mesh", "MeshDecoder"),
+    "messages.modes": ("Modes", "decode_modes"),
     "model": ("Model", "load_model"),
     "pipeline": ("Pipeline",),
     "tones.analysis": ("Result",),

@@ -12,6 +12,7 @@ from vsense.errors import InputError, VsenseError
 from vsense.files import reading
 from vsense.messages.inputs import Inputs
 from vsense.model import Model, load_model
+from vsense.model.description import UNCALIBRATED
 from vsense.mqtt.credentials import load_credentials
 from vsense.pipeline import Analyses, backend_of
 from vsense.settings.config import Config
@@ -60,6 +61,8 @@ def load(config: Config, running: Mapping[str, Prepared]) -> Loaded:
             intake_for(model, settings)  # these two refuse sensors that do not fit the model
             Inputs(name, model.channels, settings.sensors, time.time_ns)
             log.info("%s: preparing %s, with %s", name, settings.model, model.size_text)
+            if not model.calibration and settings.estimator.frequency_error is None:
+                log.info("%s: the model is uncalibrated. %s", name, UNCALIBRATED)
             loaded.structures[name] = Prepared(
                 name, config, model, Analyses(name, model, settings, backend), inputs
             )

@@ -15,6 +15,7 @@ from vsense.results import Interval, Status, Tone
 from vsense.signals.block import REASONS
 from vsense.signals.intake import DROP_REASONS
 from vsense.timestamps import SECOND
+from vsense_daemon.mode_metrics import MODE_GAUGES
 from vsense_daemon.segment_metrics import SEGMENT_GAUGES, Samples, Table
 from vsense_daemon.stats import BUCKETS, Durations, Stats
 
@@ -211,7 +212,10 @@ class Metrics(Collector):
         )
         if self.device:
             yield _info("device", "The device that the config asks for, and the one in use.", self.device)
-        for kind, table in ((CounterMetricFamily, COUNTERS), (GaugeMetricFamily, GAUGES | SEGMENT_GAUGES)):
+        for kind, table in (
+            (CounterMetricFamily, COUNTERS),
+            (GaugeMetricFamily, GAUGES | SEGMENT_GAUGES | MODE_GAUGES),
+        ):
             for name, (text, labels, read) in table.items():
                 family = kind(f"vsense_{name}", text, labels=("structure", *labels))
                 for structure, stats in self.structures.items():

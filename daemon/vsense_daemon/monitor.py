@@ -4,6 +4,7 @@ import logging
 import time
 
 from vsense.broadband.framing import intake_for
+from vsense.identification.watch import Watch
 from vsense.messages.cpsens import NoMetadata
 from vsense.messages.inputs import Inputs
 from vsense.messages.topics import leaf_of, topic
@@ -65,6 +66,11 @@ class Monitor(Listener):
         stats = self._stats
         stats.model, stats.frequencies_hz = self.prepared.model, self._settings.tones_hz
         stats.unconfirmed_estimates = stats.queued_windows = stats.held_messages = 0
+        if watcher := self.prepared.analyses.watcher:
+            stats.watched_hz = watcher.model_hz
+            self._log.say(
+                logging.INFO, f"watching the natural frequencies every {watcher.period_ns / SECOND:g} s"
+            )
         self._solver.thread.start()
         self._connection.start()
 
@@ -74,7 +80,7 @@ class Monitor(Listener):
         self._connection.call(lambda: self._presence.leave(self._publisher))
         self._connection.close()
         self._stats.online, self._stats.model, self._stats.latest = False, None, None
-        self._stats.latest_segment = None
+        self._stats.latest_segment, self._stats.modes, self._stats.watched_hz = None, None, ()
 
     def fault(self) -> str | None:
         """What is wrong, if only a restart can mend it."""
@@ -94,18 +100,21 @@ class Monitor(Listener):
         self._unblocker = Unblocker(
             limit, self._ledger, self._publisher, self._intake.oldest_needed, self._log
         )
+        watcher, watch = self.prepared.analyses.watcher, None
         if link.mqtt5 and link.session_present:
-            progress = read_progress(self._broker, self._name)
+            progress, modes = read_progress(self._broker, self._name, bool(watcher))
             if progress and progress.instance != self._presence.instance:
                 self._intake.resume(progress.next_start_ns, progress.next_segment_ns)
+                watch = watcher.resumed(modes) if watcher else None
             elif not progress:
                 text = (
                     "cannot read the `progress` topic, so the first windows may come again with fewer samples"
                 )
                 self._log.limited("progress", logging.WARNING, text)
-        self._submit([])
+        self._submit([], watch)
 
     def subscribed(self) -> None:
+        self._publisher.modes()  # the broker may have lost it
         self._presence.announce(self._publisher)
 
     def disconnected(self, reason: str, refused: bool) -> None:
@@ -168,14 +177,14 @@ class Monitor(Listener):
             self._submit(windows)
         return True
 
-    def _submit(self, windows: list[Window]) -> None:
+    def _submit(self, windows: list[Window], resumed: Watch | None = None) -> None:
         progress = (
             Progress(self._presence.instance, *self._intake.next_starts_ns) if self._stats.durable else None
         )
         checkpoint = Checkpoint(self._intake.oldest_needed(), progress)
-        if windows or checkpoint != self._checkpoint:
+        if windows or resumed or checkpoint != self._checkpoint:
             self._checkpoint = checkpoint
-            self._solver.submit(Job(windows, checkpoint, time.monotonic()))
+            self._solver.submit(Job(windows, checkpoint, time.monotonic(), resumed))
 
     def tick(self) -> None:
         now = time.monotonic()

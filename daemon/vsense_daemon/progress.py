@@ -4,13 +4,15 @@ After a crash the broker redelivers the blocks of the open windows, and those al
 already published. Without this marker they would be estimated again from a part of their samples.
 """
 
+import contextlib
 import queue
 
 import msgspec
 
-from vsense.errors import VsenseError
+from vsense.errors import InputError, VsenseError
+from vsense.messages.modes import Modes, decode_modes
 from vsense.messages.topics import topic
-from vsense.mqtt import Client
+from vsense.mqtt import Client, Message
 from vsense.settings.broker import BrokerSettings
 
 _PATIENCE_SECONDS = 3
@@ -22,16 +24,23 @@ class Progress(msgspec.Struct, frozen=True, omit_defaults=True):
     next_segment_ns: int | None = None
 
 
-def read_progress(broker: BrokerSettings, structure: str) -> Progress | None:
-    """Over a short connection of its own, since on the structure's it would queue behind the backlog."""
-    payloads: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+def read_progress(
+    broker: BrokerSettings, structure: str, watching: bool
+) -> tuple[Progress | None, Modes | None]:
+    """And the last `modes`. Over a connection of its own, since on the structure's they would queue behind the backlog.
+
+    Retained messages come in the order of the subscriptions, so a `modes` that is not there costs no wait.
+    """
+    of_modes, of_progress = topic(structure, "modes"), topic(structure, "progress")
+    messages: queue.SimpleQueue[Message] = queue.SimpleQueue()
+    topics, modes = dict.fromkeys([of_modes] * watching + [of_progress], 0), None
     try:
-        with Client(broker, "progress", {topic(structure, "progress"): 0}, lambda m: payloads.put(m.payload)):
-            progress = msgspec.json.decode(payloads.get(timeout=_PATIENCE_SECONDS), type=Progress)
+        with Client(broker, "progress", topics, messages.put):
+            while (message := messages.get(timeout=_PATIENCE_SECONDS)).topic == of_modes:
+                with contextlib.suppress(InputError):
+                    modes = decode_modes(message.payload)
+        progress = msgspec.json.decode(message.payload, type=Progress)
     except (VsenseError, queue.Empty, ValueError, RecursionError):
-        return None
-    return (
-        progress
-        if all(0 <= (ns or 0) < 2**63 for ns in (progress.next_start_ns, progress.next_segment_ns))
-        else None
-    )
+        return None, modes
+    is_valid = all(0 <= (ns or 0) < 2**63 for ns in (progress.next_start_ns, progress.next_segment_ns))
+    return progress if is_valid else None, modes

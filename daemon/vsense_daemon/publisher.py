@@ -84,6 +84,11 @@ class Publisher:
         self._stats.unconfirmed_estimates += 1
         self._send_estimate(entry)
 
+    def modes(self) -> None:
+        """The latest, if there is one. It holds no input back, since the next period brings another."""
+        if modes := self._stats.modes:
+            self.send("modes", encode_json(modes), retain=True)
+
     def checkpoint(self, checkpoint: Checkpoint) -> None:
         if self._pending and isinstance(self._pending[-1], Checkpoint):
             self._pending.pop()

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from vsense.broadband.analysis import Segment
+from vsense.identification.watch import Watch
 from vsense.messages.estimates import encode_json
 from vsense.messages.field import encode_field
 from vsense.messages.waveform import encode_stress, encode_waveforms
@@ -35,6 +36,7 @@ class Job:
     windows: list[Window]
     checkpoint: Checkpoint
     received_at: float
+    resumed: Watch | None = None  # what an earlier run had found, to go on from
 
 
 class Solver:
@@ -53,6 +55,7 @@ class Solver:
         self._submitted = self._finished = 0  # windows
         self._last_fields = dict.fromkeys(("field", "stress"), -float("inf"))
         self._abandoned = False
+        self._watch = Watch()
         self.busy_since: float | None = None
         self.thread = threading.Thread(target=self._run, name="solver", daemon=True)
 
@@ -76,6 +79,9 @@ class Solver:
             jobs = [job]
             while sum(len(each.windows) for each in jobs) < BATCH and job and not self._jobs.empty():
                 jobs += [job] if (job := self._jobs.get()) else []
+            for each in jobs:
+                if each.resumed:
+                    self._watch, self._stats.modes = each.resumed, each.resumed.modes
             waiting = [(window, each.received_at) for each in jobs for window in each.windows]
             for low in range(0, len(waiting), BATCH):
                 if self._abandoned:
@@ -86,6 +92,9 @@ class Solver:
                 seconds = (time.monotonic() - began) / len(windows)
                 for result, received_at in zip(results, received, strict=True):
                     self._send(result, seconds, received_at)
+                if (modes := self._watch.modes) is not self._stats.modes and not self._abandoned:
+                    self._stats.modes = modes
+                    self._connection.call(self._publisher.modes)
                 self.busy_since = None
             self._connection.call(partial(self._publisher.checkpoint, jobs[-1].checkpoint))
             if job is None:
@@ -93,12 +102,13 @@ class Solver:
 
     def _analyse(self, windows: Sequence[Window]) -> list[Result | Segment]:
         try:
-            return self._analyses.analyse(windows)
+            results, self._watch = self._analyses.analyse(windows, self._watch)
+            return results
         except Exception as error:  # the broker would bring the same window back after every restart
             if len(windows) > 1:
                 return [result for window in windows for result in self._analyse([window])]
             self._log.limited("solve", logging.ERROR, f"a window could not be solved: {error}", trace=True)
-            return [self._analyses.failure(windows[0], "solver_error")]
+            return [self._analyses.failure(windows[0], "solver_error", self._watch)]
 
     def _send(self, result: Result | Segment, seconds: float, received_at: float) -> None:
         stats, now = self._stats, time.monotonic()

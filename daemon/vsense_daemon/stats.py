@@ -4,6 +4,7 @@ from bisect import bisect_left
 from collections import Counter
 from dataclasses import dataclass, field
 
+from vsense.messages.modes import Modes
 from vsense.model import Model
 from vsense.results import Broadband, Estimate
 
@@ -37,6 +38,8 @@ class Stats:
     solving: Durations = field(default_factory=Durations)
     latest: Estimate | None = None
     latest_segment: Broadband | None = None
+    watched_hz: tuple[float, ...] = ()  # the model's natural frequencies
+    modes: Modes | None = None
     latest_at: float = 0.0  # by the box's clock
     queued_windows: int = 0
     held_messages: int = 0

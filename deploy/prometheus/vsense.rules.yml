@@ -37,6 +37,13 @@ groups:
         annotations:
           summary: "The model of {{ $labels.structure }} does not explain its readings."
 
+      # The daemon has seen it in two periods already.
+      - alert: VsenseModelMismatch
+        expr: vsense_mode_mismatch == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "Mode {{ $labels.mode }} of {{ $labels.structure }} has left its model's frequency. Inspect the structure, then calibrate."
+
       - alert: VsenseBacklog
         expr: vsense_queued_windows + vsense_unconfirmed_estimates >= 16
         for: 5m

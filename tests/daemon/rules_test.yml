@@ -60,6 +60,19 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: 'vsense_mode_mismatch{structure="p",mode="1"}', values: 0x30}
+      - {series: 'vsense_mode_mismatch{structure="p",mode="3"}', values: 0x10 1x9 0x9}
+    alert_rule_test:
+      - {eval_time: 10m, alertname: VsenseModelMismatch}
+      - eval_time: 12m
+        alertname: VsenseModelMismatch
+        exp_alerts:
+          - exp_labels: {structure: p, mode: "3", severity: warning}
+            exp_annotations: {summary: "Mode 3 of p has left its model's frequency. Inspect the structure, then calibrate."}
+      - {eval_time: 23m, alertname: VsenseModelMismatch}
+
+  - interval: 1m
+    input_series:
       - {series: 'vsense_queued_windows{structure="p"}', values: 0 32 0x8 32x20}
       - {series: 'vsense_unconfirmed_estimates{structure="p"}', values: 1x30}
     alert_rule_test:

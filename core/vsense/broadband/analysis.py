@@ -74,6 +74,10 @@ class BroadbandAnalysis:
         silence = spectra_of(Window(0, 0, ([],) * len(model.channels)), model.channels, settings, framing)
         self._solve(silence, ~self._checks)
 
+    @property
+    def reduced_model(self) -> Model:
+        return self._model
+
     def frame_of(self, spectra: Spectra, used: Mask) -> Frame:
         taper = self.framing.taper(self.framing.times) ** 2
         return Frame(

@@ -8,6 +8,7 @@ import numpy as np
 from vsense.arrays import Complexes, Indices, Mask, Reals
 from vsense.identification.frames import FrameSpectrum, HannFraming
 from vsense.model import Model
+from vsense.model.updating import damping_ratios
 from vsense.timestamps import SECOND
 
 SEARCH = (0.6, 1.6)
@@ -26,6 +27,7 @@ class Motion:
     reach: Indices  # (channels,): how many bins each has in all these frames
     shapes: Reals  # (channels, the model's coordinates), scaled alike
     model_hz: Reals  # (the model's coordinates,)
+    model_ratios: Reals  # (the model's coordinates,): ζ
     frequencies_hz: Reals  # (bins,)
     starts: Reals  # (frames,): in frame lengths from the first
 
@@ -60,7 +62,10 @@ def motion_of(model: Model, framing: HannFraming, frames: Sequence[FrameSpectrum
     values *= (to_rate.T / np.abs(to_rate).max()).astype(np.complex64)[:, None]
     values /= np.abs(values.real).max() or 1  # so that single precision can hold its square
     starts = np.array([frame.start_ns - frames[0].start_ns for frame in frames]) / SECOND
-    return Motion(values, reach, scales[:, None] * shapes, model_hz, hertz, starts / framing.frame_seconds)
+    ratios = np.append(np.zeros(model.rigid_modes), damping_ratios(model))
+    return Motion(
+        values, reach, scales[:, None] * shapes, model_hz, ratios, hertz, starts / framing.frame_seconds
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """One resonance, fitted to a spectrum of velocity by Whittle's likelihood.
 
-    S(f) = A (f/fₙ)ˢ (1 + βx)² / (1 + x²) + C,    x = (f/fₙ − fₙ/f) / 2ζ
+    S(f) = A (f/fₙ)ˢ (1 + βx)² / (1 + x²) + C (f/fₙ)ᵗ,    x = (f/fₙ − fₙ/f) / 2ζ
 
 s is the slope of the load's spectrum, β stands for other modes that the same load moves, and C for all the rest. S is
 blurred as the taper blurs the data, so a short frame does not pass for damping.
@@ -18,18 +18,31 @@ PROMINENCE = 8.0
 FEWEST_AVERAGES = 5.0
 """Of frames that carry the vibration."""
 
+TOO_NARROW = (
+    "it is too narrow to tell from a tone. If it is a lightly damped mode, state a lower damping in the model, and "
+    "use a longer run or longer segments"
+)
+_COVERED = "a tone covers it. Record at another speed"
+_TOO_SHORT = "it was excited for too short a time. Record for longer"
+
+_DROWNED = (
+    300.0  # a tone's power over a peak's beside it, at which the tone's own skirts may have made the peak
+)
 _SPANS = (12, 7, 4.5)  # of the fit on each side, in half-widths ζ fₙ: the widest that fits is taken
 _NARROWEST = 0.4  # a half-width in bins, below which a resonance cannot be told from a tone
 _WIDEST = 0.15  # ζ
+_VAGUEST = 0.35  # an error of ζ, at which the shape of the peak has not been shown
 _BINS_ALIKE = 35 / 18  # under a Hann taper, this many bins are worth one independent one
 _RIPPLE = 0.2  # by which a real load's spectrum may differ from a smooth one
-_PRIORS = np.array([0, 0, 0, 1 / 3, 1 / 0.2, 1 / 5]) ** 2  # precisions; see `_Band.spectra` for the order
+_PRIORS = (
+    np.array([0, 0, 0, 1 / 3, 1 / 0.2, 1 / 5, 1 / 2]) ** 2
+)  # precisions; see `_Band.spectra` for the order
 _STEP = 1e-5
 
 
 @dataclass(frozen=True)
 class Resonance:
-    """The errors are one standard deviation from chance alone, as shares."""
+    """The errors are one standard deviation, as shares."""
 
     frequency_hz: float
     frequency_error: float
@@ -67,17 +80,19 @@ class _Band:
             self.blur = np.add.reduceat(kernel / kernel.sum(axis=0), firsts, axis=1) / self.counts
 
     def spectra(self, parameters: Reals) -> Reals:
-        """For rows of: fₙ's offset in half-widths, ln ζ/ζ₀, ln A, s, β, and ln C/0.002."""
-        offset, width, height, slope, skew, floor = parameters.T[..., None]
+        """For rows of: fₙ's offset in half-widths, ln ζ/ζ₀, ln A, s, β, ln C/0.002, and t."""
+        offset, width, height, slope, skew, floor, tilt = parameters.T[..., None]
         ratio = self.fine / (self.centre_hz + offset * self.half_hz)
         x = (ratio - 1 / ratio) / (2 * np.exp(width) * self.half_hz / self.centre_hz)
-        fine = np.exp(height) * ratio**slope * (1 + skew * x) ** 2 / (1 + x**2) + 0.002 * np.exp(floor)
+        logarithm = np.log(ratio)
+        fine = np.exp(height + slope * logarithm) * (1 + skew * x) ** 2 / (1 + x**2)
+        fine += 0.002 * np.exp(floor + tilt * logarithm)
         return np.asarray(fine if self.blur is None else fine @ self.blur)
 
     def fit(self, averages: float) -> tuple[Reals, Reals, Reals]:
         """The parameters, their covariance and S. Fisher's scoring minimises Σ n (ln S + P/S)."""
-        weights, parameters = self.counts * averages / _BINS_ALIKE, np.zeros(6)
-        nudges, lengths = np.vstack([np.zeros(6), _STEP * np.eye(6)]), 0.5 ** np.arange(6)[:, None]
+        weights, parameters = self.counts * averages / _BINS_ALIKE, np.zeros(7)
+        nudges, lengths = np.vstack([parameters, _STEP * np.eye(7)]), 0.5 ** np.arange(6)[:, None]
         for _ in range(30):
             spectra = self.spectra(parameters + nudges)
             slopes = np.log(spectra[1:] / spectra[0]) / _STEP
@@ -86,7 +101,7 @@ class _Band:
             step = np.linalg.solve(information, score)
             if score @ step < 0.01:
                 break
-            trials = parameters + lengths * step / max(np.abs(step / [1, 0.7, 1, 5, 0.2, 2]).max(), 1)
+            trials = parameters + lengths * step / max(np.abs(step / [1, 0.7, 1, 5, 0.2, 2, 5]).max(), 1)
             trials[:, :2] = np.clip(trials[:, :2], -2.5, 2.5)
             tried = self.spectra(trials)
             costs = (np.log(tried) + self.power / tried) @ weights + trials**2 @ _PRIORS / 2
@@ -119,7 +134,7 @@ def _settled(
     """The band follows the fit until they agree, and loses the weak tones that stand out of the fit."""
     for _ in range(4):
         if ((np.abs(hertz - centre_hz) < span * max(half_hz, hertz[1] - hertz[0])) & ~masked).sum() < 8:
-            return "tones cover it. Record at another speed"
+            return _COVERED
         band = _Band(values, hertz, masked, centre_hz, half_hz, span)
         if len(band.hertz) < 9:
             return None
@@ -127,7 +142,7 @@ def _settled(
         parameters, covariance, spectrum = band.fit(averages)
         centre_hz, half_hz = centre_hz + parameters[0] * half_hz, half_hz * np.exp(parameters[1])
         if half_hz < _NARROWEST * band.step_hz:
-            return "it is too narrow to tell from a tone. If it is a lightly damped mode, that needs longer frames"
+            return TOO_NARROW
         if half_hz > _WIDEST * centre_hz or not hertz[0] < centre_hz < hertz[-1]:
             return None
         # The deviance of a mean of n exponential variables is about χ² with one degree of freedom.
@@ -141,18 +156,22 @@ def _settled(
     else:
         return None
     if averages < FEWEST_AVERAGES:
-        return "it was excited for too short a time. Record for longer"
+        return _TOO_SHORT
     freedom = max(len(ratios) - 5 * _BINS_ALIKE / min(band.counts.mean(), _BINS_ALIKE) ** 0.5, 3)
     excess = (deviances / (1 / counts + _RIPPLE**2)).sum() / freedom
-    if excess > 1 + 3 * (2 / freedom) ** 0.5 or not _stands_out(band, spectrum, centre_hz, half_hz):
+    prominence = _prominence(band, spectrum, centre_hz, half_hz)
+    if excess > 1 + 3 * (2 / freedom) ** 0.5 or prominence < PROMINENCE:
         return None
+    beside = np.abs(hertz - centre_hz) < 4 * half_hz
+    power = (np.abs(values[:, beside]) ** 2).mean(axis=0)
+    if power.max(initial=0) > _DROWNED * power[~masked[beside]].max(initial=0):
+        return _COVERED
     errors = np.sqrt(covariance.diagonal() * max(deviances @ counts / freedom, 1))
-    return Resonance(
-        float(centre_hz),
-        float(errors[0] * band.half_hz / centre_hz),
-        float(half_hz / centre_hz),
-        float(errors[1]),
-    )
+    if errors[1] > _VAGUEST:
+        return _TOO_SHORT
+    # What lies under a low peak is not quite smooth, and leans on it.
+    error_hz = np.hypot(errors[0] * band.half_hz, 1.5 * half_hz / prominence)
+    return Resonance(*map(float, (centre_hz, error_hz / centre_hz, half_hz / centre_hz, errors[1])))
 
 
 def _averages(band: _Band) -> float:
@@ -161,8 +180,9 @@ def _averages(band: _Band) -> float:
     return float(levels.sum() ** 2 / (levels @ levels))
 
 
-def _stands_out(band: _Band, spectrum: Reals, centre_hz: float, half_hz: float) -> bool:
-    """Whether the peak itself was seen, and the spectrum falls well below it on both sides."""
+def _prominence(band: _Band, spectrum: Reals, centre_hz: float, half_hz: float) -> float:
+    """How many times the spectrum falls, from the highest that was seen of it, on the side where it falls less."""
     x = (band.hertz - centre_hz) / half_hz
-    sides = [spectrum[side] for side in (x < -2, x > 2)]
-    return all(len(side) >= 2 and spectrum.max() > PROMINENCE * side.min() for side in sides)
+    return min(
+        spectrum.max() / side.min() if len(side) > 1 else 0 for side in (spectrum[x < -2], spectrum[x > 2])
+    )

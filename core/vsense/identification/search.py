@@ -1,7 +1,7 @@
 """Finding the resonances in a structure's motion, each with its shape at the sensors."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -9,13 +9,14 @@ from scipy.signal import find_peaks, peak_widths
 
 from vsense.arrays import Complexes, Mask, Reals
 from vsense.identification.motion import SEARCH, Filtered, Motion, filtered
-from vsense.identification.resonance import PROMINENCE, Resonance, fit_resonance
+from vsense.identification.resonance import PROMINENCE, TOO_NARROW, Resonance, fit_resonance
 from vsense.identification.tones import tone_mask
 
 _ONE_MOTION = 0.8  # the coherence above which two filters are showing the same resonance
 _FAINT = 0.03  # a share of the motion that cannot lean on another mode
 _FEWEST_CYCLES = 16  # of a mode in a frame
-_MIXED = 0.3  # in half-widths: see `_coupling`
+_MIXED = 0.5  # in half-widths: see `_hidden_hz`
+_SHARP = 1.5, 0.25  # a half-width in bins, and ζ over the model's: below both, it may be a tone that drifts
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,25 +63,36 @@ def search(motion: Motion, coordinates: range, used: Mask, stated_hz: Sequence[f
             distinct.append(peak)
     overlap = _overlap(motion.starts)
     for peak in distinct:
-        source = peak.source
-        fit = fit_resonance(
-            source.values, source.frequencies_hz, peak.masked, overlap, peak.centre_hz, peak.half_hz
-        )
         close = [
             other
             for other in distinct
             if other.coordinate != peak.coordinate and other.share > _FAINT and _are_near(peak, other, 3)
         ]
-        if isinstance(fit, str):
-            found.refused.append((peak.centre_hz, fit))
-        elif any(_coupling(peak, other) > _MIXED for other in close):
-            found.refused.append(
-                (peak.centre_hz, "it is two close modes, whose shapes are a mix of the model's")
-            )
+        if isinstance(seen := _examined(motion, peak, close, overlap), str):
+            found.refused.append((peak.centre_hz, seen))
         else:
-            companions = tuple(other.coordinate for other in close)
-            found.seen.append(Seen(fit, _shape(motion, peak, fit), source.channels, companions))
+            found.seen.append(seen)
     return found
+
+
+def _examined(motion: Motion, peak: _Peak, close: Sequence[_Peak], overlap: float) -> Seen | str:
+    """The resonance, or why the peak is not taken for one."""
+    source = peak.source
+    fit = fit_resonance(
+        source.values, source.frequencies_hz, peak.masked, overlap, peak.centre_hz, peak.half_hz
+    )
+    if isinstance(fit, str):
+        return fit
+    if (
+        fit.half_width_hz < _SHARP[0] * motion.step_hz
+        and fit.damping_ratio < _SHARP[1] * motion.model_ratios[peak.coordinate]
+    ):
+        return TOO_NARROW
+    hidden_hz = max((_hidden_hz(peak, other) for other in close), default=0.0)
+    if hidden_hz > _MIXED * fit.half_width_hz:
+        return "it is two close modes, whose shapes are a mix of the model's"
+    fit = replace(fit, frequency_error=float(np.hypot(fit.frequency_error, hidden_hz / fit.frequency_hz)))
+    return Seen(fit, _shape(motion, peak, fit), source.channels, tuple(other.coordinate for other in close))
 
 
 def _peaks(motion: Motion, coordinate: int, source: Filtered, masked: Mask) -> Iterator[_Peak]:
@@ -120,7 +132,7 @@ def _together(one: _Peak, other: _Peak, half_widths: float) -> tuple[Reals, Comp
         + peak.source.first_bin
         for peak in (one, other)
     ]
-    bins = np.intersect1d(*free)
+    bins = np.intersect1d(free[0], free[1])
     both = np.array([peak.source.values[:, bins - peak.source.first_bin] for peak in (one, other)])
     return one.source.frequencies_hz[bins - one.source.first_bin], np.einsum(
         "afk,bfk->abk", both, both.conj()
@@ -134,18 +146,19 @@ def _are_one(one: _Peak, other: _Peak) -> bool:
     return bool(abs(cross[0, 1]) ** 2 >= _ONE_MOTION * (cross[0, 0] * cross[1, 1]).real)
 
 
-def _coupling(one: _Peak, other: _Peak) -> float:
-    """How far two filters are from holding one mode each, in half-widths.
+def _hidden_hz(one: _Peak, other: _Peak) -> float:
+    """How far the first filter's peak is from a mode's, because each of the two filters holds some of both modes.
 
-    If each holds some of both, their cross-spectrum has one sign at the lower mode and the other at the higher.
+    With the cross-spectra G(f), the modes' centres are the eigenvalues of Σ f G against Σ G. A filter that holds one
+    mode alone has its own centre at one of them. The band cuts off the skirts, which hides a third of any difference.
     """
-    hertz, cross = _together(one, other, 2)
-    if not len(hertz):
-        return 0.0
-    powers = cross[0, 0].real, cross[1, 1].real
-    middle = np.mean([np.average(hertz, weights=power) for power in powers])
-    moment = cross[0, 1].real @ (hertz - middle) / np.sqrt(powers[0].sum() * powers[1].sum())
-    return float(abs(moment) / min(one.half_hz, other.half_hz))
+    hertz, cross = _together(one, other, 3)
+    if len(hertz) < 3:
+        return np.inf
+    powers, moments = cross.real.sum(axis=2), cross.real @ (hertz - one.centre_hz)
+    own, others = moments.diagonal() / powers.diagonal()
+    centres = np.sort(np.linalg.eigvals(np.linalg.lstsq(powers, moments)[0]).real)
+    return 1.5 * float(abs(centres[int(own > others)] - own))
 
 
 def _shape(motion: Motion, peak: _Peak, fit: Resonance) -> Reals:

@@ -36,7 +36,7 @@ def with_allowance(mode: MeasuredMode) -> MeasuredMode:
 def identify_stretch(
     model: Model, settings: PipelineSettings, framing: HannFraming, frames: Sequence[FrameSpectrum]
 ) -> Identification:
-    """`model` is reduced. The modes' errors are those of chance alone: see `with_allowance`."""
+    """`model` is reduced. The modes' errors do not yet have `with_allowance`."""
     wanted = np.array([not settings.is_check(channel.sensor) for channel in model.channels])
     frames, reach = fullest(frames, wanted) if frames else ([], np.zeros(len(wanted), int))
     hertz, seconds = framing.frequencies_hz, _seconds(framing, frames)
@@ -67,8 +67,8 @@ def identify_stretch(
     notes += [
         f"{names[each]} is left out, as the shapes match the model's only without it." for each in aside
     ]
-    if not pairs and not notes:
-        notes.append(_why_nothing(model, framing, tones_hz))
+    if not found.seen:
+        notes.insert(0, _why_nothing(model, framing, tones_hz))
     return replace(
         nothing,
         modes=tuple(_measured(model, each) for each in sorted(pairs, key=lambda each: each.coordinate)),
@@ -103,9 +103,9 @@ def _why_nothing(model: Model, framing: HannFraming, tones_hz: Sequence[float]) 
         )
     if tones_hz:
         return (
-            f"The motion is only tones ({', '.join(f'{each:.4g}' for each in tones_hz[:6])} Hz), which show no "
-            "natural frequency. Record while random loads or blows shake the structure, or use a tap test. A lightly "
-            "damped mode looks like a tone unless the run and its frames are long."
+            f"No resonance stands out beside the tones ({', '.join(f'{each:.4g}' for each in tones_hz[:6])} Hz), and a "
+            "tone shows no natural frequency. Record for longer, while random loads or blows shake the structure, or "
+            "use a tap test."
         )
     return (
         "No resonance stands out of the noise. Record for longer, while random loads or blows shake the structure, "

@@ -99,6 +99,8 @@ class BroadbandSettings(Settings):
     """Everything from `low_hz` to here is passed in full."""
     seconds: Annotated[Seconds, Field(ge=0.05, le=3600)] = 4.0
     """The length of a segment."""
+    watch_seconds: Annotated[Seconds, Field(ge=0, le=86400)] = 180.0
+    """How often the natural frequencies are identified and compared with the model's. 0 turns that off."""
 
     @model_validator(mode="after")
     def _a_band(self) -> Self:

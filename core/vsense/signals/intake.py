@@ -1,5 +1,6 @@
 """The pipeline's first half, which is quick: blocks in, windows out."""
 
+import heapq
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -36,6 +37,12 @@ def _check_sensors(channels: Sequence[Channel], settings: PipelineSettings) -> N
                 raise InputError(
                     f"sensors.{name} names the axis {axis!r}, which the model lacks. {suggest(axis, axes)}"
                 )
+
+
+def _by_end(windows: list[Window]) -> list[Window]:
+    """Tones' windows and frames in the order in which shorter blocks would have closed them."""
+    tones, frames = ([each for each in windows if bool(each.margin_ns) == kind] for kind in (False, True))
+    return list(heapq.merge(tones, frames, key=lambda each: each.start_ns + to_ns(each.seconds)))
 
 
 class _Cutter:
@@ -160,11 +167,14 @@ class Intake:
             self._older, self._recent = self._recent, {}
         self.serial = self._recent[mark] = self._count = self._count + 1
         windows = timelines[0].add(block, self.serial, redelivered)
-        return windows + timelines[1].add(block, self.serial, redelivered) if len(timelines) > 1 else windows
+        if len(timelines) > 1:
+            windows = _by_end(windows + timelines[1].add(block, self.serial, redelivered))
+        return windows
 
     def flush(self) -> list[Window]:
         """The windows that are only waiting for a late channel."""
-        return [window for cutter in self._cutters.values() for window in cutter.timeline.flush()]
+        windows = [window for cutter in self._cutters.values() for window in cutter.timeline.flush()]
+        return _by_end(windows) if len(self._cutters) > 1 else windows
 
     def oldest_needed(self) -> int:
         """No window still to come needs a block with a lower serial."""
