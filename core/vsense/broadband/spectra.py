@@ -59,7 +59,7 @@ def _tapered(series: Series, framing: Framing) -> Reals:
     return np.array([bridged(row, ~np.frombuffer(timing.present, bool)) for row in samples])
 
 
-def _transform(series: Series, framing: Framing) -> tuple[Complexes, Reals]:
+def _transform(series: Series, framing: Framing, with_floors: bool) -> tuple[Complexes, Reals]:
     """The coefficients (channels, bins) as far as the sample rate reaches, and each channel's floor."""
     timing, samples = series.timing, _tapered(series, framing)
     hertz = framing.frequencies_hz[framing.frequencies_hz <= USABLE_BAND * timing.rate_hz]
@@ -71,15 +71,23 @@ def _transform(series: Series, framing: Framing) -> tuple[Complexes, Reals]:
     else:
         edges = [hertz[0], hertz[0] + len(hertz) / framing.frame_seconds]
         values = zoom_fft(samples, edges, len(hertz), fs=timing.rate_hz) / count
+    values = values * np.exp(-2j * np.pi * hertz * timing.offset)
+    if not with_floors:
+        return values, np.ones(len(values))
     floors = _floors(np.abs(own[:, int(hertz[0] / timing.rate_hz * size) : int(USABLE_BAND * size) + 1]) ** 2)
     # Nothing is known better than single precision.
     floors += (1e-7 * np.abs(series.samples).max(axis=1).astype(float)) ** 2 / count
-    return values * np.exp(-2j * np.pi * hertz * timing.offset), floors
+    return values, floors
 
 
 def spectra_of(
-    window: Window, channels: Sequence[Channel], settings: PipelineSettings, framing: Framing
+    window: Window,
+    channels: Sequence[Channel],
+    settings: PipelineSettings,
+    framing: Framing,
+    with_floors: bool = True,
 ) -> Spectra:
+    """The floors take half of the time."""
     shape = len(framing.bins), len(channels)
     found = Spectra(
         *(np.zeros(shape, complex), np.zeros(shape, bool), np.ones(len(channels)), np.ones(len(channels))),
@@ -90,12 +98,11 @@ def spectra_of(
     for rows, series in without_impossible(usable, channels, settings, found.excluded):
         own, timing = [channels[row] for row in rows], series.timing
         gains = np.array([settings.sensors.get(c.sensor, Calibration()).gain_of(c.axis) for c in own])
-        values, floors = _transform(series, framing)
+        values, floors = _transform(series, framing, with_floors)
         found.values[: values.shape[1], rows], found.known[: values.shape[1], rows] = values.T * gains, True
-        found.floors[rows], found.band_floors[rows] = (
-            gains**2 * floors,
-            gains**2 * _floors(np.abs(values) ** 2),
-        )
+        if with_floors:
+            found.floors[rows] = gains**2 * floors
+            found.band_floors[rows] = gains**2 * _floors(np.abs(values) ** 2)
         found.time_errors[rows] = timing.offset_error
         clocks.add((timing.offset, timing.rate_hz))
         if timing.present is not None:

@@ -49,7 +49,7 @@ class FrameSpectrum:
 def frame_spectrum(
     window: Window, channels: Sequence[Channel], settings: PipelineSettings, framing: HannFraming
 ) -> FrameSpectrum:
-    spectra = spectra_of(window, channels, settings, framing)
+    spectra = spectra_of(window, channels, settings, framing, with_floors=False)
     reach = spectra.known.sum(axis=0)
     if spectra.missing.any():
         reach[spectra.missing @ framing.weights > _MOST_MISSING] = 0

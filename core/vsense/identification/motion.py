@@ -35,6 +35,11 @@ class Motion:
     def step_hz(self) -> float:
         return float(self.frequencies_hz[1] - self.frequencies_hz[0])
 
+    def is_felt(self, coordinates: range, channels: Mask) -> Mask:
+        """Which of these modes move the channels. The shape of one that hardly does is only the model's error."""
+        sizes = np.linalg.norm(self.shapes[channels][:, coordinates], axis=0)
+        return np.asarray(sizes > 0.01 * np.sort(sizes)[3 * len(sizes) // 4])
+
 
 def fullest(frames: Sequence[FrameSpectrum], wanted: Mask) -> tuple[list[FrameSpectrum], Indices]:
     """The frames, and each channel's reach in them, that keep most data with no channel missing from any."""

@@ -38,6 +38,7 @@ def macs_of(motion: Motion, seen: Seen, coordinates: range, used: Mask) -> Reals
     left = (shapes**2).sum(axis=0)
     ratios = seen.resonance.frequency_hz / motion.model_hz[coordinates]
     possible = (ratios > SEARCH[0]) & (ratios < SEARCH[1]) & (left > 0.1 * sizes)
+    possible &= motion.is_felt(coordinates, used)
     return np.asarray(possible * (measured @ shapes) ** 2 / (left * (measured @ measured) + 1e-300))
 
 

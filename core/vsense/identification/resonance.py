@@ -12,7 +12,7 @@ import numpy as np
 
 from vsense.arrays import Complexes, Mask, Reals
 
-PROMINENCE = 8.0
+PROMINENCE = 15.0
 """A resonance stands at least this many times above the spectrum on both sides."""
 
 FEWEST_AVERAGES = 5.0
@@ -93,6 +93,7 @@ class _Band:
         """The parameters, their covariance and S. Fisher's scoring minimises Σ n (ln S + P/S)."""
         weights, parameters = self.counts * averages / _BINS_ALIKE, np.zeros(7)
         nudges, lengths = np.vstack([parameters, _STEP * np.eye(7)]), 0.5 ** np.arange(6)[:, None]
+        cost = np.inf
         for _ in range(30):
             spectra = self.spectra(parameters + nudges)
             slopes = np.log(spectra[1:] / spectra[0]) / _STEP
@@ -105,7 +106,9 @@ class _Band:
             trials[:, :2] = np.clip(trials[:, :2], -2.5, 2.5)
             tried = self.spectra(trials)
             costs = (np.log(tried) + self.power / tried) @ weights + trials**2 @ _PRIORS / 2
-            parameters = trials[np.argmin(costs)]
+            if costs.min() > cost - 0.005:
+                break
+            parameters, cost = trials[np.argmin(costs)], costs.min()
         return parameters, np.linalg.inv(information), spectra[0]
 
 

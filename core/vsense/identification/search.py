@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -50,7 +51,7 @@ class _Peak:
 def search(motion: Motion, coordinates: range, used: Mask, stated_hz: Sequence[float]) -> Search:
     """Through the filter of each of the model's modes. `stated_hz` are tones that are known to be there."""
     found, peaks = Search(), list[_Peak]()
-    for coordinate in coordinates:
+    for coordinate in compress(coordinates, motion.is_felt(coordinates, used)):
         if source := filtered(motion, coordinate, used):
             first_hz = source.frequencies_hz[0]
             stated = [(hertz - first_hz) / motion.step_hz for hertz in stated_hz]
@@ -104,7 +105,7 @@ def _peaks(motion: Motion, coordinate: int, source: Filtered, masked: Mask) -> I
     length = min(0.006 * own_hz / motion.step_hz, 200 / len(source.values))
     power = np.convolve(np.pad(power, 1, "edge"), [0.25, 0.5, 0.25], "valid")
     power = np.exp(uniform_filter1d(np.log(power), 2 * int(length / 2) + 1))
-    places = find_peaks(np.log(power), prominence=np.log(0.7 * PROMINENCE))[0]
+    places = find_peaks(np.log(power), prominence=np.log(0.5 * PROMINENCE))[0]
     _, _, lefts, rights = peak_widths(power, places, 0.75)  # at a quarter of its height, x = ±√3
     for left, right in zip(lefts, rights, strict=True):
         centre_hz = hertz[0] + (left + right) / 2 * motion.step_hz
