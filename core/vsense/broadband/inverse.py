@@ -28,7 +28,7 @@ _NEIGHBOURS, _NOISE_NEIGHBOURS = 9, 17
 _RATIOS = np.append(0, 10 ** np.arange(-0.5, 9.1, 0.25))  # the best-seen pattern's signal over the noise
 _LOG_PRIORS = np.where(_RATIOS == 0, 9.0, 0.0)
 _RISE_PENALTY = 0.5  # for each bin: the noise's prior is its variance to the minus this, as for a tone
-_PICKED = 384
+_PICKED = 256
 _PASSES, _GAP_ROUNDS = 3, 6
 _SHARED_WIDTH = 0.2  # times the frequency: a model's error is much the same over this band, so it counts once
 _LARGEST_GAIN_ERROR = 3  # times the model's error: more is a fault, and must stay in the residuals

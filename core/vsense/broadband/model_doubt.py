@@ -5,6 +5,8 @@ RMS over the RMS that this gives is a factor by which the real estimate may be o
 estimated load, so those factors are mostly below 1.
 """
 
+from functools import reduce
+
 import numpy as np
 
 from vsense.arrays import Complexes, Reals
@@ -38,25 +40,32 @@ class LevelDoubt:
         """(draws, waveforms). The other arguments are (picked bins, all coordinates): the response, and 1/d."""
         if self._draws.is_exact:
             return np.ones((DRAWS, len(self._firsts)))
-        omegas, motion = self._omegas[picked.bins], coordinates[:, None, self._modes]
-        mixes = self._draws.mixes(1 / flexibility[:, self._modes], omegas, {*self._channels, *self._gauges})
-        # (bins, rows, modes + 1): each mode's share of a row's value, and last all of it.
-        readings = self._model.channel_factors(omegas)[..., None] * self._sensor_rows * motion
+        omegas, motion, stiffness = (
+            self._omegas[picked.bins],
+            coordinates.T[self._modes],
+            1 / flexibility.T[self._modes],
+        )
+        moved = self._draws.responses(
+            self._draws.flexibilities(stiffness, omegas),
+            stiffness * motion,
+            motion,
+            {*self._channels, *self._gauges},
+        )
+        moved = {kind: np.ascontiguousarray(each.T) for kind, each in moved.items()}
+        # (bins, rows, modes + 1): a row's value for a unit motion of each mode, and last its value in the model.
+        readings = self._model.channel_factors(omegas)[..., None] * self._sensor_rows
         readings = np.concatenate([readings, picked.readings[..., None]], axis=2)
-        gauges = ((1j * omegas[:, None]) ** self._derivatives)[..., None] * self._gauge_rows * motion
+        gauges = ((1j * omegas[:, None]) ** self._derivatives)[..., None] * self._gauge_rows
         loads = picked.outputs.shape[1] - len(self._derivatives)
         gauges = np.concatenate([gauges, picked.outputs[:, loads:, None]], axis=2)
 
-        estimated = np.sum(
-            [
-                picked.to_outputs[..., own] @ readings[:, own] @ mixes[kind].swapaxes(1, 2)
-                for kind, own in self._channels.items()
-            ],
-            axis=0,
-        )
-        true = np.repeat(picked.outputs[..., None], DRAWS, axis=2)
+        parts = [
+            picked.to_outputs[..., own] @ readings[:, own] @ moved[kind]
+            for kind, own in self._channels.items()
+        ]
+        estimated, true = reduce(np.add, parts), np.repeat(picked.outputs[..., None], DRAWS, axis=2)
         for kind, own in self._gauges.items():
-            true[:, loads + own] = gauges[:, own] @ mixes[kind].swapaxes(1, 2)
+            true[:, loads + own] = gauges[:, own] @ moved[kind]
 
         def power(values: Complexes) -> Reals:
             return np.add.reduceat(

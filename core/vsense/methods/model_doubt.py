@@ -32,7 +32,7 @@ class _Stage(NamedTuple):
 
     project: Complexes  # Uᴴ w, (channels, channels)
     gains: Reals
-    modes: list[Complexes]  # for each kind of channel, Uᴴ w F S Φ / d over those channels
+    modes: list[Complexes]  # for each kind of channel, Uᴴ w F S Φ over those channels
     expand: Complexes  # (outputs, channels): the gauges' rows and the resultants, along Q
 
 
@@ -47,12 +47,12 @@ class ModelDoubt:
             self._gauge_factors[:, rows] = draws.per_motion(kind)
 
         @lru_cache(1)
-        def at(frequency_hz: float) -> tuple[Complexes, Complexes, dict[str, Complexes]]:
-            """The modes' dynamic stiffness, their readings under a unit force, and the draws' mixes."""
+        def at(frequency_hz: float) -> tuple[Complexes, Complexes, Complexes]:
+            """The modes' dynamic stiffness, their readings under a unit motion, and the draws' flexibilities."""
             omega = 2 * np.pi * frequency_hz
             stiffness = nearby.stiffness(model, omega)
-            readings = model.channel_factors(omega)[:, None] * nearby.sensor_rows / stiffness
-            return stiffness, readings, draws.mixes(stiffness, omega, {*self._channels, *self._gauges})
+            readings = model.channel_factors(omega)[:, None] * nearby.sensor_rows
+            return stiffness, readings, draws.flexibilities(stiffness[:, None], np.array([omega]))
 
         @lru_cache(KEPT_WEIGHTINGS)
         def stage(frequency_hz: float, weights: bytes) -> _Stage:
@@ -63,23 +63,21 @@ class ModelDoubt:
 
         @lru_cache(1)
         def resonant(frequency_hz: float) -> Reals:
-            """For each mode that may resonate, the factor by which its response may grow; else 0."""
+            """For each mode that may resonate, its flexibility there; else 0."""
             stiffness, (frequency, damping) = at(frequency_hz)[0], draws.errors
             doubt = _NORMAL_90 * np.hypot(2 * frequency * nearby.eigenvalues, damping * stiffness.imag)
             near = np.abs(stiffness) < np.minimum(doubt, nearby.eigenvalues / 2)
-            return np.asarray(
-                near * np.abs(stiffness) / np.maximum(np.abs(stiffness.imag), 0.02 * doubt + 1e-300)
-            )
+            return np.asarray(near / np.maximum(np.abs(stiffness.imag), 0.02 * doubt + 1e-300))
 
         self._at, self._stage, self._resonant = at, stage, resonant
 
     def is_near_resonance(self, measurement: Measurement, fit: Fit) -> bool:
         """Whether the 90% range of a mode's dynamic stiffness reaches zero, and the load could drive that mode."""
-        growth = self._resonant(measurement.frequency_hz)
-        if not growth.any():
+        flexibility = self._resonant(measurement.frequency_hz)
+        if not flexibility.any():
             return False
         weights, readings = measurement.weights, self._at(measurement.frequency_hz)[1]
-        sizes = np.linalg.norm(weights[:, None] * readings, axis=0) * np.abs(fit.modal_forces) * growth
+        sizes = np.linalg.norm(weights[:, None] * readings, axis=0) * np.abs(fit.modal_forces) * flexibility
         return bool(sizes.max() >= _MATTERS * np.linalg.norm(weights * fit.response.accelerations))
 
     def widen(self, measurement: Measurement, fit: Fit, amplitudes: Reals, bounds: Reals) -> Reals:
@@ -108,11 +106,13 @@ class ModelDoubt:
 
     def _outputs(self, measurement: Measurement, fit: Fit) -> tuple[Complexes, Complexes, Complexes] | None:
         """Each draw's gauge rows, resultants, and c. There are none without a load."""
-        stiffness, _, mixes = self._at(measurement.frequency_hz)
+        stiffness, _, flexibilities = self._at(measurement.frequency_hz)
         stage = self._stage(measurement.frequency_hz, measurement.weights.tobytes())
-        response, forces = fit.response, fit.modal_forces
+        response, forces = fit.response, fit.modal_forces[:, None]
+        kinds = {*self._channels, *self._gauges}
+        moved = self._draws.responses(flexibilities, forces, forces / stiffness[:, None], kinds)
         parts = [
-            np.column_stack([modes * forces, stage.project[:, own] @ response.accelerations[own]])
+            np.column_stack([modes, stage.project[:, own] @ response.accelerations[own]])
             for modes, own in zip(stage.modes, self._channels.values(), strict=True)
         ]
         own, inverse = reduce(np.add, parts)[:, -1], stage.gains / (stage.gains**2 + fit.alpha)
@@ -120,13 +120,13 @@ class ModelDoubt:
         rows = np.vstack([own.conj() * stage.gains, stage.expand]) * inverse
         if not (model := rows @ own)[0]:
             return None
-        drawn = reduce(np.add, [mixes[kind] @ (rows @ parts[k]).T for k, kind in enumerate(self._channels)])
+        drawn = reduce(
+            np.add, [moved[kind][..., 0] @ (rows @ parts[k]).T for k, kind in enumerate(self._channels)]
+        )
         factors = model[0] / drawn[:, :1]
         corrections = model[1:] - factors * drawn[:, 1:]
-        shares = np.column_stack(
-            [self._sensing.nearby.gauge_rows * (forces / stiffness), response.gauge_rows]
-        )
+        shares = np.column_stack([self._sensing.nearby.gauge_rows, response.gauge_rows])
         gauges = self._gauge_factors * corrections[:, : len(shares)]
         for kind, own_rows in self._gauges.items():
-            gauges[:, own_rows] += factors * (mixes[kind] @ shares[own_rows].T)
+            gauges[:, own_rows] += factors * (moved[kind][..., 0] @ shares[own_rows].T)
         return gauges, factors * response.resultants.ravel() + corrections[:, len(shares) :], factors[:, 0]

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from vsense.arrays import Indices, Reals
+from vsense.model.record import CalibrationRecord
 from vsense.model.types import Model
 
 if TYPE_CHECKING:
@@ -86,6 +87,19 @@ def covariances(
             {m.mode: m.scale_error for m in modes if m.scale},
         ),
     )
+
+
+def coupling_error(record: CalibrationRecord | None, stated: float | None = None) -> float:
+    """The stiffness that may couple two modes, over the geometric mean of their own. It makes their shapes wrong.
+
+    Whatever moves the frequencies unequally couples the modes about as much. Calibration shows how unequally they
+    moved, beside which the prior counts as two more modes. `stated` is a `frequency_error` from the settings.
+    """
+    variance = (1 - FREQUENCY.shared) * (FREQUENCY.error if stated is None else stated) ** 2
+    if stated is None and record and record.modes and not record.parameters:
+        moves = np.log([m.frequency_hz / (m.before_hz or m.frequency_hz) for m in record.modes])
+        variance = (2 * variance + len(moves) * moves.var()) / (1 + len(moves))
+    return float(np.sqrt(2 * variance))
 
 
 def frequency_errors(model: Model, settings: "EstimatorSettings") -> Reals:

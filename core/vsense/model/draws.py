@@ -2,14 +2,15 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import ndtri
 
 from vsense.arrays import Complexes, Indices, Numbers, Reals
-from vsense.model.doubt import covariances
+from vsense.model.doubt import coupling_error, covariances
+from vsense.model.mixing import angles_of, rotation
 from vsense.model.types import Model
 
 if TYPE_CHECKING:
@@ -68,6 +69,7 @@ class Draws:
     frequency: Reals
     damping: Reals
     factors: dict[str, Reals]  # by kind of output, under a unit force on the mode over its dynamic stiffness
+    turns: Reals  # U, (draws, modes, modes): each draw's shapes, in terms of the model's
     errors: tuple[Reals, Reals]  # (modes,) each: the standard deviations of the frequency and the damping
     is_exact: bool
 
@@ -91,30 +93,66 @@ class Draws:
         modulus = (frequency[:, -1:] * _stiffening(model)) ** (2 * share)
         factors = {"motion": scale, "stress": frequency**2, "strain": frequency**2 / modulus}
         errors = np.sqrt(found[0].diagonal()[:-1]), np.sqrt(found[1].diagonal()[:-1])
-        return cls(eigenvalues, frequency, damping, factors, errors, not np.any(found))
+        # Static shapes are no modes, and rigid-body motions strain nothing. Neither is mixed with the others.
+        highest = (2 * np.pi * np.max(1.001 * model.natural_frequencies_hz, initial=2 * top_hz)) ** 2
+        lowest = (np.pi * min(model.natural_frequencies_hz, default=0)) ** 2
+        mixed = (eigenvalues * (lowest < eigenvalues) * (eigenvalues < highest))[:-1]
+        couplings = even_normals(count, len(mixed) ** 2, 5).reshape(count, len(mixed), -1)
+        couplings *= coupling_error(model.calibration, settings.frequency_error)
+        turns = rotation(angles_of(mixed, couplings) * _mixing_left(model, numbers[:-1]))
+        return cls(eigenvalues, frequency, damping, factors, turns, errors, not np.any(found))
+
+    @cached_property
+    def stress_turns(self) -> Reals:
+        """Λ⁻¹ U Λ: a mode's stress is the model's under its inertia forces."""
+        eigenvalues = np.maximum(self.eigenvalues[:-1], 1e-9 * self.eigenvalues[-1])
+        return np.asarray(self.turns * eigenvalues / eigenvalues[:, None])
 
     def per_motion(self, kind: str) -> Reals:
         """(draws, 1): the factor on an output of this kind, where the motion is given."""
         return np.asarray(self.factors[kind][:, -1:] / self.factors["motion"][:, -1:])
 
-    def mixes(self, stiffness: Numbers, omega: float | Reals, kinds: Iterable[str]) -> dict[str, Complexes]:
-        """The drawn structures' response in terms of the model's, from the modes' dynamic stiffness d, (..., modes).
+    def flexibilities(self, stiffness: Numbers, omegas: Reals) -> Complexes:
+        """1/d′, (draws, modes + 1, frequencies), from the modes' dynamic stiffness d, (modes, frequencies).
 
-        For each kind of output it is (..., draws, modes + 1): a factor on each mode's share of the model's response,
-        and last one on all of that response. Together they turn each 1/d into the draw's 1/d′.
+        For the stiffer modes it is d/d′.
         """
-        square = np.asarray(omega)[..., None] ** 2
-        own = np.concatenate([stiffness, self.eigenvalues[-1] - square], axis=-1)[..., None, :]
-        drawn = (
-            own.real
-            + self.eigenvalues * (self.frequency**2 - 1)
-            + 1j * own.imag * (self.damping * self.frequency)
-        )
-        ratios, found = own / drawn, {}
+        own = np.concatenate([stiffness, [self.eigenvalues[-1] - omegas**2]])
+        stiffer, damped = self.eigenvalues * (self.frequency**2 - 1), self.damping * self.frequency
+        found = 1 / (own.real + stiffer[..., None] + 1j * own.imag * damped[..., None])
+        found[:, -1] *= own[-1]
+        return np.asarray(found)
+
+    def responses(
+        self, flexibilities: Complexes, forces: Complexes, motion: Complexes, kinds: Iterable[str]
+    ) -> dict[str, Complexes]:
+        """Under the modal `forces`, which give the model its `motion`; both are (modes, frequencies).
+
+        For each kind of output it is (draws, modes + 1, frequencies). The last row is a factor ρ on the model's whole
+        response, and the others are what each mode moves beyond that: U diag(1/d′) Uᵀ p − ρ q.
+        """
+        driven = flexibilities[:, :-1] * _real_times(self.turns.swapaxes(1, 2), forces)
+        found = {}
         for kind in kinds:
-            found[kind] = mix = ratios * self.factors[kind]
-            mix[..., :-1] -= mix[..., -1:]
+            factors = self.factors[kind][..., None]
+            whole = factors[:, -1:] * flexibilities[:, -1:]
+            turns = self.turns if kind == "motion" else self.stress_turns
+            beyond = _real_times(turns, factors[:, :-1] * driven) - whole * motion
+            found[kind] = np.concatenate([beyond, whole], axis=1)
         return found
+
+
+def _real_times(matrices: Reals, columns: Complexes) -> Complexes:
+    return np.asarray(matrices @ np.ascontiguousarray(columns, complex).view(float)).view(complex)
+
+
+def _mixing_left(model: Model, numbers: Indices) -> Reals:
+    """(modes, modes): of the doubt in each pair's angle, the share that calibration has left."""
+    left = np.ones((len(numbers),) * 2)
+    for mode in model.calibration.modes if model.calibration else ():
+        known = (numbers >= 0) & (numbers < len(mode.mixing_left))
+        left[np.ix_(numbers == mode.mode, known)] = np.array(mode.mixing_left)[numbers[known]]
+    return np.asarray(np.minimum(left, left.T))
 
 
 def _stiffening(model: Model) -> float:

@@ -18,6 +18,9 @@ class MeasuredMode:
     scale_error: float = 0.0
     mac: float | None = None  # from 0 to 1: how alike the measured shape and the model's are, at the sensors
     before_hz: float | None = None  # the model's frequency, until it was calibrated
+    shape: tuple[float | None, ...] | None = None  # at each channel, as in `sensor_rows`, at any scale
+    shape_error: float = 0.0  # at each channel, over the shape's RMS
+    mixing_left: tuple[float, ...] = ()  # with each mode: the share of that doubt which the shapes have left
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""A reduced model with measured frequencies, damping and scales in place of its own. Its shapes stay.
+"""A reduced model with measured frequencies, damping, scales and shapes in place of its own.
 
 Frequencies fix only stiffness over mass, so the mass is taken as right unless a known force has scaled a mode. A
 mode's stress balances its inertia forces, so it goes with its ω² and its mass: the stress under a static load stays
@@ -10,14 +10,16 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import block_diag
 
 from vsense.arrays import Indices, Mask, Reals, Sparse
-from vsense.model.doubt import DAMPING, FREQUENCY, SCALE
+from vsense.model.doubt import DAMPING, FREQUENCY, SCALE, coupling_error
+from vsense.model.mixing import fitted_rotation
 from vsense.model.record import CalibrationRecord, MeasuredMode
 from vsense.model.types import Damping, Model
 
 ASSUMPTIONS = (
-    "The mode shapes are the model's.",
+    "Each mode's shape is a mix of the model's, fitted to the measured shapes where there are any.",
     "The mass is right, except where a known force has scaled a mode.",
     "Stress and strain under a static load are as before, so a mode's go with its frequency squared.",
     "Modes that were not seen have moved with their neighbours, and keep their own doubt.",
@@ -62,39 +64,45 @@ def updated(model: Model, record: CalibrationRecord) -> Model:
     )
     count = len(model.natural_frequencies_hz)
     order = np.append(np.argsort((hertz * shifts)[:count], kind="stable"), np.arange(count, len(hertz)))
-    motion = np.sqrt(np.append(np.full(rigid, np.median(scales[:count])), scales))
-    stress = np.append(np.ones(rigid), shifts**2) / motion
-    columns = np.append(np.arange(rigid), rigid + order)
+    record = _merged(model, record, hertz, shifts)
+    of_channels, of_gauges = stress_like(model)
+    at_sensors = np.where(of_channels[:, None], np.nan, model.sensor_rows.toarray()[:, rigid : rigid + count])
+    turn, left = fitted_rotation(at_sensors, (hertz * shifts)[:count] ** 2, modes, coupling_error(record))
+
+    # From the old coordinates to the new: Φ′ = Φ T, and for stresses Λ⁻¹ T Λ′ times each mode's mass.
+    turn, sizes = block_diag(np.eye(rigid), turn, np.eye(len(hertz) - count)), np.sqrt(scales)
+    sizes, columns = (
+        np.append(np.full(rigid, np.median(sizes[:count])), sizes),
+        np.append(np.arange(rigid), rigid + order),
+    )
+    before, after = (np.append(np.ones(rigid), each**2) for each in (hertz, hertz * shifts))
+    motion, stress = (turn * sizes)[:, columns], (turn * (after / sizes) / before[:, None])[:, columns]
 
     def moved(rows: Sparse, is_stress: Mask) -> Sparse:
-        return sparse.csr_array((rows.toarray() * np.where(is_stress[:, None], stress, motion))[:, columns])
+        return sparse.csr_array(np.where(is_stress[:, None], rows @ stress, rows @ motion))
 
-    of_channels, of_gauges = stress_like(model)
     damping = Damping(ratios=tuple((ratios * dampings)[order].tolist())) if damped else model.damping
     if not damped and len(damping.ratios) > 1:  # each goes with its mode
         damping = replace(damping, ratios=tuple(np.take(damping.ratios, order, mode="clip").tolist()))
-    surface, after = model.surface_stress, (hertz * shifts)[order]
+    surface, moved_hz = model.surface_stress, (hertz * shifts)[order]
     return replace(
         model,
-        stiffness=sparse.diags_array(np.append(np.zeros(rigid), (2 * np.pi * after) ** 2), format="csr"),
+        stiffness=sparse.diags_array(np.append(np.zeros(rigid), (2 * np.pi * moved_hz) ** 2), format="csr"),
         damping=damping,
-        natural_frequencies_hz=after[:count],
+        natural_frequencies_hz=moved_hz[:count],
         sensor_rows=moved(model.sensor_rows, of_channels),
         gauge_rows=moved(model.gauge_rows, of_gauges),
-        surface_stress=surface
-        and replace(surface, rows=(surface.rows * stress.astype(np.float32))[:, columns]),
+        surface_stress=surface and replace(surface, rows=surface.rows @ stress.astype(np.float32)),
         reduction=replace(
             model.reduction,
-            shapes=(model.reduction.shapes * motion.astype(np.float32))[:, columns],
-            load_map=(motion[:, None] * model.load_map)[columns],
+            shapes=model.reduction.shapes @ motion.astype(np.float32),
+            load_map=motion.T @ model.load_map,
         ),
-        calibration=_merged(model, record, hertz, shifts, np.argsort(order)),
+        calibration=_in_order(record, order[:count], left),
     )
 
 
-def _merged(
-    model: Model, record: CalibrationRecord, hertz: Reals, shifts: Reals, places: Indices
-) -> CalibrationRecord:
+def _merged(model: Model, record: CalibrationRecord, hertz: Reals, shifts: Reals) -> CalibrationRecord:
     """With what an earlier calibration measured and this one did not."""
     earlier: Sequence[MeasuredMode] = model.calibration.modes if model.calibration else ()
     modes = {
@@ -109,7 +117,20 @@ def _merged(
         old, own = modes.get(new.mode, new), replace(new, before_hz=new.before_hz or float(hertz[new.mode]))
         if not new.damping_ratio:
             own = replace(own, damping_ratio=old.damping_ratio, damping_error=old.damping_error)
-        modes[new.mode] = own if new.scale else replace(own, scale=old.scale, scale_error=old.scale_error)
-    placed = sorted((replace(m, mode=int(places[m.mode])) for m in modes.values()), key=lambda m: m.mode)
+        if not new.scale:
+            own = replace(own, scale=old.scale, scale_error=old.scale_error)
+        modes[new.mode] = replace(own, mixing_left=old.mixing_left)
     before = model.calibration.sources if model.calibration else ()
-    return replace(record, sources=(*before, *record.sources), modes=tuple(placed))
+    return replace(record, sources=(*before, *record.sources), modes=tuple(modes.values()))
+
+
+def _in_order(record: CalibrationRecord, order: Indices, left: Reals) -> CalibrationRecord:
+    """With the modes' new numbers, and what is `left` of the doubt in their shapes."""
+    modes, places = [], np.argsort(order)
+    for mode in sorted(record.modes, key=lambda mode: places[mode.mode]):
+        own = left[mode.mode]
+        if len(mode.mixing_left) == len(own):
+            own = np.minimum(own, mode.mixing_left)
+        shares = tuple(own[order].round(3).tolist()) if own.min() < 1 else ()
+        modes.append(replace(mode, mode=int(places[mode.mode]), mixing_left=shares))
+    return replace(record, modes=tuple(modes))
