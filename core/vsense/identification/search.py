@@ -11,7 +11,7 @@ from scipy.signal import find_peaks, peak_widths
 from vsense.arrays import Complexes, Mask, Reals
 from vsense.identification.motion import SEARCH, Filtered, Motion, filtered
 from vsense.identification.resonance import PROMINENCE, TOO_NARROW, Resonance, fit_resonance
-from vsense.identification.tones import tone_mask
+from vsense.identification.tones import Tone, harmonic_mask, tone_mask
 
 _ONE_MOTION = 0.8  # the coherence above which two filters are showing the same resonance
 _FAINT = 0.03  # a share of the motion that cannot lean on another mode
@@ -32,7 +32,7 @@ class Seen:
 class Search:
     seen: list[Seen] = field(default_factory=list)
     refused: list[tuple[float, str]] = field(default_factory=list)  # peaks: where, and why
-    tones_hz: list[float] = field(default_factory=list)
+    tones: list[Tone] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +53,8 @@ def search(motion: Motion, coordinates: range, used: Mask, stated_hz: Sequence[f
     found, peaks = Search(), list[_Peak]()
     for coordinate in compress(coordinates, motion.is_felt(coordinates, used)):
         if source := filtered(motion, coordinate, used):
-            first_hz = source.frequencies_hz[0]
-            stated = [(hertz - first_hz) / motion.step_hz for hertz in stated_hz]
-            masked, places = tone_mask(source.values, motion.starts, stated)
-            found.tones_hz += [first_hz + place * motion.step_hz for place in places]
+            masked, tones = tone_mask(source.values, source.frequencies_hz, motion.starts, stated_hz)
+            found.tones += tones
             peaks += _peaks(motion, coordinate, source, masked)
     distinct: list[_Peak] = []
     for peak in sorted(peaks, key=lambda peak: -peak.share):
@@ -69,19 +67,18 @@ def search(motion: Motion, coordinates: range, used: Mask, stated_hz: Sequence[f
             for other in distinct
             if other.coordinate != peak.coordinate and other.share > _FAINT and _are_near(peak, other, 3)
         ]
-        if isinstance(seen := _examined(motion, peak, close, overlap), str):
+        if isinstance(seen := _examined(motion, peak, close, found.tones, overlap), str):
             found.refused.append((peak.centre_hz, seen))
         else:
             found.seen.append(seen)
     return found
 
 
-def _examined(motion: Motion, peak: _Peak, close: Sequence[_Peak], overlap: float) -> Seen | str:
+def _examined(
+    motion: Motion, peak: _Peak, close: Sequence[_Peak], tones: Sequence[Tone], overlap: float
+) -> Seen | str:
     """The resonance, or why the peak is not taken for one."""
-    source = peak.source
-    fit = fit_resonance(
-        source.values, source.frequencies_hz, peak.masked, overlap, peak.centre_hz, peak.half_hz
-    )
+    source, fit = peak.source, _fitted(peak, tones, overlap)
     if isinstance(fit, str):
         return fit
     if (
@@ -94,6 +91,27 @@ def _examined(motion: Motion, peak: _Peak, close: Sequence[_Peak], overlap: floa
         return "it is two close modes, whose shapes are a mix of the model's"
     fit = replace(fit, frequency_error=float(np.hypot(fit.frequency_error, hidden_hz / fit.frequency_hz)))
     return Seen(fit, _shape(motion, peak, fit), source.channels, tuple(other.coordinate for other in close))
+
+
+def _fitted(peak: _Peak, tones: Sequence[Tone], overlap: float) -> Resonance | str:
+    """Without the bins of the tones' harmonics, if it can do without them."""
+    values, hertz = peak.source.values, peak.source.frequencies_hz
+    harmonics = (
+        harmonic_mask(hertz, tones) & ~peak.masked & (np.abs(hertz - peak.centre_hz) < 3 * peak.half_hz)
+    )
+    fit = fit_resonance(values, hertz, peak.masked, overlap, peak.centre_hz, peak.half_hz)
+    if isinstance(fit, str) or not harmonics.any():
+        return fit
+    without = fit_resonance(
+        values, hertz, peak.masked | harmonics, overlap, fit.frequency_hz, fit.half_width_hz
+    )
+    if isinstance(without, Resonance):
+        return without
+    return replace(
+        fit,
+        frequency_error=float(np.hypot(fit.frequency_error, fit.damping_ratio / 2)),
+        damping_error=float(np.hypot(fit.damping_error, 0.3)),
+    )
 
 
 def _peaks(motion: Motion, coordinate: int, source: Filtered, masked: Mask) -> Iterator[_Peak]:

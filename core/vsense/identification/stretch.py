@@ -62,7 +62,10 @@ def identify_stretch(
     spreads = np.take(_SPREADS, np.isin(np.arange(len(coordinates)), measured))
     pairs, unpaired = pair(motion, found.seen, coordinates, used, spreads)
 
-    names, tones_hz = model.channel_names, merged_tones(found.tones_hz, 2 * motion.step_hz)
+    names, tones_hz = (
+        model.channel_names,
+        merged_tones([tone.frequency_hz for tone in found.tones], 2 * motion.step_hz),
+    )
     notes = [f"The peak at {at:.3g} Hz is left out: {why}." for at, why in sorted(found.refused + unpaired)]
     notes += [
         f"{names[each]} is left out, as the shapes match the model's only without it." for each in aside

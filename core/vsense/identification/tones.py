@@ -4,6 +4,7 @@ A resonance under a random load or blows does none of these: its amplitude comes
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.signal import find_peaks
@@ -12,17 +13,29 @@ from vsense.arrays import Complexes, Mask, Reals
 
 _NARROW = 0.07  # two bins from a peak, over its power. The taper alone gives under 0.03
 _CONSTANT = 0.08  # the variance of the power within a frame, over its square
+_HARMONICS = 8
 _DEPTHS = (5, 40, 400)  # how far below a peak its width is taken
 
 
-def tone_mask(values: Complexes, starts: Reals, stated: Sequence[float]) -> tuple[Mask, list[float]]:
-    """The bins of (frames, bins) that tones take up, and the tones' places in bins. `stated` are known ones."""
-    power = (np.abs(values) ** 2).mean(axis=0) + 1e-300
-    masked, places = np.zeros(len(power), bool), []
+@dataclass(frozen=True)
+class Tone:
+    frequency_hz: float
+    drift_hz: float  # how far it strays to each side
+
+
+def tone_mask(
+    values: Complexes, hertz: Reals, starts: Reals, stated_hz: Sequence[float]
+) -> tuple[Mask, list[Tone]]:
+    """The bins of (frames, bins) that tones take up, and those tones. `stated_hz` are known to be there."""
+    power, step = (np.abs(values) ** 2).mean(axis=0) + 1e-300, hertz[1] - hertz[0]
+    masked, tones = np.zeros(len(power), bool), []
 
     def mask(low: int, high: int) -> None:
         """From the bin `low` to `high`, and further down the taper's steep skirts."""
-        places.append(float(np.average(np.arange(low, high + 1), weights=power[low : high + 1])))
+        own, weights = hertz[low : high + 1], power[low : high + 1]
+        centre = np.average(own, weights=weights)
+        variance = np.average((own - centre) ** 2, weights=weights) - step**2 / 3  # less the taper's own
+        tones.append(Tone(float(centre), float(np.sqrt(3 * max(variance, 0)))))
         while low > 0 and power[low - 1] < 0.6 * power[low]:
             low -= 1
         while high < len(power) - 1 and power[high + 1] < 0.6 * power[high]:
@@ -46,11 +59,21 @@ def tone_mask(values: Complexes, starts: Reals, stated: Sequence[float]) -> tupl
             if _is_steady(values[:, max(low - 1, 0) : high + 2]):
                 mask(low, high)
                 break
+    stated = [(each - hertz[0]) / step for each in stated_hz]
     locked = _phase_locked(values, starts)
     for place in [*sorted(np.flatnonzero(locked).tolist(), key=lambda k: -power[k]), *stated]:
         if 0 <= round(place) < len(power) and not masked[round(place)]:
             mask(*around(place))
-    return masked, places
+    return masked, tones
+
+
+def harmonic_mask(hertz: Reals, tones: Sequence[Tone]) -> Mask:
+    """The bins that these tones' harmonics would take up. One that drifts can hide in a resonance, and pull it."""
+    masked, step = np.zeros(len(hertz), bool), hertz[1] - hertz[0]
+    for tone in tones:
+        multiple = np.clip(np.round(hertz / tone.frequency_hz), 2, _HARMONICS)
+        masked |= np.abs(hertz - multiple * tone.frequency_hz) < multiple * tone.drift_hz + 1.5 * step
+    return masked
 
 
 def _is_steady(band: Complexes) -> bool:

@@ -141,7 +141,7 @@ class Watcher:
 
 
 def _side(deviation: float, limit: float) -> int:
-    return (deviation > limit) - (deviation < -limit)
+    return int(deviation > limit) - int(deviation < -limit)
 
 
 def _span(before: Modes | None, mismatch: bool, applies_ns: int) -> tuple[str | None, str | None]:
