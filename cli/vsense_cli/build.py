@@ -54,8 +54,9 @@ def build(
         model = build_model(file, assembler=assembler, report=report)
     save_model(model, output)
     first = ", ".join(f"{hertz:.5g}" for hertz in model.natural_frequencies_hz[:3])
+    mass = f"{model.mass_kg:.5g} kg, " if model.mass_kg > 0 else ""
     print(
-        f"{output}: {model.size_text}, {len(model.channels)} channels, {model.mass_kg:.5g} kg, "
+        f"{output}: {model.size_text}, {len(model.channels)} channels, {mass}"
         f"natural frequencies {first} Hz ({model.assembler})"
     )
     if check_mesh:

@@ -11,7 +11,7 @@ import typer
 
 from vsense import __version__
 from vsense.errors import InputError, VsenseError
-from vsense_cli import build, demo, estimate, init, inspect, place, run, simulate, study, view
+from vsense_cli import build, calibrate, demo, estimate, init, inspect, place, run, simulate, study, view
 from vsense_cli.logs import set_up_logging
 
 app = typer.Typer(
@@ -28,6 +28,7 @@ for command in (
     view.view,
     place.place,
     estimate.estimate,
+    calibrate.calibrate,
     study.study,
 ):
     app.command()(command)

@@ -14,8 +14,10 @@ from vsense.model.description import (
     SensorReport,
     ToneReport,
 )
+from vsense.model.doubt import frequency_errors
 from vsense.model.modes import nearest_frequency
 from vsense.operators.operator import detuning, factorise, sensitivities
+from vsense.settings.estimation import EstimatorSettings
 
 
 def _describe_tone(model: Model, frequency_hz: float) -> ToneReport:
@@ -73,4 +75,7 @@ def describe(model: Model, frequencies_hz: Iterable[float] = ()) -> Report:
         groups=list(model.groups),
         notes=model.notes,
         tones=[_describe_tone(model, hertz) for hertz in frequencies_hz],
+        calibration=model.calibration,
+        frequency_errors=frequency_errors(model, EstimatorSettings()).tolist(),
+        is_unscaled=model.is_unscaled,
     )

@@ -7,7 +7,15 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from vsense.model.description import PATTERN_FLOOR, TRUSTED_ERROR, Report, ToneReport, TrustReport
+from vsense.model.description import (
+    PATTERN_FLOOR,
+    TRUSTED_ERROR,
+    UNCALIBRATED,
+    Report,
+    ToneReport,
+    TrustReport,
+)
+from vsense.model.record import CalibrationRecord
 from vsense.model.types import Damping
 from vsense_view.numbers import counted
 
@@ -73,6 +81,49 @@ def _frequencies(report: Report) -> str:
     return text
 
 
+def fitted_values(record: CalibrationRecord) -> Iterator[str]:
+    for name, value in record.parameters.items():
+        low, high = value.interval
+        yield (
+            f"{name} is {value.ratio:.3g} times the stated value, and from {low:.3g} to {high:.3g} with a chance "
+            f"of 90%. {value.caveat or ''}"
+        ).strip()
+
+
+def _calibration(report: Report) -> Iterator[tuple[str, str]]:
+    if not (record := report.calibration):
+        yield "calibration", f"none: the model is uncalibrated. {UNCALIBRATED}"
+        return
+    yield "calibration", f"at {record.date}, on {'; '.join(record.sources)}"
+    yield from (("fitted", text) for text in fitted_values(record))
+    seen = {mode.mode for mode in record.modes}
+    if others := [error for mode, error in enumerate(report.frequency_errors) if mode not in seen]:
+        yield (
+            "modes not measured",
+            f"{len(others)}, whose frequencies are uncertain by up to {max(others):.1%}",
+        )
+
+
+def _measured_table(record: CalibrationRecord) -> Table:
+    def with_error(value: float | None, error: float, digits: int) -> str:
+        return f"{value:.{digits}g} ± {value * error:.2g}" if value else "-"
+
+    return text_table(
+        ("mode", "was (Hz)", "measured (Hz)", "damping (%)", "scale", "MAC"),
+        (
+            (
+                mode.mode + 1,
+                f"{mode.before_hz:.5g}" if mode.before_hz else "-",
+                with_error(mode.frequency_hz, mode.frequency_error, 5),
+                with_error(mode.damping_ratio and 100 * mode.damping_ratio, mode.damping_error, 3),
+                with_error(mode.scale, mode.scale_error, 3),
+                "-" if mode.mac is None else f"{mode.mac:.3f}",
+            )
+            for mode in record.modes
+        ),
+    )
+
+
 def _facts(report: Report) -> Iterator[tuple[str, object]]:
     yield "model", f"{report.name}, {_origin(report.assembler)}"
     dofs = f", {report.free_dofs:,} free DOFs" if report.free_dofs else ""
@@ -91,6 +142,7 @@ def _facts(report: Report) -> Iterator[tuple[str, object]]:
     yield "damping", _damping(report.damping)
     yield "rigid-body modes", report.rigid_body_modes
     yield "natural frequencies", _frequencies(report)
+    yield from _calibration(report)
     yield "channels", len(report.channels)
     yield "groups", _listed(report.groups) or "none"
     if max(len(report.groups), len(report.natural_frequencies_hz), len(report.damping.ratios)) > _LISTED:
@@ -135,6 +187,7 @@ def render_report(report: Report) -> RenderableType:
             ((name, _point(gauge.at), gauge.quantity, gauge.unit) for name, gauge in report.gauges.items()),
         ),
     ]
+    tables += [_measured_table(report.calibration)] if report.calibration else []
     tables += [text_table((f"at {tone.frequency_hz:g} Hz", ""), _tone_rows(tone)) for tone in report.tones]
     tables += [_trust_table(report.trusted)] if report.trusted else []
     return Group(*(part for table in tables if table.rows for part in (table, "")))

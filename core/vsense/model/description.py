@@ -1,7 +1,11 @@
 """What `vsense inspect` says of a model. Its JSON has these fields."""
 
+import math
+
 from msgspec import Struct
 
+from vsense.model.doubt import DAMPING, FREQUENCY, SCALE
+from vsense.model.record import CalibrationRecord
 from vsense.model.types import Damping, Point
 
 PATTERN_FLOOR = 0.02
@@ -10,6 +14,14 @@ PATTERN_FLOOR = 0.02
 
 TRUSTED_ERROR = 0.1
 """A gauge is trusted at the frequencies where its error is under this share of it."""
+
+
+UNCALIBRATED = (
+    f"Unless the config says otherwise, its natural frequencies are taken to be uncertain by {FREQUENCY.error:.0%}, "
+    f"its damping by a factor of {math.exp(DAMPING.error):.1f} and its mass by {SCALE.error:.0%}. "
+    "`vsense calibrate` measures them."
+)
+"""What follows for a model that is uncalibrated."""
 
 
 class SensorReport(Struct):
@@ -74,4 +86,7 @@ class Report(Struct):
     groups: list[str]
     notes: tuple[str, ...]
     tones: list[ToneReport]
+    calibration: CalibrationRecord | None
+    frequency_errors: list[float]  # one standard deviation of each natural frequency, as a share
+    is_unscaled: bool
     trusted: TrustReport | None = None

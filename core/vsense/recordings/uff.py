@@ -15,18 +15,22 @@ from vsense.recordings.times import Times
 
 _TIME_RESPONSE, _GENERAL, _TIME_AXIS = 1, 0, 17
 _REAL = (2, 4)
-_DIRECTIONS = {1: "+X", 2: "+Y", 3: "+Z", -1: "-X", -2: "-Y", -3: "-Z"}
+DIRECTIONS = {1: "+X", 2: "+Y", 3: "+Z", -1: "-X", -2: "-Y", -3: "-Z"}
 
-_Dataset = dict[str, Any]
+Dataset = dict[str, Any]
+
+
+def open_uff(source: Source) -> tuple[Sequence[int], Callable[..., Dataset]]:
+    """Each dataset's type, and a function that reads one by its place. Call both under `source.decoding`."""
+    file = import_extra("pyuff", "recordings", "Reading a universal file").UFF(str(source.path))
+    if hasattr(file, "read_datasets"):  # since pyuff 2.8
+        return file.get_dataset_types(), file.read_datasets
+    return file.get_set_types(), file.read_sets
 
 
 def read_uff(source: Source) -> list[Table]:
-    pyuff = import_extra("pyuff", "recordings", "Reading a universal file")
     with source.decoding("universal"):
-        file = pyuff.UFF(str(source.path))
-        renamed = hasattr(file, "read_datasets")  # in pyuff 2.8
-        load = file.read_datasets if renamed else file.read_sets
-        types = file.get_dataset_types() if renamed else file.get_set_types()
+        types, load = open_uff(source)
         headers = {k: load(k, header_only=True) for k, kind in enumerate(types) if kind == 58}
         tables = [_table(source, partial(load, k), k + 1, h) for k, h in headers.items() if _is_history(h)]
     if not tables:
@@ -36,7 +40,7 @@ def read_uff(source: Source) -> list[Table]:
     return tables
 
 
-def _is_history(header: _Dataset) -> bool:
+def _is_history(header: Dataset) -> bool:
     kind = header["func_type"]
     over_time = kind == _TIME_RESPONSE or (
         kind == _GENERAL and header["abscissa_spec_data_type"] == _TIME_AXIS
@@ -44,19 +48,20 @@ def _is_history(header: _Dataset) -> bool:
     return bool(over_time and header["ord_data_type"] in _REAL)
 
 
-def _text(header: _Dataset, key: str) -> str:
+def label(header: Dataset, key: str) -> str:
+    """A field of text, or nothing for `NONE`."""
     # pyuff decodes UTF-8, and what that spoils in a Windows-1252 file is nearly always one of these.
     text = str(header.get(key) or "").strip().replace("/s\ufffd", "/s²")
     text = re.sub("^\ufffd(?=m|e|st|in)", "µ", text)
     return "" if text.upper() == "NONE" else text
 
 
-def _table(source: Source, load: Callable[[], _Dataset], number: int, header: _Dataset) -> Table:
-    point = f"{header['rsp_node']}{_DIRECTIONS.get(header['rsp_dir'], '')}" if header["rsp_node"] else ""
-    names = [_text(header, "id1"), _text(header, "rsp_ent_name"), point, f"dataset {number}"]
+def _table(source: Source, load: Callable[[], Dataset], number: int, header: Dataset) -> Table:
+    point = f"{header['rsp_node']}{DIRECTIONS.get(header['rsp_dir'], '')}" if header["rsp_node"] else ""
+    names = [label(header, "id1"), label(header, "rsp_ent_name"), point, f"dataset {number}"]
     name, *aliases = (name for name in names if name)
-    column = Column(name, _text(header, "ordinate_axis_units_lab") or "no stated unit", tuple(aliases))
-    times = Times(source, f"time [{_text(header, 'abscissa_axis_units_lab') or 's'}]", "0")
+    column = Column(name, label(header, "ordinate_axis_units_lab") or "no stated unit", tuple(aliases))
+    times = Times(source, f"time [{label(header, 'abscissa_axis_units_lab') or 's'}]", "0")
     rate = None
     if header["abscissa_spacing"]:
         seconds = int(times.from_array(np.ones(1))[0]) / 1e9
@@ -66,7 +71,7 @@ def _table(source: Source, load: Callable[[], _Dataset], number: int, header: _D
 
 def _read(
     source: Source,
-    load: Callable[[], _Dataset],
+    load: Callable[[], Dataset],
     number: int,
     times: Times,
     rate: float | None,

@@ -45,6 +45,24 @@ def checked_mass(solution: Solution, modes: Modes, file: StructureFile) -> tuple
     ]
 
 
+def unscaled_mass(solution: Solution, modes: Modes, file: StructureFile) -> tuple[float, list[str]]:
+    """The same for modes of an unknown scale, which show no mass. It is 0 unless the structure file states it."""
+    _check_named_units(solution, file)
+    source, key = file.spec.results, ("results", "modal_masses")
+    if modes.rigid:
+        raise file.error(
+            key, "is `unknown`, but a tap test cannot scale rigid-body modes. Solve again for unit mass."
+        )
+    if source and (source.static_files or source.static_cases):
+        raise file.error(
+            key, "is `unknown`, and static cases need the masses. Leave those out, or give the masses."
+        )
+    return file.spec.expected_mass or 0.0, [
+        "the modes have no scale, so the model gives no estimate until `vsense calibrate` has scaled them by a "
+        "known force."
+    ]
+
+
 def _check_named_units(solution: Solution, file: StructureFile) -> None:
     stated = file.spec.length_unit, file.spec.mass_unit or "kg"
     if solution.units and solution.units != stated and not file.spec.expected_mass:

@@ -8,6 +8,7 @@ import numpy as np
 from vsense.arrays import Indices, Reals
 from vsense.errors import InputError
 from vsense.model.reduction import MODES_UP_TO
+from vsense_offline.results.measures import mean_products
 from vsense_offline.results.settings import ResultsSource
 from vsense_offline.results.solution import Case, Solution, peak_at_one
 from vsense_offline.sources.common import count_rigid_modes
@@ -117,20 +118,35 @@ def _eigenvalues(solution: Solution, source: ResultsSource, file: StructureFile)
     return (2 * np.pi * _one_for_each(key[1], source.frequencies_hz, solution, file)) ** 2
 
 
+def _as_if_even(solution: Solution, file: StructureFile) -> Reals:
+    """Provisional generalised masses: those of `expected_mass`, or else of 1 kg, if it were spread evenly."""
+    squares = [
+        mean_products(solution.mesh, mode.motion[:, :3, None].astype(float))[0, 0] for mode in solution.modes
+    ]
+    return np.asarray(np.array(squares) * (file.spec.expected_mass or 1.0) / file.kg_per_unit)
+
+
 def _masses(solution: Solution, source: ResultsSource, file: StructureFile) -> Reals:
     key, name, known = ("results", "modal_masses"), source.file.name, solution.modal_masses
     listing = "List each mode's generalised mass in the file's units"
     peaks = peak_at_one(mode.motion for mode in solution.modes)
+    otherwise = "Or write `unknown`, and scale them by a tap test with `vsense calibrate`"
+    if source.modal_masses == "unknown":
+        if known is not None:
+            raise file.error(key, f"is `unknown`, but {name} has them. Remove it.")
+        return _as_if_even(solution, file)
     if source.modal_masses is None:
         if known is None and peaks:
             raise file.error(
                 key,
-                f"is needed: the modes in {name} are scaled to a peak of 1. {listing}, or solve again for unit mass.",
+                f"is needed: the modes in {name} are scaled to a peak of 1. {listing}, or solve again for unit mass. "
+                f"{otherwise}.",
             )
         if known is None:
             raise file.error(
                 key,
-                f"is needed: {name} does not say how its modes are scaled. {listing}, or write `unit` if all are 1.",
+                f"is needed: {name} does not say how its modes are scaled. {listing}, or write `unit` if all are 1. "
+                f"{otherwise}.",
             )
         return known
     given = _one_for_each(key[1], source.modal_masses or (1.0,) * len(solution.modes), solution, file)

@@ -14,7 +14,9 @@ def _masses(value: Any) -> Any:
         return value
     if str(value).lower() == "unit":
         return ()
-    raise ValueError("should be `unit`, or a list with each mode's generalised mass.")
+    if str(value).lower() == "unknown":
+        return "unknown"
+    raise ValueError("should be `unit`, or a list with each mode's generalised mass, or `unknown`.")
 
 
 class StaticCase(Settings):
@@ -43,12 +45,12 @@ class ResultsSource(Settings):
     """The deck that was solved: needed with an .op2, and for the groups of a .frd."""
     modal_masses: (
         Annotated[
-            tuple[Annotated[float, Field(gt=0)], ...],
-            BeforeValidator(_masses, json_schema_input_type=Literal["unit"] | list[float]),
+            tuple[Annotated[float, Field(gt=0)], ...] | Literal["unknown"],
+            BeforeValidator(_masses, json_schema_input_type=Literal["unit", "unknown"] | list[float]),
         ]
         | None
     ) = None
-    """Where the file does not say: `unit`, or each mode's generalised mass in the file's units."""
+    """Where the file does not say: `unit`, each mode's generalised mass in the file's units, or `unknown`."""
     frequencies_hz: tuple[Annotated[Hertz, Field(ge=0)], ...] | None = None
     """Each mode's natural frequency, for a .vtu without field data."""
     static_files: Annotated[tuple[FilePath, ...], OneOrMore] = ()

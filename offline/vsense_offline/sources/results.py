@@ -14,7 +14,7 @@ from vsense_offline.probe_specs import TENSOR_QUANTITIES
 from vsense_offline.results.formats import read_solution
 from vsense_offline.results.gauges import ResultProbes
 from vsense_offline.results.load_cases import Loads, cost_note, static_cases
-from vsense_offline.results.mass import checked_mass
+from vsense_offline.results.mass import checked_mass, unscaled_mass
 from vsense_offline.results.measures import node_shares
 from vsense_offline.results.modes import Modes, band_notes, scaled_modes
 from vsense_offline.results.rigid import with_rigid_modes
@@ -37,7 +37,8 @@ def build(file: StructureFile, options: Options) -> Model:
     mesh = solution.mesh
     check_size(mesh, file)
     modes, rigid_notes = with_rigid_modes(scaled_modes(solution, source, file), mesh, file)
-    mass_kg, mass_notes = checked_mass(solution, modes, file)
+    is_unscaled = source.modal_masses == "unknown"
+    mass_kg, mass_notes = (unscaled_mass if is_unscaled else checked_mass)(solution, modes, file)
     held = _held_nodes(modes)
     notes = [*solution.notes, *band_notes(modes, file), *rigid_notes, *loose_parts(modes.rigid), *mass_notes]
 
@@ -45,7 +46,7 @@ def build(file: StructureFile, options: Options) -> Model:
     free = np.flatnonzero(~np.isin(np.arange(mesh.nodes.size) // 3, held))
     regions, force_map = build_loads(mesh, free, file)
     loads = Loads(regions, force_map, file)
-    cases = static_cases(solution, source, request, file)
+    cases = [] if is_unscaled else static_cases(solution, source, request, file)
     residuals, static_notes = loads.residuals(cases, source.static_cases, modes, mesh)
     static, count = static_coordinates(residuals, modes, force_map), len(modes.cases)
     used = [residual.case for residual in residuals]
@@ -78,10 +79,12 @@ def build(file: StructureFile, options: Options) -> Model:
         gauge_rows=sparse.csr_array(on_coordinates(gauge_values)),
         surface_stress=SurfaceStress(stress_nodes, on_coordinates(stresses)) if len(stress_nodes) else None,
         mass_kg=mass_kg,
+        is_unscaled=is_unscaled,
         reduction=Reduction(spec.max_frequency_hz, shapes, load_map, node_shares(mesh)),
         **oscillators(np.append(modes.eigenvalues, static.eigenvalues), count, modes.rigid),
     )
-    cost = cost_note(loads.unserved(residuals, held), model, solution.export_advice["statics"])
+    advice = "Static cases need the modes' masses." if is_unscaled else solution.export_advice["statics"]
+    cost = cost_note(loads.unserved(residuals, held), model, advice)
     return replace(model, notes=noted([*notes, *static_notes, *probes.notes, *surface.notes, *cost]))
 
 

@@ -1,0 +1,1 @@
+"""Calibration: tap tests → measured modes → pairs with the model's modes → a new model."""

@@ -1,0 +1,41 @@
+"""What the model does under a test's force."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vsense.arrays import Complexes, Reals
+from vsense.errors import InputError
+from vsense.model import Model
+from vsense.recordings.forces import Force
+
+
+@dataclass(frozen=True, eq=False)
+class Driving:
+    """1 N that is spread evenly over a load's region."""
+
+    forces: Reals  # (coordinates,)
+    spread: Reals  # (coordinates,): how far a blow on one of its points may differ, as a standard deviation
+
+    @classmethod
+    def of(cls, model: Model, force: Force) -> "Driving":
+        index = [region.name for region in model.regions].index(force.load)
+        region, axis = model.regions[index], "xyz".index(force.axis)
+        along = region.directions[..., axis]  # (points, directions)
+        shares = region.scales**2 / (region.scales @ region.scales)
+        net = np.einsum("p,pd,pdk->k", shares, along, region.directions)
+        if net[axis] < 0.9:
+            raise InputError(
+                f"the load {force.load} cannot act along {force.axis} alone. For a tap test, give the model a "
+                f"load at the spot that was hit, with `directions: [{force.axis}]`."
+            )
+        rows = model.load_map[:, model.region_slices[index]].reshape(model.size, *along.shape)
+        at_points = (rows * along).sum(axis=-1) / region.scales / net[axis]
+        mean = at_points @ shares
+        return cls(mean, np.sqrt((at_points - mean[:, None]) ** 2 @ shares))
+
+    def responses(self, model: Model, frequencies_hz: Reals, decay: float = 0.0) -> Complexes:
+        """(bins, channels): displacement or strain, at s = `decay` + iω."""
+        squares, rows = model.stiffness.diagonal(), model.sensor_rows.toarray() * self.forces
+        omegas = 2 * np.pi * frequencies_hz - 1j * (decay + 1e-9)  # an undamped peak stays finite
+        return np.array([rows @ (1 / model.modal_stiffness(squares, omega)) for omega in omegas])
