@@ -9,7 +9,7 @@ FLAGS = {
     "weak_signal": "A tone is hardly above the noise.",
     "unsteady": "A tone's amplitude or frequency changed during the window, or the frequency is not the stated one.",
     "other_vibration": "Much of the motion is at other frequencies, so the tones understate the stress. Use broadband.",
-    "near_resonance": "A tone is near a resonance, where a small error in the model makes a large one in the load.",
+    "near_resonance": "A tone may be on a resonance, where the doubt in the model makes a large one in the load.",
     "high_misfit": "The model does not explain the readings. Check the sensors, the model and the load regions.",
     "ambiguous_load": "The sensors cannot tell the shapes of the load apart. The intervals allow for that.",
     "noise_understated": "The readings cannot be fitted within the stated noise, so the load is unreliable.",

@@ -15,7 +15,7 @@ from vsense import Pipeline, Result, WaveformDecoder
 from vsense.model import save_model
 from vsense_sim.study.waveforms import compare_on
 
-pytestmark = pytest.mark.external
+pytestmark = [pytest.mark.external, pytest.mark.slow]
 
 BAND = {"low_hz": 2, "high_hz": 120, "seconds": 4}
 RATE = skid.RATE
@@ -68,8 +68,14 @@ def test_the_standard_run_with_no_more_error_at_the_joins(model):
 
 
 def test_a_run_up_through_three_resonances(model):
-    segments = segments_of(model, cut(skid.readings(run_up()), 128, rate=RATE), broadband=BAND)
-    assert_within(segments, run_up())
+    """At the first resonance both loads move the sensors alike, so the error hangs on the draw of the gains."""
+    found = []
+    for seed in range(5):
+        segments = segments_of(model, cut(skid.readings(run_up(), seed), 128, rate=RATE), broadband=BAND)
+        assert len(segments) == 30 and all(segment.waveforms for segment in segments)
+        found.append([rms(each) for each in errors(segments, run_up()).values()])
+    print(np.round(100 * np.array(found), 2))
+    assert np.max(np.array(found)[:, 2:]) <= 0.04 and max(map(rms, np.array(found).T[:2])) <= 0.1
 
 
 def test_a_run_up_of_an_unbalance_is_limited_by_the_mesh(model):

@@ -102,4 +102,5 @@ def test_no_block_stops_the_pipeline_or_puts_nan_in_an_estimate(small_plate, goo
     blocks, pipeline = good(), Pipeline(small_plate, frequencies_hz=5.3)
     for position, block in odd:
         blocks.insert(position, block)
-    assert b"null" not in encode_json(run_through(pipeline, blocks))
+    estimates = run_through(pipeline, blocks)
+    assert encode_json(estimates).count(b"null") == sum(each.other_share is None for each in estimates)

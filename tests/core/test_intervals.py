@@ -33,22 +33,27 @@ def test_pdecos_intervals_hold_nine_in_ten_loads_drawn_from_its_own_prior(model)
         load = complex_noise(random, transfer.shape[1]) / 2**0.5
         tone = estimator.estimate(transfer @ load + noise * complex_noise(random, 6) / 2**0.5, noise).tone
         rows, force = model.gauge_rows @ response @ load, (model.force_map @ load).reshape(-1, 3).sum(axis=0)
+        moment = np.cross(model.nodes - [0.5, 0.025, 0.04], (model.force_map @ load).reshape(-1, 3)).sum(
+            axis=0
+        )
         cycle = (rows[2:] * np.exp(1j * np.linspace(0, np.pi, 60))[:, None]).real
         truths = [
             2 * np.pi * 120 * abs(rows[0]),
             abs(rows[1]),
             *np.abs(force),
+            *np.abs(moment),
             np.linalg.norm(cycle, axis=1).max(),
         ]
         ends = [
             tone.gauges["speed"].interval,
             tone.gauges["strain"].interval,
             *tone.loads["top"].force_interval,
+            *tone.loads["top"].moment_interval,
             tone.gauges["mises"].interval,
         ]
         held.append([low <= truth <= high for truth, (low, high) in zip(truths, ends, strict=True)])
     *plain, mises = np.mean(held, axis=0)
-    assert plain == pytest.approx([0.91] * 5, abs=0.03) and mises > 0.88
+    assert plain == pytest.approx([0.91] * 8, abs=0.03) and mises > 0.88
 
 
 def test_a_mixture_of_one_gaussian_gives_that_gaussians_interval(model):

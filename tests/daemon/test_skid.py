@@ -45,7 +45,7 @@ def test_a_tone_through_the_broker_gives_both_forces_and_stresses_on_the_page(mo
     peer.wait_online("skid")
     amplitudes = {name: -((2 * np.pi * HERTZ) ** 2) * true(name) for name in skid.channels()}
     with open_page(viewer.url) as page:
-        expect(page.locator("#banner")).to_contain_text("waiting for sensor data")
+        expect(page.locator("#banner")).to_contain_text("waiting for enough sensor data")
         peer.send(cut(waveforms(amplitudes, 4, hertz=HERTZ, noise=0.01)), as_msgpack, "skid")
         peer.estimates(5, "skid")
         for estimate in map(api.decode_estimate, peer.payloads("estimate", "skid")):

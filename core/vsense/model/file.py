@@ -118,7 +118,11 @@ def save_model(model: Model, path: Path) -> None:
         parameters=model.parametric.parameters if model.parametric else (),
         **{key: getattr(model, key) for key in _PLAIN},
     )
-    arrays: dict[str, Any] = {"manifest": np.frombuffer(msgspec.json.encode(manifest), np.uint8)}
+    arrays: dict[str, Any] = {
+        "manifest": np.frombuffer(
+            msgspec.json.encode(manifest, enc_hook=lambda number: number.item()), np.uint8
+        )
+    }
     arrays |= {key: getattr(model, key) for key in _DENSE}
     for key in _SPARSE:
         arrays |= _sparse_parts(key, getattr(model, key))
