@@ -75,6 +75,7 @@ def test_the_schemas_accept_real_messages(small_plate):
         ("estimate", ["messages"]),
         ("block", ["messages"]),
         ("broadband", ["messages"]),
+        ("modes", ["messages"]),
         ("waveform", ["messages"]),
         ("stress", ["messages"]),
     ],
