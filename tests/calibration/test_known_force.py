@@ -211,7 +211,7 @@ def test_blows_give_frequency_damping_and_scale(bench, seconds, times, said):
 
 
 def test_a_mode_that_still_rings_from_the_blow_before_gives_no_scale(bench):
-    model = bench.run(record(bench.folder / "r.csv", blows(RATE, 12, np.arange(0.3, 11, 1.2))))
+    model = bench.run(record(bench.folder / "r.csv", blows(RATE, 12, np.arange(0.3, 11, 2))))
     assert (np.abs(model.natural_frequencies_hz / REAL.hertz - 1) < measured(model, "frequency_error")).all()
     assert measured(model, "scale")[0] is None and measured(model, "scale")[2] == pytest.approx(
         SCALE, rel=0.1
@@ -281,3 +281,19 @@ def test_a_load_and_a_sensor_of_one_name_are_told_apart_by_the_unit_and_estimate
     )
     recording = Recording([file], model.channels, load_config(bench.config).structures["s"], forces_of(model))
     assert {block.sensor for block in recording.blocks()} == {"f1", "f2", "f3"}
+
+
+@pytest.mark.parametrize(("encoding", "ending"), [("utf-8-sig", "\n"), ("utf-16", "\r\n"), ("utf-8", " \n")])
+def test_a_universal_file_that_an_editor_saved_loses_no_dataset(bench, encoding, ending):
+    sets = [dataset(values, k, rsp_ent_name=f"f{k}") for k, values in enumerate(REAL.frf().T, 1)]
+    file = universal_frfs(bench.folder / "h.uff", sets)
+    file.write_bytes(file.read_text().replace("\n", ending).encode(encoding))
+    check_frame(model := bench.run(frf={"top.x": file}))
+    assert all(None not in shape for shape in measured(model, "shape")) and "taken as SI" in bench.said
+
+
+def test_a_force_column_of_mere_noise_beside_a_running_structure_is_refused(bench):
+    random = np.random.default_rng(4)
+    running = REAL.accelerations(10 * random.standard_normal(40 * RATE), RATE)
+    with pytest.raises(InputError, match=r"no resonance|too few"):
+        bench.run(record(bench.folder / "r.csv", np.zeros(40 * RATE), change=lambda *_: running))

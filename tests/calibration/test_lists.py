@@ -146,6 +146,10 @@ def check_frame(model):
     ("text", "encoding"),
     [
         (table(), "utf-8"),
+        (
+            re.sub(r"(?m)^(\d,[\d.]+)(.*)", r'\1 Hz\2,"two\nlines"', table()).replace("f3.x", "f3.x,note"),
+            "utf-8",
+        ),
         (table("Damping [%]", 100), "utf-8-sig"),
         (table("damping", 100, " %"), "utf-16"),
         (table("loss_factor", 2).replace(",", "\t"), "utf-8"),
@@ -165,6 +169,7 @@ def test_a_table_gives_frequencies_damping_and_macs(bench, text, encoding):
     ("text", "message"),
     [
         ("", "is empty"),
+        ("frequency_hz\n#DIV/0!\n17.7\n", "modes.csv:2: .* no number"),
         ("time,f1.x\n0,1\n", "no header with `frequency_hz`"),
         (table("damping", 100), r"modes.csv:2: '1.2' under 'damping' is too large"),
         (table("damping", 10), "too large for a damping ratio"),

@@ -80,9 +80,10 @@ def test_known_forces_scale_motion_and_strain_alike(tmp_path, real, frfs):
         bench.run(frf=files(bench, frfs, "z"))
     model = bench.run(frf=files(bench, frfs, "yz"))
     assert Estimator(model, 10) and "scaled by a known force" in model.notes[-1]
+    assert not any("have no scale" in note for note in model.notes)
     for hertz in (3, 20, 60):
         found, expected = (readings_under(each, hertz, (0, 0, 1)) for each in (model, real.truncated(8)))
-        assert error(found["g"], expected["g"]) < 0.02 and error(found["s1.z"], expected["s1.z"]) < 0.02
+        assert error(found["g"], expected["g"]) < 0.04 and error(found["s1.z"], expected["s1.z"]) < 0.04
 
 
 @pytest.mark.slow

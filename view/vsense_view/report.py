@@ -19,6 +19,8 @@ from vsense.model.record import CalibrationRecord
 from vsense.model.types import Damping
 from vsense_view.numbers import counted
 
+_NORMAL_90 = 1.645  # standard deviations
+
 _LISTED = 12
 """The most groups, frequencies or damping ratios that are printed."""
 
@@ -37,10 +39,11 @@ def _point(point: Iterable[float]) -> str:
     return f"({', '.join(f'{round(part, 9) + 0:.5g}' for part in point)})"
 
 
-def _tone_rows(tone: ToneReport) -> Iterator[tuple[str, str]]:
-    caution = (
-        ": a small error in the model makes a large one in the load" if tone.resonance_distance < 0.05 else ""
-    )
+def _tone_rows(tone: ToneReport, report: Report) -> Iterator[tuple[str, str]]:
+    distances = [abs(hertz - tone.nearest_natural_frequency_hz) for hertz in report.natural_frequencies_hz]
+    doubt = min(zip(distances, report.frequency_errors, strict=True), default=(0, 0))[1]
+    is_near = tone.resonance_distance < max(0.05, _NORMAL_90 * doubt)
+    caution = ": a small error in the model makes a large one in the load" * is_near
     yield (
         "nearest resonance",
         f"{tone.nearest_natural_frequency_hz:.5g} Hz, {tone.resonance_distance:.1%} away{caution}",
@@ -188,6 +191,8 @@ def render_report(report: Report) -> RenderableType:
         ),
     ]
     tables += [_measured_table(report.calibration)] if report.calibration else []
-    tables += [text_table((f"at {tone.frequency_hz:g} Hz", ""), _tone_rows(tone)) for tone in report.tones]
+    tables += [
+        text_table((f"at {tone.frequency_hz:g} Hz", ""), _tone_rows(tone, report)) for tone in report.tones
+    ]
     tables += [_trust_table(report.trusted)] if report.trusted else []
     return Group(*(part for table in tables if table.rows for part in (table, "")))

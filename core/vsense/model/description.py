@@ -23,6 +23,12 @@ UNCALIBRATED = (
 )
 """What follows for a model that is uncalibrated."""
 
+UNSCALED = (
+    "the modes have no scale, so the model gives no estimate until `vsense calibrate` has scaled them by a "
+    "known force."
+)
+"""The note of a model that `is_unscaled`."""
+
 
 class SensorReport(Struct):
     at: Point

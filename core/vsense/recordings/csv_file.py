@@ -11,7 +11,7 @@ from vsense.errors import InputError
 from vsense.recordings.csv_layout import Layout, find_layout, is_data, is_value, trimmed
 from vsense.recordings.dates import is_date
 from vsense.recordings.table import CHUNK_ROWS, Column, Rows, Source, Table, even_rows, folded, split_unit
-from vsense.recordings.text import Numbers, is_missing, read_lines, split
+from vsense.recordings.text import COMMENT, Numbers, is_missing, read_lines, split
 from vsense.recordings.times import Times, find_time
 from vsense.settings.units import sensed_unit
 
@@ -22,7 +22,6 @@ _UNIT_IN_TITLE = re.compile(
 _WORD_IN_TITLE = re.compile(
     r"(?:\bunits?\b[^\w]+|\bin\s+|[\[(:=]\s*)(?=([\w/-]+))|(\w+strain|[µμu]m/m|[µμ]ε)", re.IGNORECASE
 )
-_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$|#+$)")  # and not a spreadsheet's error
 _WHOLE = re.compile(r"[-+]?\d+")
 
 
@@ -114,12 +113,12 @@ def _data_rows(
                     "is empty, and with no time column that could be a lost sample. Remove it, or write NaN."
                 )
                 odd = odd or (number, source.error(problem, number))
-        elif not _COMMENT.match(content[0]) and [split_unit(cell)[0] for cell in content] != names:
+        elif not COMMENT.match(content[0]) and [split_unit(cell)[0] for cell in content] != names:
             odd = odd or (number, source.error(_describe(cells, fits, layout, key), number))
             skipped += is_data(content)
             if skipped > 20:
                 raise odd[1]
-        elif not _COMMENT.match(content[0]) and any(
+        elif not COMMENT.match(content[0]) and any(
             split_unit(cell)[1] not in ("", split_unit(label)[1])
             for cell, label in zip(content, layout.labels, strict=True)
         ):

@@ -12,6 +12,8 @@ from vsense.recordings.table import Source
 
 Line = tuple[int, str]
 
+COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$|#+$)")  # of a first cell, and not a spreadsheet's error
+
 _MAX_LINE = 100_000
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-"}
 _NUMBER = re.compile(r"[-+−]?(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?|[-+]?inf", re.IGNORECASE)

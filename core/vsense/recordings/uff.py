@@ -2,27 +2,54 @@
 
 import re
 import tempfile
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from vsense.errors import import_extra
-from vsense.files import reading
+from vsense.files import detect_encoding, reading
 from vsense.recordings.table import CHUNK_ROWS, Column, Rows, Source, Table, even_rows, rate_from_digits
 from vsense.recordings.times import Times
 
 _TIME_RESPONSE, _GENERAL, _TIME_AXIS = 1, 0, 17
 _REAL = (2, 4)
+_PADDED_TAG = re.compile(rb"^    -1 {1,73}\r?$", re.MULTILINE)
 DIRECTIONS = {1: "+X", 2: "+Y", 3: "+Z", -1: "-X", -2: "-Y", -3: "-Z"}
 
 Dataset = dict[str, Any]
 
 
+def _plain_copy(source: Source) -> Path | None:
+    """Of a file that an editor saved with a byte-order mark or with spaces, for which pyuff would skip datasets."""
+    encoding = detect_encoding(head := source.head(256))
+    if encoding in ("utf-8", "cp1252") and not _PADDED_TAG.search(head):
+        return None
+    with (
+        reading(source.path),
+        source.path.open(encoding=encoding, errors="replace") as lines,
+        tempfile.NamedTemporaryFile("w", encoding="utf-8", suffix=".uff", delete=False) as copy,
+    ):
+        for line in lines:
+            if re.match(r" +58b", line):  # binary data cannot be mended as text
+                Path(copy.name).unlink()
+                if encoding in ("utf-8", "cp1252"):
+                    return None
+                raise source.error("has binary data, and was saved by a text editor. Export it again.")
+            copy.write(line.rstrip() + "\n")
+    return Path(copy.name)
+
+
 def open_uff(source: Source) -> tuple[Sequence[int], Callable[..., Dataset]]:
     """Each dataset's type, and a function that reads one by its place. Call both under `source.decoding`."""
-    file = import_extra("pyuff", "recordings", "Reading a universal file").UFF(str(source.path))
+    file = import_extra("pyuff", "recordings", "Reading a universal file").UFF(
+        str(path := _plain_copy(source) or source.path)
+    )
+    if path != source.path:
+        weakref.finalize(file, path.unlink, missing_ok=True)
     if hasattr(file, "read_datasets"):  # since pyuff 2.8
         return file.get_dataset_types(), file.read_datasets
     return file.get_set_types(), file.read_sets

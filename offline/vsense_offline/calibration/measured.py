@@ -52,5 +52,5 @@ class Responses:
 
 def rounding_error(number: str) -> float:
     """The standard deviation that a number has from its last digit, as a share of it: 0.1/√12 in 6.5."""
-    value = Decimal(number.strip().replace(",", "."))
+    value = Decimal(number.strip().replace(",", ".").replace("−", "-"))
     return float(Decimal(1).scaleb(int(value.as_tuple().exponent)) / abs(value)) / math.sqrt(12)

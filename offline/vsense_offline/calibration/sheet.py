@@ -1,7 +1,8 @@
 """A CSV table with a column of frequencies, as people and spreadsheets save it."""
 
 import re
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from vsense.arrays import Complexes, Reals
 from vsense.model import Channel
 from vsense.recordings.mapping import Mapper
 from vsense.recordings.table import Column, Source, folded, split_unit
-from vsense.recordings.text import Line, Numbers, is_missing, is_number, read_lines, split
+from vsense.recordings.text import COMMENT, Line, Numbers, is_missing, is_number, read_lines, split
 from vsense.settings.units import FREQUENCY, unit_factor
 
 _DELIMITERS = "\t;|, "
@@ -19,6 +20,7 @@ _FREQUENCY = re.compile(
 )
 _PARTS = {"real": "real", "re": "real", "imag": "imag", "im": "imag", "imaginary": "imag", "phase": "phase"}
 _PARTS |= dict.fromkeys(("mag", "magnitude", "abs", "amp", "amplitude"), "size")
+_IN_HERTZ = re.compile(r"(?<=\d)\s*Hz\b", re.IGNORECASE)
 _ANGLES = {"deg": np.pi / 180, "degree": np.pi / 180, "°": np.pi / 180, "rad": 1.0, "radian": 1.0}
 
 
@@ -35,7 +37,7 @@ class Sheet:
 
     def __init__(self, source: Source, example: str) -> None:
         self.source, self._numbers = source, Numbers(source)
-        lines = [line for line in read_lines(source) if line[1].strip(_DELIMITERS + '"')]
+        lines = [line for line in _records(source) if line[1].strip(_DELIMITERS + '"')]
         top, delimiter = self._find_header(lines, example)
         self.titles = lines[:top]
         self._header = _cells(lines[top][1].lstrip("#%"), delimiter)
@@ -44,6 +46,7 @@ class Sheet:
         if len(found) > 1:
             raise source.error("has two columns of frequencies. Keep one.", lines[top][0])
         self.frequency = found[0]
+        self._says_hertz = False
         self.lines: list[int] = []
         self._rows: list[list[str]] = []
         self._read(lines[top + 1 :], delimiter)
@@ -60,7 +63,9 @@ class Sheet:
             # A header of one cell shows no delimiter, and spaces may be part of the names.
             for delimiter in sorted(named, key=lambda each: (each == " ", -named[each][0])):
                 column, below = named[delimiter][1], [t for _, t in lines[top + 1 : top + 9] if t[0] != "#"]
-                if any(is_number("".join(_cells(t, delimiter)[column : column + 1])) for t in below[:2]):
+                if any(
+                    is_number(_plain("".join(_cells(t, delimiter)[column : column + 1]))) for t in below[:2]
+                ):
                     return top, delimiter
         raise self.source.error(
             f"has no header with `frequency_hz` above rows of numbers. It should be a table like `{example}`."
@@ -70,11 +75,14 @@ class Sheet:
         odd, width = None, len(self._header)
         for number, text in lines:
             cells = _cells(text, delimiter)
-            if text.lstrip(' "').startswith("#") or cells == self._header or not cells:
+            if not cells or COMMENT.match(cells[0]) or cells == self._header:
                 continue
+            self._says_hertz |= bool(_IN_HERTZ.search(text))
+            cells = [_plain(cell) for cell in cells]
             key = "".join(cells[self.frequency : self.frequency + 1])
             if not self._rows and key and _hertz_per(key.strip("[]()")):
                 units = [cell[1:-1] if re.fullmatch(r"\[.*\]|\([^()]*\)", cell) else cell for cell in cells]
+                units = ["" if is_missing(unit) else unit for unit in units]
                 self.units = [a or b for a, b in zip(self.units, units + [""] * width, strict=False)]
             elif not is_number(key):
                 odd = odd or self.source.error(
@@ -116,6 +124,10 @@ class Sheet:
         unit = self.units[self.frequency] or (named and named[1]) or "Hz"
         if not (factor := _hertz_per(unit)):
             raise self.source.error(f"has its frequencies in {unit[:40]}. Use Hz, kHz, rpm or rad/s.")
+        if self._says_hertz and factor != 1:
+            raise self.source.error(
+                f"has its frequencies in {unit} by the header, and in Hz by the cells. Keep one."
+            )
         return factor * self.numbers(self.frequency)
 
     def channel_columns(
@@ -171,6 +183,26 @@ def channel_named(mapper: Mapper, channels: Sequence[Channel], column: Column) -
     names = {folded(name) for name in (column.name, *column.aliases)}
     own = [channel for channel in channels if folded(channel.sensor) in names]
     return own[0] if len(own) == 1 else None
+
+
+def _records(source: Source) -> Iterator[Line]:
+    """Its lines, but a quoted cell that goes on in the next few is joined."""
+    lines, k = list(read_lines(source)), 0
+    while k < len(lines):
+        number, text = lines[k]
+        is_open = text.count('"') % 2 and re.search(r'(?:^|[\t;|,])"(?:[^"]|"")*$', text)
+        more = (
+            next((n for n, (_, t) in enumerate(lines[k + 1 : k + 9], 1) if t.count('"') % 2), 0)
+            if is_open
+            else 0
+        )
+        yield number, " ".join(part for _, part in lines[k : k + more + 1])
+        k += more + 1
+
+
+def _plain(cell: str) -> str:
+    """With ordinary digits, and without `Hz` after them."""
+    return _IN_HERTZ.sub("", cell if cell.isascii() else unicodedata.normalize("NFKC", cell))
 
 
 def _cells(text: str, delimiter: str) -> list[str]:

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from vsense.errors import InputError
 from vsense.model import Model
+from vsense.model.description import UNSCALED
 from vsense.model.record import MeasuredMode
 
 _MASS_LEEWAY = 5.0  # a factor: the provisional scales take the mass to be spread evenly
@@ -66,4 +67,4 @@ def scaled(model: Model, modes: Sequence[MeasuredMode]) -> tuple[Model, tuple[Me
             f" {guessed} above {band:g} Hz are scaled as if the mass were spread evenly. By that rule, the measured "
             f"ones would be within a factor of {spread:.2f} of each other."
         )
-    return replace(result, notes=(*model.notes, note)), relative, note
+    return replace(result, notes=(*(each for each in model.notes if each != UNSCALED), note)), relative, note

@@ -3,6 +3,7 @@
 import numpy as np
 
 from vsense.arrays import Reals
+from vsense.model.description import UNSCALED
 from vsense_offline.plausibility import check_mass
 from vsense_offline.results.measures import cell_measures, mean_products
 from vsense_offline.results.modes import Modes
@@ -57,10 +58,7 @@ def unscaled_mass(solution: Solution, modes: Modes, file: StructureFile) -> tupl
         raise file.error(
             key, "is `unknown`, and static cases need the masses. Leave those out, or give the masses."
         )
-    return file.spec.expected_mass or 0.0, [
-        "the modes have no scale, so the model gives no estimate until `vsense calibrate` has scaled them by a "
-        "known force."
-    ]
+    return file.spec.expected_mass or 0.0, [UNSCALED]
 
 
 def _check_named_units(solution: Solution, file: StructureFile) -> None:

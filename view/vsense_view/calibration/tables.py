@@ -38,9 +38,10 @@ def remarks(changes: Changes) -> Iterator[tuple[str, str]]:
     if unseen := [mode for mode in changes.modes if not mode.measured]:
         shifts = [mode.after_hz / mode.before_hz - 1 for mode in unseen]
         span = " to ".join(dict.fromkeys(f"{shift:+.1%}" for shift in (min(shifts), max(shifts))))
+        cause = "the fitted values" if changes.record.parameters else "their neighbours"
         yield (
             "* not seen",
-            f"{len(unseen)} of the {len(changes.modes)} modes only moved with their neighbours, by {span}",
+            f"{len(unseen)} of the {len(changes.modes)} modes only moved with {cause}, by {span}",
         )
     yield from (("fitted", text) for text in fitted_values(changes.record))
     for source, (old, new) in changes.misfits.items():
