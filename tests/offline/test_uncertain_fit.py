@@ -8,7 +8,9 @@ import pytest
 from support.structures import STEEL, build, error, uniform_load
 from support.uncertain import NAMES, cantilever, measured
 from vsense.model import load_model, save_model
+from vsense.model.doubt import covariances
 from vsense.model.updating import damping_ratios, updated
+from vsense.settings.estimation import EstimatorSettings
 from vsense_offline.parameters.fitting import calibrated_with_parameters
 
 TRUE = (1.1, 0.2, 1.2)
@@ -190,3 +192,26 @@ def test_a_model_with_no_marks_is_only_updated(truth):
     model = build(cantilever())
     record = measured(model, truth, range(3))
     assert calibrated_with_parameters(model, record).calibration == updated(model, record).calibration
+
+
+def test_measured_shapes_narrow_the_support(model):
+    truth = build(cantilever(support=0.1))
+    record, rows = measured(model, truth, [0, 2]), truth.sensor_rows.toarray()
+    shaped = tuple(replace(each, shape=tuple(-rows[:, each.mode]), shape_error=0.01) for each in record.modes)
+    without, fitted = (
+        calibrated_with_parameters(model, each) for each in (record, replace(record, modes=shaped))
+    )
+    wide, narrow = (each.calibration.parameters[NAMES[1]].interval for each in (without, fitted))
+    assert narrow[0] < 0.1 < narrow[1]
+    assert np.ptp(narrow) < 0.95 * np.ptp(wide)
+    assert (median_errors(fitted, truth) < 0.01).all()
+
+
+def test_a_mass_that_stays_in_doubt_widens_the_scales(model, truth):
+    errors = []
+    for count in (2, 8):
+        fitted = calibrated_with_parameters(model, measured(model, truth, range(count)))
+        scales = covariances(fitted, EstimatorSettings(), fitted.natural_frequencies_hz[:1], np.arange(1))[2]
+        errors.append(np.sqrt(scales[0, 0]))
+        assert median_errors(fitted, truth)[0] < 1.645 * errors[-1]
+    assert errors[1] < 0.6 * errors[0]

@@ -5,6 +5,7 @@ makes them; the rest is shared by neighbours or is a mode's own, as wrong suppor
 this prior on what it measured, so a mode that it did not see keeps its own doubt and loses the shared part.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -77,12 +78,15 @@ def covariances(
         given = prior.given(hertz, {places[mode]: (0, each) for mode, each in measured.items()})
         return given[1][: len(numbers), : len(numbers)]
 
+    of_masses = (
+        [each.scale_error for each in model.calibration.parameters.values()] if model.calibration else []
+    )
     return (
         left(FREQUENCY, stated, {m.mode: m.frequency_error for m in modes}),
         left(DAMPING, settings.damping_error, {m.mode: m.damping_error for m in modes if m.damping_ratio}),
         left(
             # A wrong mass would move the frequencies too.
-            replace(SCALE, error=min(SCALE.error, stated or 1)),
+            replace(SCALE, error=min(math.hypot(SCALE.error, *of_masses), stated or 1)),
             settings.scale_error,
             {m.mode: m.scale_error for m in modes if m.scale},
         ),

@@ -30,6 +30,7 @@ class FittedValue:
     ratio: float
     interval: tuple[float, float]  # 90%
     caveat: str | None = None  # a sentence on why `ratio` is no measurement, if it is not
+    scale_error: float = 0.0  # what the doubt that is left in a mass adds to that of the modes' scales
 
 
 @dataclass(frozen=True)

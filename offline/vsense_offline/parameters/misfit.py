@@ -1,8 +1,8 @@
 """How far the model is from the measured modes, at given values of its uncertain parameters.
 
 A misfit is the logarithm of measured over predicted: each mode's frequency, and then the scales that a known force has
-fixed. Its covariance holds the measurements' errors, and the model's errors that no parameter stands for. Without
-those, a support would be blamed for a wrong thickness, and to three digits.
+fixed. The differences of any measured shapes follow. The covariance holds the measurements' errors, and the model's
+errors that no parameter stands for. Without those, a support would be blamed for a wrong thickness, and to three digits.
 """
 
 from dataclasses import replace
@@ -15,6 +15,7 @@ from vsense.model import Model
 from vsense.model.doubt import FREQUENCY, SCALE
 from vsense.model.updating import stress_like
 from vsense_offline.parameters.following import Followed, Follower
+from vsense_offline.parameters.measured_shapes import MeasuredShapes
 
 _UNMARKED = replace(FREQUENCY, error=0.02)  # from the dimensions, the density and the mesh
 
@@ -30,6 +31,7 @@ class Misfit:
         self._hertz = np.array([each.frequency_hz for each in self.measured])
         self._moving = ~stress_like(model)[0]
         self.scaled = [each for each in self.measured if each.scale and self._moving.any()]
+        self._shapes = MeasuredShapes(model)
 
         limits = np.array([each.limit for each in self._parametric.parameters])
         axes = [np.ones(len(limits)), *np.eye(len(limits))]
@@ -50,7 +52,8 @@ class Misfit:
     def at(self, ratios: Reals) -> Reals:
         followed = self._followed(ratios)
         hertz = followed.modes.frequencies_hz[followed.places[self._numbers]]
-        return np.asarray(np.log(np.append(self._hertz / hertz, self.scales(followed)[0])))
+        logarithms = np.log(np.append(self._hertz / hertz, self.scales(followed)[0]))
+        return np.append(logarithms, self._shapes.misfits(followed))
 
     def scales(self, followed: Followed) -> tuple[Reals, Reals]:
         """Each of `scaled`, over the response of the followed mode, and its error.
@@ -87,4 +90,5 @@ class Misfit:
         of_frequencies = widening**2 * _UNMARKED.covariance(self._hertz) + np.outer(moves, moves)
         of_scales = widening**2 * SCALE.covariance(np.array([each.frequency_hz for each in self.scaled]))
         errors = np.append([each.frequency_error for each in self.measured], self.scales(followed)[1])
-        return np.asarray(block_diag(of_frequencies, of_scales) + np.diag(errors**2))
+        of_logarithms = block_diag(of_frequencies, of_scales) + np.diag(errors**2)
+        return np.asarray(block_diag(of_logarithms, self._shapes.covariance(followed, widening)))
