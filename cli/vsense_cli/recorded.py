@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from vsense.broadband.framing import Framing, intake_for
+from vsense.broadband.framing import DECAYS, LOW_CYCLES, Framing, intake_for
 from vsense.errors import InputError, suggest
 from vsense.model import Model
 from vsense.recordings import Recording
@@ -56,10 +56,14 @@ def count_windows(recording: Recording, model: Model, settings: StructureSetting
             f"{settings.window.hop:g} s. Shorten window.seconds or window.hop_seconds"
         )
         if band := settings.broadband:
+            framing = Framing.of(model, band)
+            rings = DECAYS * framing.decay_seconds > LOW_CYCLES / band.low_hz
+            remedy = "raise low_hz above the slowest mode" if rings else "raise low_hz"
+            if 2 * framing.margin_seconds < (last_ns - first_ns) / SECOND:
+                remedy = f"shorten broadband.seconds, {remedy}"
             problem = (
                 f"no segment {span}. A segment starts at a multiple of {band.seconds:g} s, and needs "
-                f"{Framing.of(model, band).margin_seconds:.3g} s more on each side. "
-                "Shorten broadband.seconds, raise low_hz"
+                f"{framing.margin_seconds:.3g} s more on each side. {remedy.capitalize()}"
             )
         if not count:
             raise InputError(f"{recording.files_of()}: {problem}, or record for longer.")

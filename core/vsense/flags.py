@@ -16,6 +16,7 @@ FLAGS = {
     "not_converged": "The iteration stopped before it had converged.",
     "load_outside_regions": "Much of the modal force lies outside the load regions, so the load is unreliable.",
     "blind_band": "The sensors cannot see a load in a part of the band, so it would be missing from the waveforms.",
+    "outside_band": "Much of the motion is outside the band, so the waveforms understate the stress. Widen the band.",
     "model_mismatch": "A natural frequency has left the model's: the model is stale, or the structure has changed.",
     "solver_error": "The solve failed; the log says why.",
 }

@@ -16,6 +16,7 @@ from vsense.broadband.framing import Framing
 from vsense.broadband.inverse import OVERSAMPLING, Band, Frame, Sizes, Solved, solve_frame
 from vsense.broadband.levels import combine, error_sizes, levels_of
 from vsense.broadband.model_doubt import LevelDoubt
+from vsense.broadband.outside import outside_share
 from vsense.broadband.spectra import Spectra, spectra_of
 from vsense.broadband.stress import rms_von_mises
 from vsense.broadband.tables import Responses
@@ -30,6 +31,7 @@ from vsense.settings.estimation import PipelineSettings
 from vsense.signals.checked import with_exclusions
 from vsense.signals.windows import Window
 from vsense.timestamps import format_time
+from vsense.tones.other import MUCH
 
 LONGEST_OUTAGE = 0.03
 """The share of a segment for which most channels may be missing at once."""
@@ -132,6 +134,8 @@ class BroadbandAnalysis:
         running = seen_load**2 > _RUNNING * variances[: 6 * len(loads)].reshape(-1, 6)[:, :3].sum()
         if blind_hz := blind_spans(model, self.framing, solved.sensitivity, seen_load * running):
             flags.add("blind_band")
+        if outside_share(spectra, used, model, self.framing) >= MUCH:
+            flags.add("outside_band")
         channels = self._channel_levels(solved, excluded)
         estimate = self._estimate(
             window, flags, excluded, misfit, loads=loads, gauges=gauges, blind_hz=blind_hz, **channels

@@ -41,9 +41,13 @@ def blind_spans(
     edges = np.geomspace(
         band.low_hz, band.high_hz, int(np.ceil(_PER_OCTAVE * np.log2(band.high_hz / band.low_hz))) + 1
     )
+    # Beyond the reach of the sample rate nothing is seen, however narrow that part is.
+    reach_hz = hertz[sensitivity > 0].max(initial=0) if not sensitivity[-1] else np.inf
+    if band.low_hz < reach_hz < band.high_hz - 1 / framing.frame_seconds:
+        edges = np.union1d(edges, reach_hz)
     parts = pairwise(np.searchsorted(hertz, edges))
     typical = np.array([np.median(sensitivity[low - 1 : high + 1]) for low, high in parts])
     octave_bins = np.sqrt(edges[1:] * edges[:-1] / 2) * framing.frame_seconds
     lost = np.sqrt(force_variance(model) * framing.power_per_bin * octave_bins / (typical + 1e-200))
     matters = np.clip(typical_load(model), seen_load / 3, 3 * seen_load) if seen_load else typical_load(model)
-    return spans(edges, lost > matters)
+    return spans(edges, (lost > matters) | (edges[:-1] >= reach_hz))

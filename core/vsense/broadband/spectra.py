@@ -25,6 +25,11 @@ from vsense.signals.windows import Window
 
 _DRIFT_DEGREE = 2
 _STRETCHES, _LEAST_STRETCH = 10, 24  # of the spectrum, in which to look for its floor; in bins
+_CLEAR = 25.0  # a bin's power over the floor
+_LEAST_CYCLES = 2  # in a frame; anything slower is drift
+
+Peaks = tuple[Reals, Reals]
+"""The frequencies and powers of the bins that stand clear of a channel's noise, in the band or not."""
 
 
 @dataclass(eq=False)
@@ -38,6 +43,7 @@ class Spectra:
     time_errors: Reals  # (channels,), s
     missing: Mask  # (channels, the frame's samples)
     excluded: dict[str, str] = field(default_factory=dict)
+    peaks: dict[int, Peaks] = field(default_factory=dict)  # by the channel's number
 
 
 def _floors(powers: Reals) -> Reals:
@@ -59,8 +65,8 @@ def _tapered(series: Series, framing: Framing) -> Reals:
     return np.array([bridged(row, ~np.frombuffer(timing.present, bool)) for row in samples])
 
 
-def _transform(series: Series, framing: Framing, with_floors: bool) -> tuple[Complexes, Reals]:
-    """The coefficients (channels, bins) as far as the sample rate reaches, and each channel's floor."""
+def _transform(series: Series, framing: Framing, with_floors: bool) -> tuple[Complexes, Reals, list[Peaks]]:
+    """The coefficients (channels, bins) as far as the sample rate reaches, and each channel's floor and peaks."""
     timing, samples = series.timing, _tapered(series, framing)
     hertz = framing.frequencies_hz[framing.frequencies_hz <= USABLE_BAND * timing.rate_hz]
     count = timing.rate_hz * framing.frame_seconds
@@ -73,11 +79,15 @@ def _transform(series: Series, framing: Framing, with_floors: bool) -> tuple[Com
         values = zoom_fft(samples, edges, len(hertz), fs=timing.rate_hz) / count
     values = values * np.exp(-2j * np.pi * hertz * timing.offset)
     if not with_floors:
-        return values, np.ones(len(values))
-    floors = _floors(np.abs(own[:, int(hertz[0] / timing.rate_hz * size) : int(USABLE_BAND * size) + 1]) ** 2)
+        return values, np.ones(len(values)), []
+    powers = np.abs(own[:, : int(USABLE_BAND * size) + 1]) ** 2
+    floors = _floors(powers[:, int(hertz[0] / timing.rate_hz * size) :])
     # Nothing is known better than single precision.
     floors += (1e-7 * np.abs(series.samples).max(axis=1).astype(float)) ** 2 / count
-    return values, floors
+    powers[:, :_LEAST_CYCLES] = 0
+    clear = map(np.flatnonzero, powers > _CLEAR * floors[:, None])
+    peaks = [(bins * timing.rate_hz / size, row[bins]) for row, bins in zip(powers, clear, strict=True)]
+    return values, floors, peaks
 
 
 def spectra_of(
@@ -98,11 +108,13 @@ def spectra_of(
     for rows, series in without_impossible(usable, channels, settings, found.excluded):
         own, timing = [channels[row] for row in rows], series.timing
         gains = np.array([settings.sensors.get(c.sensor, Calibration()).gain_of(c.axis) for c in own])
-        values, floors = _transform(series, framing, with_floors)
+        values, floors, peaks = _transform(series, framing, with_floors)
         found.values[: values.shape[1], rows], found.known[: values.shape[1], rows] = values.T * gains, True
         if with_floors:
             found.floors[rows] = gains**2 * floors
             found.band_floors[rows] = gains**2 * _floors(np.abs(values) ** 2)
+            for row, gain, (hertz, powers) in zip(rows, gains, peaks, strict=True):
+                found.peaks[row] = hertz, gain**2 * powers
         found.time_errors[rows] = timing.offset_error
         clocks.add((timing.offset, timing.rate_hz))
         if timing.present is not None:

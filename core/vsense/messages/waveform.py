@@ -79,6 +79,9 @@ class StressDecoder:
     def feed(self, payload: bytes) -> StressField | None:
         """The field that this message completes, if any. Raises `InputError` if it is no such message."""
         part = self._joiner.decode(payload)
+        parse_time(part.start)
+        if not 0 < part.seconds < math.inf:
+            raise InputError(f"not a stress message: it lasts {part.seconds:g} seconds")
         if len(part.nodes) != len(part.rms) or len(part.rms) % 4:
             raise InputError("not a stress message: its arrays do not hold the same whole number of nodes")
         if (parts := self._joiner.add((part.model, part.start), part)) is None:

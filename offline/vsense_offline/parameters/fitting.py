@@ -46,7 +46,7 @@ def assumptions(model: Model) -> tuple[str, ...]:
     if not model.calibration or not model.calibration.parameters:
         return ASSUMPTIONS
     return (
-        "The values marked `uncertain` are what was wrong. The shapes, stresses and mass are those at the fitted values.",
+        "The values marked `uncertain` were wrong. The shapes, stresses and mass are those at the fitted values.",
         *(f"Beyond that, {text[0].lower()}{text[1:]}" for text in ASSUMPTIONS),
     )
 

@@ -2,7 +2,7 @@
 
 A misfit is the logarithm of measured over predicted: each mode's frequency, and then the scales that a known force has
 fixed. The differences of any measured shapes follow. The covariance holds the measurements' errors, and the model's
-errors that no parameter stands for. Without those, a support would be blamed for a wrong thickness, and to three digits.
+errors that no parameter stands for. Without those, a support would be blamed for a wrong thickness, to three digits.
 """
 
 from dataclasses import replace
