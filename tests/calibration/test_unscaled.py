@@ -17,7 +17,7 @@ SHARED = {
     "gauges": {"g": {"at": [0.2, 0.02, 0.04], "quantity": "strain", "direction": "x"}},
     "damping": {"loss_factor": 0.02},
 }
-HERTZ = np.arange(5, 300, 0.25)
+HERTZ = np.arange(5, 320, 0.25)
 
 
 @pytest.fixture(scope="module")
@@ -82,7 +82,7 @@ def test_known_forces_scale_motion_and_strain_alike(tmp_path, real, frfs):
     assert Estimator(model, 10) and "scaled by a known force" in model.notes[-1]
     assert not any("have no scale" in note for note in model.notes)
     for hertz in (3, 20, 60):
-        found, expected = (readings_under(each, hertz, (0, 0, 1)) for each in (model, real.truncated(8)))
+        found, expected = (readings_under(each, hertz, (0, 0, 1)) for each in (model, real.model))
         assert error(found["g"], expected["g"]) < 0.04 and error(found["s1.z"], expected["s1.z"]) < 0.04
 
 
@@ -91,6 +91,14 @@ def test_an_expected_mass_shows_a_wrong_unit(tmp_path, real, frfs):
     bench = Bench(tmp_path, unscaled(tmp_path, real, expected_mass=25.7))
     with pytest.raises(InputError, match="suggests a mass of"):
         bench.run(frf=files(bench, frfs, "yz", 1 / 9.81))
+
+
+@pytest.mark.slow
+def test_modes_just_above_the_band_must_be_tested_too(tmp_path, real, frfs):
+    bench = Bench(tmp_path, unscaled(tmp_path, real, max_frequency_hz=0.9 * real.hertz(3)[-1]))
+    short = {axis: np.where(HERTZ[:, None] < 110, values, np.nan) for axis, values in frfs.items()}
+    with pytest.raises(InputError, match=r"no known force has scaled mode 3 .* would give \d\d%"):
+        bench.run(frf=files(bench, short, "yz"))
 
 
 def test_a_free_structure_is_refused(tmp_path):

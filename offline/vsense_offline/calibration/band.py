@@ -38,6 +38,8 @@ def highest_usable_hz(model: Model) -> float:
     """Above it, a measured mode may be one that the model has left out."""
     assert model.reduction
     band, last = model.reduction.max_frequency_hz, float(model.natural_frequencies_hz[-1])
+    if model.is_unscaled:  # it needs the scale of every mode that the test can give
+        return max(band, min(5 * band, 1.2 * last))
     return max(band, 1.7 * last if is_complete(model) else min(1.5 * band, 1.2 * last))
 
 

@@ -11,7 +11,7 @@ from vsense.model.changes import ModeChange, Spectra
 from vsense.model.doubt import frequency_errors
 from vsense.model.updating import damping_ratios
 from vsense.settings.estimation import EstimatorSettings
-from vsense_offline.calibration.driving import Driving
+from vsense_offline.calibration.driving import Driving, even_forces
 from vsense_offline.calibration.findings import Findings
 from vsense_offline.calibration.measured import Responses
 from vsense_offline.calibration.poles import noise_of
@@ -120,8 +120,6 @@ def _of_running(before: Model, after: Model, source: str, found: Identification)
 def _under_all_loads(model: Model, hertz: Reals) -> Reals:
     """(bins, channels): the root of the sum of squares, over an even 1 N along each direction of each load."""
     squares = np.zeros((len(hertz), len(model.channels)))
-    for region, part in zip(model.regions, model.region_slices, strict=True):
-        rows = model.load_map[:, part].reshape(model.size, *region.directions.shape[:2])
-        for forces in np.einsum("cpd,p->dc", rows, region.scales / (region.scales @ region.scales)):
-            squares += np.abs(Driving(forces, 0 * forces).responses(model, hertz)) ** 2
+    for forces in even_forces(model).T:
+        squares += np.abs(Driving(forces, 0 * forces).responses(model, hertz)) ** 2
     return np.asarray(np.sqrt(squares) * np.abs(model.channel_factors(2 * np.pi * hertz)))

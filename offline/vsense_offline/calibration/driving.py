@@ -39,3 +39,12 @@ class Driving:
         squares, rows = model.stiffness.diagonal(), model.sensor_rows.toarray() * self.forces
         omegas = 2 * np.pi * frequencies_hz - 1j * (decay + 1e-9)  # an undamped peak stays finite
         return np.array([rows @ (1 / model.modal_stiffness(squares, omega)) for omega in omegas])
+
+
+def even_forces(model: Model) -> Reals:
+    """(coordinates, patterns): 1 N that is spread evenly, along each direction of each load."""
+    columns = []
+    for region, part in zip(model.regions, model.region_slices, strict=True):
+        rows = model.load_map[:, part].reshape(model.size, *region.directions.shape[:2])
+        columns.append(np.einsum("cpd,p->cd", rows, region.scales / (region.scales @ region.scales)))
+    return np.hstack(columns)
