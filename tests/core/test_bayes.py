@@ -12,7 +12,7 @@ from support.structures import build, complex_noise, error, plate
 from support.waveforms import cut, waveforms
 from vsense import Estimator, Pipeline, decode_estimate
 from vsense.messages.estimates import encode_json
-from vsense.methods.bayes import fields, patches, scan
+from vsense.methods.bayes import fields, patches, rough, scan, variants
 from vsense.methods.bayes.belief import Data
 from vsense.model.factor import Factors
 
@@ -38,7 +38,7 @@ def model():
 
 @pytest.fixture(scope="module")
 def estimator(model):
-    return Estimator(model, HERTZ, method="bayes", model_error=0.005)
+    return Estimator(model, HERTZ, method="bayes", model_error=0.005, frequency_error=0)
 
 
 def plant(model, *loads, hertz=HERTZ, noise=0.005, seed=0):
@@ -162,7 +162,8 @@ def test_it_lowers_for_cuda(estimator):
             scan.weigh_atoms: (),
             scan.next_atom: (fitted.explained,),
             patches.refine: (start, 1),
-            patches.weigh_patches: (fitted,),
+            variants.weigh_patches: (fitted,),
+            rough.weigh_rough_patches: (fitted,),
         }
         for function, more in calls.items():
             leaves, tree = jax.tree.flatten((*given, *more))

@@ -52,7 +52,7 @@ def _methods(by_method: dict[str, Any]) -> Rows:
 def _families(families: dict[str, Any]) -> Rows:
     for family, by_method in families.items():
         for method, row in by_method.items():
-            kinds = ("displacement", "force", "net_force", "coverage")
+            kinds = ("displacement", "force", "net_force", "coverage", "gauge_coverage", "force_coverage")
             yield family, method, *(f"{row[kind]:.3g}" if kind in row else "" for kind in kinds)
 
 
@@ -67,7 +67,16 @@ def _waveforms(levels: Any) -> Rows:
         yield f"{level['noise']:g}", f"{level['broadband']:.3g}", f"{level['modal']:.3g}", level["modes"]
 
 
-_FAMILY_HEADINGS = ("load", "method", "displacement", "force", "net force", "coverage")
+_FAMILY_HEADINGS = (
+    "load",
+    "method",
+    "displacement",
+    "force",
+    "net force",
+    "coverage",
+    "of gauges",
+    "of forces",
+)
 _TABLES = {
     "bayes": ("at 3% noise, by evidence", ("method", "displacement", "force", "flags"), _methods),
     "families": ("other shapes of load, medians", _FAMILY_HEADINGS, _families),

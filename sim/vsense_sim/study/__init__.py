@@ -78,4 +78,7 @@ def _compare_methods(
         report(f"{case.name}: other shapes, from a finer mesh")
         sensors = {channel.sensor: {"at": channel.at} for channel in case.model.channels}
         finer = linear_model(case.name, build, sensors, **FINER[case.name])
-        results["families_with_model_error"] = family_study(case, estimators, _FAMILY_DRAWS * draws, finer)
+        doubting = {
+            method: case.noisy.estimator(method=method, frequency_error=None) for method in estimators
+        }
+        results["families_with_model_error"] = family_study(case, doubting, _FAMILY_DRAWS * draws, finer)

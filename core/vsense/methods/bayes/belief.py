@@ -31,10 +31,9 @@ class Data(NamedTuple):
 
 
 class Belief(NamedTuple):
-    """A family's posterior."""
+    """A family's posterior of the outputs."""
 
     log_evidence: Array  # with its prior
-    load: Array  # (3, sites): the mean
     means: Array  # (samples, outputs), for hypotheses drawn by their weight
     variances: Array
 
@@ -56,9 +55,9 @@ def normalise(log_weights: Array) -> tuple[Array, Array]:
     return log_weights.max() + jnp.log(weights.sum()), weights / weights.sum()
 
 
-def draw(weights: Array) -> Array:
+def draw(weights: Array, count: int = SAMPLES) -> Array:
     """Evenly spaced through the weights, so that the same data gives the same draws."""
-    marks = (jnp.arange(SAMPLES) + 0.5) / SAMPLES
+    marks = (jnp.arange(count) + 0.5) / count
     return jnp.minimum(jnp.searchsorted(jnp.cumsum(weights.ravel()), marks), weights.size - 1)
 
 

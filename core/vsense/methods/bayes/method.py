@@ -11,11 +11,12 @@ from vsense.arrays import Complexes, Numbers, Reals, real_times
 from vsense.methods.bayes.belief import SAMPLES, Belief, Data
 from vsense.methods.bayes.fields import weigh_fields
 from vsense.methods.bayes.located import Sightings, locate
-from vsense.methods.bayes.patches import weigh_patches
+from vsense.methods.bayes.rough import weigh_rough_patches
 from vsense.methods.bayes.scan import Atoms, weigh_atoms
 from vsense.methods.bayes.search import MAX_PATCHES, Candidate, Search
 from vsense.methods.bayes.sites import find_sites, make_dictionary
-from vsense.methods.bayes.stage import Responses, Stage
+from vsense.methods.bayes.stage import Geometry, Responses, Stage
+from vsense.methods.bayes.variants import weigh_patches
 from vsense.methods.intervals import Spread
 from vsense.methods.method import Backend, Fit, Measurement, Method
 from vsense.methods.readout import on_nodes
@@ -29,7 +30,8 @@ from vsense.results import Patch
 from vsense.settings.estimation import EstimatorSettings
 
 _KEPT_STAGES = 3
-_NEGLIGIBLE = 1e-9  # a probability
+_NEGLIGIBLE, _NEGLIGIBLE_IN_INTERVALS = 1e-9, 1e-4  # probabilities
+_OUTDONE = 25  # a lead in log evidence, beyond which a hypothesis is not worked out further
 _DECISIVE, _LOCATED = 0.999, 0.9  # odds that no reasonable prior would overturn; a patch's probability
 _LEAST_NOISE = 1e-4  # of the readings' norm; below it, evidence would be decided by round-off
 
@@ -72,28 +74,33 @@ class Bayes(Method):
         )
         given = self._geometry, self.stage(measurement.frequency_hz, measurement.weights.tobytes()), data
         single, atoms = jax.device_get(weigh_atoms(*given))
-        beliefs, candidates = [single], []
-        for candidate in Search(self._sites, self._dictionary, *given).candidates(
-            int(atoms.best), float(atoms.size), compiling
-        ):
-            belief, forces = jax.device_get(weigh_patches(*given, candidate.fitted))
-            beliefs.append(belief._replace(log_evidence=belief.log_evidence + candidate.log_prior))
-            candidates.append(replace(candidate, fitted=candidate.fitted._replace(forces=forces)))
-
-        floor = max(belief.log_evidence for belief in beliefs) + np.log(_NEGLIGIBLE)
-        fields, kinds = jax.device_get(weigh_fields(*given, floor))
-        beliefs.insert(0, fields)
-        weights = softmax([belief.log_evidence for belief in beliefs])
-        held: list[tuple[float, Belief]] = [
-            (w, b) for w, b in zip(weights, beliefs, strict=True) if w > _NEGLIGIBLE
-        ]
-        on_sites = np.sum([weight * belief.load for weight, belief in held], axis=0)
-        load = self._sites.to_parameters @ (scale * on_sites.ravel())
-        spread = Spread(
-            variances=scale**2 * np.maximum(np.concatenate([belief.variances for _, belief in held]), 0),
-            means=scale * np.concatenate([belief.means for _, belief in held]),
-            weights=np.repeat([weight / SAMPLES for weight, _ in held], SAMPLES),
+        search = Search(self._sites, self._dictionary, *given)
+        evidence, loads, candidates = [single.log_evidence], [atoms.load], []
+        for candidate in search.candidates(int(atoms.best), float(atoms.size), compiling):
+            own, mean, forces = jax.device_get(weigh_patches(*given, candidate.fitted))
+            evidence.append(own + candidate.log_prior)
+            loads.append(mean)
+            candidates.append((candidate, forces))
+        fields, mean, kinds = jax.device_get(weigh_fields(*given, max(evidence) - _OUTDONE))
+        weights = softmax([fields.log_evidence, *evidence])
+        on_sites = np.sum(
+            [
+                weight * each
+                for weight, each in zip(weights, [mean, *loads], strict=True)
+                if weight > _NEGLIGIBLE
+            ],
+            axis=0,
         )
+        load = self._sites.to_parameters @ (scale * on_sites.ravel())
+
+        # The intervals hold each fit as a rough one, and weigh it again.
+        floor = max(fields.log_evidence, *evidence) - _OUTDONE
+        beliefs = [single, fields] if fields.log_evidence > floor else [single]
+        for (candidate, _), own in zip(candidates, evidence[1:], strict=True):
+            if own > floor or compiling:
+                beliefs.append(_rough(given, candidate))
+        spread = _spread(beliefs, scale)
+
         patches = self._patches(weights, atoms, candidates, scale)
         response = respond(self._model, measurement.frequency_hz, load, self._displacement(measurement, load))
         flags = () if self._is_clear(weights[0] * kinds, weights[1:].sum(), patches) else ("ambiguous_load",)
@@ -101,7 +108,7 @@ class Bayes(Method):
         return Fit(response, alpha, real_times(self.sensing.nearby.load_map, load), flags, spread, patches)
 
     def _patches(
-        self, weights: Reals, atoms: Atoms, candidates: list[Candidate], scale: float
+        self, weights: Reals, atoms: Atoms, candidates: list[tuple[Candidate, Complexes]], scale: float
     ) -> list[list[Patch]]:
         at, count = self._dictionary.sites, len(atoms.weights)
         parts = [
@@ -114,7 +121,7 @@ class Bayes(Method):
                 atoms.forces.T,
             )
         ]
-        for index, candidate in enumerate(candidates):
+        for index, (candidate, forces) in enumerate(candidates):
             patches, each = candidate.fitted.patches, np.ones(candidate.count, int)
             centres, widths = patches.places[:, :3], np.exp(patches.places[:, 3])
             parts.append(
@@ -124,7 +131,7 @@ class Bayes(Method):
                     patches.regions,
                     centres,
                     widths,
-                    candidate.fitted.forces,
+                    forces,
                 )
             )
         seen = Sightings(*map(np.concatenate, zip(*parts, strict=True)))
@@ -152,6 +159,22 @@ class Bayes(Method):
             moved = np.array([change.real, change.imag], np.float32) @ operator.shapes
             displacement[: len(model.free)] += on_nodes(moved)[model.free]
         return displacement
+
+
+def _rough(given: tuple[Geometry, Stage, Data], candidate: Candidate) -> Belief:
+    belief: Belief = jax.device_get(weigh_rough_patches(*given, candidate.fitted))
+    return belief._replace(log_evidence=belief.log_evidence + candidate.log_prior)
+
+
+def _spread(beliefs: list[Belief], scale: float) -> Spread:
+    """Their mixture by evidence, for readings of length `scale`."""
+    weights = softmax([belief.log_evidence for belief in beliefs])
+    held = np.flatnonzero(weights > _NEGLIGIBLE_IN_INTERVALS)
+    return Spread(
+        variances=scale**2 * np.maximum(np.concatenate([beliefs[k].variances for k in held]), 0),
+        means=scale * np.concatenate([beliefs[k].means for k in held]),
+        weights=np.repeat(weights[held] / SAMPLES, SAMPLES),
+    )
 
 
 def _equivalent_alpha(measurement: Measurement, predicted: Complexes, load: Numbers) -> float:

@@ -27,6 +27,7 @@ from vsense.operators.device import product
 class Atoms(NamedTuple):
     """Each atom as the one patch."""
 
+    load: Array  # (3, sites): the family's mean
     weights: Array  # (atoms,), within the family
     forces: Array  # (3, atoms): the posterior mean
     best: Array
@@ -97,9 +98,10 @@ def weigh_atoms(geometry: Geometry, stage: Stage, data: Data) -> tuple[Belief, A
     outputs = stage.atom_outputs[atom]
     means = (fits.forces[variant, :, atom][..., None] * outputs).sum(1)
     variances = (outputs * product(fits.covariances[variant, :, :, atom], outputs.conj())).sum(1).real
-    belief = Belief(total, through_real(weighted, geometry.atom_profiles), means, variances)
+    belief = Belief(total, means, variances)
     forces, best = weighted / (by_atom + 1e-300), by_atom.argmax()
-    return belief, Atoms(by_atom, forces, best, jnp.linalg.norm(forces[:, best]))
+    load = through_real(weighted, geometry.atom_profiles)
+    return belief, Atoms(load, by_atom, forces, best, jnp.linalg.norm(forces[:, best]))
 
 
 @jax.jit

@@ -5,14 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from vsense.arrays import Complexes, Indices, Reals
-from vsense.methods.bayes.sites import SMOOTH_SCALES, Dictionary, Sites, field_covariances
+from vsense.methods.bayes.field_table import field_table
+from vsense.methods.bayes.sites import Dictionary, Sites, field_covariances
+from vsense.methods.bayes.wall import wall_directions
 from vsense.model import Model
 from vsense.operators.operator import Operator, Transfer
 
-# Each field is a kind of covariance, and the directions that it acts in: one axis, or all three.
-_AXES = [(1, 0, 0), (0, 1, 0), (0, 0, 1), (1, 1, 1)]
-FIELD_KINDS = np.array([0] + [kind for kind in range(1, 2 + len(SMOOTH_SCALES)) for _ in _AXES])
-FIELD_AXES = np.array([_AXES[-1]] + _AXES * (1 + len(SMOOTH_SCALES)), float)
+_UNFELT = 0.05  # of the best site's gain. It bounds the load that a site on a support may hide
 
 
 class Geometry(NamedTuple):
@@ -21,9 +20,20 @@ class Geometry(NamedTuple):
     points: Reals
     shares: Reals
     regions: Indices
+    spacings: Reals  # (regions,)
+    wall: Reals  # from `wall_directions`
     atom_log_priors: Reals
     atom_profiles: Reals  # float32
     covariances: Reals  # float32
+
+
+class Spectrum(NamedTuple):
+    """A Gaussian load whose readings have the covariance U diag(λ) Uᴴ. A first axis may count several."""
+
+    bases: Complexes  # (channels, channels): Uᴴ
+    powers: Reals  # (channels,): λ
+    links: Complexes  # (outputs, channels): the outputs' covariance with Uᴴ a
+    variances: Reals  # (outputs,)
 
 
 class Stage(NamedTuple):
@@ -34,10 +44,9 @@ class Stage(NamedTuple):
     atoms: Reals  # (2 channels, 3 atoms): what each atom's unit force along each direction makes them read
     atom_grams: Complexes  # (3, 3, atoms)
     atom_outputs: Complexes  # (atoms, 3, outputs)
-    field_bases: Complexes  # (fields, channels, channels): Uᴴ, with the field's covariance U diag(λ) Uᴴ there
-    field_powers: Reals  # (fields, channels): λ
-    field_links: Complexes  # (fields, outputs, channels): the outputs' covariance with Uᴴ a
-    field_variances: Reals  # (fields, outputs)
+    fields: Spectrum  # of each row of the `field_table`
+    concealment: Reals  # (sites,): the readings' power under a force at the best site, over that at this one
+    concealed: Spectrum  # of a diffuse load whose variance is in proportion to that
     gain: Reals  # the largest reading that a unit force gives
     channels: Reals  # how many are in use
 
@@ -53,21 +62,24 @@ class Responses:
         )
         self._rows = rows.reshape(len(rows), 3, -1)
         self._atoms = _times_real(self._rows, dictionary.profiles.T)
-        covariances = field_covariances(sites)
-        by_axis = [
-            _times_real(self._rows, each).transpose(1, 0, 2) @ self._rows.conj().transpose(1, 2, 0)
+        covariances, wall = field_covariances(sites), wall_directions(model, sites)
+        components = np.concatenate([self._rows, np.einsum("rds,cds->rcs", self._rows, wall)], axis=1)
+        by_component = [
+            _times_real(components, each).transpose(1, 0, 2) @ components.conj().transpose(1, 2, 0)
             for each in covariances
         ]
-        self._covariances = np.array(
-            [
-                np.tensordot(axes / axes.sum(), by_axis[kind], 1)
-                for kind, axes in zip(FIELD_KINDS, FIELD_AXES, strict=True)
-            ]
-        )
+        self._covariances = np.tensordot(field_table(len(wall) > 0).shares, by_component, ((0, 2), (0, 1)))
         profiles, covariances = dictionary.profiles.astype(np.float32), covariances.astype(np.float32)
         covariances[covariances < 1e-25] = 0  # denormal numbers are slow
         self.geometry = Geometry(
-            sites.points, sites.shares, sites.regions, dictionary.log_priors, profiles, covariances
+            sites.points,
+            sites.shares,
+            sites.regions,
+            sites.spacings,
+            wall,
+            dictionary.log_priors,
+            profiles,
+            covariances,
         )
 
     def stage(self, transfer: Transfer, weights: Reals) -> Stage:
@@ -77,23 +89,35 @@ class Responses:
         mix[channels : channels + len(transfer.gauge_rows), :patterns] = transfer.gauge_rows
         mix[channels:, patterns:] = np.eye(len(mix) - channels)
         rows, atoms = np.tensordot(mix, self._rows, 1), np.tensordot(mix, self._atoms, 1)
-        seen, covariances = atoms[:channels], mix @ self._covariances @ mix.conj().T
+        seen, parts = atoms[:channels], np.array([rows[:channels].real, rows[:channels].imag])
         grams = np.einsum("mia,mja->ija", seen.conj(), seen)
-        powers, bases = np.linalg.eigh(covariances[:, :channels, :channels])
-        powers[powers < 1e-14 * powers[:, -1:]] = 0
+        felt = np.einsum("pmds,pmds->s", parts, parts)
+        concealment = 1 / (felt / (felt.max() + 1e-300) + _UNFELT**2)
+        roots = (rows * np.sqrt(self.geometry.shares * concealment)).reshape(len(rows), -1)
         return Stage(
-            transfer=np.array([rows[:channels].real, rows[:channels].imag]),
+            transfer=parts,
             outputs=rows[channels:],
             atoms=np.concatenate([seen.real, seen.imag]).reshape(2 * channels, -1),
             atom_grams=grams,
             atom_outputs=np.ascontiguousarray(atoms[channels:].T),
-            field_bases=np.ascontiguousarray(bases.conj().transpose(0, 2, 1)),
-            field_powers=powers,
-            field_links=covariances[:, channels:, :channels] @ bases * (powers > 0)[:, None],
-            field_variances=np.einsum("fii->fi", covariances)[:, channels:].real.copy(),
+            fields=_spectrum(mix @ self._covariances @ mix.conj().T, channels),
+            concealment=concealment,
+            concealed=_spectrum(roots @ roots.conj().T, channels),
             gain=np.sqrt(np.einsum("iia->ia", grams).real.max() + 1e-200),
             channels=np.asarray(np.count_nonzero(weights), float),
         )
+
+
+def _spectrum(covariances: Complexes, channels: int) -> Spectrum:
+    """From the joint covariance of the readings and the outputs."""
+    powers, bases = np.linalg.eigh(covariances[..., :channels, :channels])
+    powers[powers < 1e-14 * powers[..., -1:]] = 0
+    return Spectrum(
+        np.ascontiguousarray(bases.conj().swapaxes(-1, -2)),
+        powers,
+        covariances[..., channels:, :channels] @ bases * (powers > 0)[..., None, :],
+        np.einsum("...ii->...i", covariances)[..., channels:].real.copy(),
+    )
 
 
 def _times_real(rows: Complexes, matrix: Reals) -> Complexes:
