@@ -55,6 +55,12 @@ def test_estimate_prints_segments_and_writes_their_waveforms_as_a_table(tmp_path
     ) < 0.005 * rms(true)
 
 
+def test_a_recording_shorter_than_the_margins_is_not_told_to_shorten_its_segments(tmp_path):
+    readings = {name: samples[: 3 * RATE] for name, samples in frame_readings(frame(), FORCE).items()}
+    said = vsense("estimate", *files(tmp_path, frame(), readings), status=2).stderr
+    assert "Raise low_hz" in said and "broadband.seconds" not in said
+
+
 def test_estimate_writes_the_stress_fields_beside_the_tones_fields(tmp_path):
     spot = {"at": [0.2, 0.2, 0.01], "quantity": "von_mises"}
     plate = build(small_plate(gauges={"spot": spot}, damping={"ratio": 0.03}))
