@@ -77,10 +77,8 @@ def without(blocks, first, seconds):
 
 
 def test_a_short_outage_of_all_sensors_is_bridged_and_widens_the_intervals(readings):
-    whole, (found, error) = (
-        run(cut(readings, 4, rate=RATE))[0],
-        run(without(cut(readings, 4, rate=RATE), 14, 0.03)),
-    )
+    blocks, exact = cut(readings, 4, rate=RATE), {"frequency_error": 0}
+    whole, (found, error) = run(blocks, estimator=exact)[0], run(without(blocks, 14, 0.03), estimator=exact)
     assert [each.status for each in found] == ["ok", "ok", "degraded", "ok", "ok", "ok"] and error < 0.03
     low, high = found[2].loads["top"].force_rms_interval[0]
     assert low < whole[2].loads["top"].force_rms[0] < high and high - low > 3 * np.ptp(

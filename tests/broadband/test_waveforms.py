@@ -92,7 +92,8 @@ def test_intervals_hold_the_truth_under_gain_errors_as_large_as_the_stated_model
             name: samples * (1 + 0.02 / 2**0.5 * random.standard_normal())
             for name, samples in readings.items()
         }
-        (found,) = (segment.estimate for segment in segments_of(frame(), cut(spoilt, 256, rate=RATE)))
+        (segment,) = segments_of(frame(), cut(spoilt, 256, rate=RATE), estimator={"frequency_error": 0})
+        found = segment.estimate
         pairs = (
             (found.gauges["displacement"].rms_interval, rms(truth)),
             (found.loads["top"].force_rms_interval[0], rms(FORCE[4 * RATE : 8 * RATE])),

@@ -24,7 +24,7 @@ def words(done):
 def test_a_calibration_is_printed_recorded_and_shown_by_inspect(bench):
     old, file = (bench.folder / "old.npz").read_bytes(), write_frf(bench.folder / "top.csv", REAL.frf())
     done = vsense("calibrate", bench.config, "--frf", f"top.x={file}", "-o", bench.output)
-    assert f"1 {STATED.hertz[0]:.5g} {REAL.hertz[0]:.5g} -10.8% 0.3% 2.00 to 1.20 1.13 1.000" in words(done)
+    assert f"1 {STATED.hertz[0]:.5g} {REAL.hertz[0]:.5g} -10.8% 0.3% 2.00 to 1.20 1.14 1.000" in words(done)
     assert "The mass is right" in words(done) and (bench.folder / "old.npz").read_bytes() == old
 
     record = json.loads(vsense("inspect", bench.output, "--json").stdout)["calibration"]

@@ -100,8 +100,13 @@ def test_the_free_beams_coarse_frfs_give_its_frequencies_and_no_damping(tmp_path
     model = bench.run(frf={"hit.z": file})
     print(bench.said)
     assert measured(model, "frequency_hz") == pytest.approx([176, 476, 932, 1535], rel=0.005)
-    assert measured(model, "scale")[:2] == pytest.approx([1, 1], abs=0.15)
-    assert measured(model, "scale")[2:] == [None, None]  # it was hit within 7 mm of their nodes
+    near_one = pytest.approx(1, abs=0.15)
+    assert measured(model, "scale") == [
+        near_one,
+        near_one,
+        None,
+        near_one,
+    ]  # it was hit near a node of the third
     assert not any(measured(model, "damping_ratio"))  # its rows are 10 Hz apart, and a peak is 1 to 6 Hz wide
 
 

@@ -188,4 +188,4 @@ def test_the_hammer_is_found_on_the_measured_beam():
     print(
         f"median errors: {1e3 * np.median(misses):.1f} mm and {np.median(errors):.2%}; {np.mean(covered):.0%} covered"
     )
-    assert np.median(misses) <= 0.015 and np.median(errors) <= 0.05
+    assert np.median(misses) <= 0.015 and np.median(errors) <= 0.05 and np.mean(covered) >= 0.8

@@ -237,6 +237,8 @@ def test_a_principal_stress_gauge_has_an_interval_that_holds_the_truth(mixed, me
         dense_dynamic_stiffness(mixed, HERTZ), mixed.load_map @ uniform_load(mixed, [0, 0, FORCE])
     )
     true = largest_principal((mixed.gauge_rows @ motion)[-6:])
-    reading = Estimator(mixed, HERTZ, method=method).estimate(truth(mixed)).tone.gauges["worst"]
+    reading = (
+        Estimator(mixed, HERTZ, method=method, frequency_error=0).estimate(truth(mixed)).tone.gauges["worst"]
+    )
     assert error(reading.value, true) < 0.01 and reading.unit == "Pa"
     assert 0.9 * true < reading.interval[0] < true < reading.interval[1] < 1.1 * true

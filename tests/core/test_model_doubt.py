@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.linalg import eigh
 from scipy.sparse.linalg import spsolve
 
@@ -203,3 +204,26 @@ def test_the_real_frames_intervals_hold_its_force_before_any_calibration(floor, 
             held.append(load.force_interval[0][0] <= 1 <= load.force_interval[0][1])
     print(f"floor {floor}: {np.mean(held):.1%} of {len(held)}")
     assert np.mean(held) >= 0.8
+
+
+@pytest.mark.parametrize("method", ["pdeco", pytest.param("bayes", marks=pytest.mark.slow)])
+def test_on_a_free_bar_the_forces_interval_allows_for_uneven_mass(method):
+    """Its net force is its mass times its centre's acceleration, and a wrong stiffness does not show in that."""
+    sensors = {f"a{k}": {"at": [0.03 + 0.19 * k, 0.025, 0.02], "axes": ["z"]} for k in range(7)}
+    loads = {"top": {"where": {"y": 0.025, "z": 0.02}, "directions": ["z"]}}
+    model = build(bar((24, 1, 1), size=(1.2, 0.05, 0.02), supports=[], loads=loads, sensors=sensors))
+    estimator, omega, held = Estimator(model, 290, method=method), 2 * np.pi * 290, []
+    for seed in range(100):
+        random = np.random.default_rng([seed, 16])
+        modulus, density = np.exp([0.19, 0.027] * random.standard_normal(2))
+        along = np.interp(np.repeat(model.nodes[:, 0], 3), np.linspace(0, 1.2, 7), random.standard_normal(7))
+        uneven = sparse.diags_array(np.exp(0.025 * along))
+        dynamic = modulus * model.stiffness * (1 + 0.02j) - omega**2 * density * (
+            uneven @ model.mass @ uneven
+        )
+        load = random.choice(np.eye(model.load_map.shape[1]))
+        motion = spsolve(sparse.csc_array(dynamic), model.load_map @ load / (model.resultant_rows @ load)[2])
+        readings = -(omega**2) * (model.sensor_rows @ motion) * np.exp(0.02 * random.standard_normal(7))
+        low, high = estimator.estimate(readings).tone.loads["top"].force_interval[2]
+        held.append(low <= 1 <= high)
+    assert 0.82 <= np.mean(held) <= 0.97

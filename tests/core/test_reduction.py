@@ -107,7 +107,7 @@ def test_every_method_gives_from_its_file_what_it_gives_on_the_whole_model(
     hertz = 20 * (1 + settings.get("track", 0) / 2)
     amplitudes = tip_load(small_plate, hertz=hertz)
     found, whole = (
-        Estimator(model, 20, **settings).estimate(amplitudes, frequency_hz=hertz)
+        Estimator(model, 20, frequency_error=0, **settings).estimate(amplitudes, frequency_hz=hertz)
         for model in (load_model(reduced_file), small_plate)
     )
     # Only the nodes' own masses are kept, and `modal` spreads its force by those.

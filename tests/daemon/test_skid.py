@@ -38,7 +38,9 @@ def test_a_tone_through_the_broker_gives_both_forces_and_stresses_on_the_page(mo
     def true(output):
         return skid.transfer(output, HERTZ) @ list(FORCES.values())
 
-    config = config_for(broker.url, model_file, ["skid"], frequencies_hz=[HERTZ])
+    config = config_for(
+        broker.url, model_file, ["skid"], frequencies_hz=[HERTZ], estimator={"frequency_error": 0.002}
+    )
     peer = broker.peer("vsense/skid/status", "vsense/skid/estimate")
     daemons(config)
     viewer = daemons(config, command="view", arguments=["--listen", "127.0.0.1:0"])

@@ -31,7 +31,7 @@ def calibrated(model, blocks, band):
 
 
 def frame_run(floor, seed, seconds):
-    """A random force from 3 to 40 Hz, and what the floors read at 128 Hz, through the measured accelerance.
+    """A random force from 3 to 40 Hz, at 256 Hz, and the floors' readings at 128 Hz, by the measured accelerance.
 
     That is at steps of 1/32 Hz, so it is an impulse response of 32 s. Between its rows it is not interpolated.
     """
@@ -45,7 +45,9 @@ def frame_run(floor, seed, seconds):
     transfer = np.fft.rfft(response, 128 * seconds) * np.exp(2j * np.pi * hertz)
     force = np.fft.rfft(random.standard_normal(128 * seconds)) * (hertz >= 3) * (hertz <= 40)
     readings = np.fft.irfft(transfer * force) + 1e-3 * random.standard_normal((3, 128 * seconds))
-    return np.fft.irfft(force), cut(dict(zip(("f1.x", "f2.x", "f3.x"), readings, strict=True)), 256, rate=128)
+    return 2 * np.fft.irfft(force, 256 * seconds), cut(
+        dict(zip(("f1.x", "f2.x", "f3.x"), readings, strict=True)), 256, rate=128
+    )
 
 
 @pytest.mark.parametrize("floor", [1, 2, 3])
@@ -65,7 +67,7 @@ def test_the_real_frame_from_a_random_force_that_is_not_told(floor):
     better, found = calibrated(model, frame_run(floor, SEED, 600)[1], band)
     force, blocks = frame_run(floor, SEED + 1, 320)
     before, after = (
-        rms(misses(segments_of(m, blocks, broadband=band), "force.x", force, 128)) for m in (model, better)
+        rms(misses(segments_of(m, blocks, broadband=band), "force.x", force, 256)) for m in (model, better)
     )
     print(f"floor {floor}: force {before:.1%} -> {after:.1%}", found.notes, found.gains)
     print(

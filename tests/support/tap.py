@@ -79,7 +79,9 @@ def frame_model(folder, **changes):
 def blows(rate, seconds, times, peak=200.0, width=0.004):
     """Smooth pulses of differing size."""
     t = np.arange(round(rate * seconds)) / rate
-    return sum(peak * (1 + 0.3 * np.sin(k)) * np.exp(-(((t - at) / width) ** 2)) for k, at in enumerate(times))
+    return sum(
+        peak * (1 + 0.3 * np.sin(k)) * np.exp(-(((t - at) / width) ** 2)) for k, at in enumerate(times)
+    )
 
 
 def write_table(path, columns, delimiter=","):

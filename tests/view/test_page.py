@@ -99,7 +99,7 @@ def test_the_page_follows_the_choice_keeps_names_as_text_and_says_when_it_is_cut
         peer.publish("vsense/plate/estimate", b"not an estimate")
         peer.publish("vsense/plate/estimate", json.dumps(estimate))
         expect(page.locator("#readings h2").first).to_contain_text(MARKUP)
-        expect(page.locator("#flags li")).to_have_text([re.compile("near a resonance"), MARKUP])
+        expect(page.locator("#flags li")).to_have_text([re.compile("may be on a resonance"), MARKUP])
         assert page.locator("main img").count() == 0 and page.title() == "plate · vsense"
         expect(page.locator(".values").first).to_contain_text(re.compile(r"41\.50? N"))
         page.select_option("#tone", label="20 Hz")

@@ -70,12 +70,12 @@ def _waveforms(levels: Any) -> Rows:
 _FAMILY_HEADINGS = (
     "load",
     "method",
-    "displacement",
+    "displ.",
     "force",
-    "net force",
+    "net",
     "coverage",
-    "of gauges",
-    "of forces",
+    "gauges",
+    "forces",
 )
 _TABLES = {
     "bayes": ("at 3% noise, by evidence", ("method", "displacement", "force", "flags"), _methods),

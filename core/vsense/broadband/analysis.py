@@ -122,14 +122,15 @@ class BroadbandAnalysis:
             raise VsenseError("the solve overflowed. Check the units of the samples and of the model.")
 
         samples = combine(model, solved.waveforms)
-        variances = self.framing.power_per_bin * solved.variances + outage * np.mean(
-            solved.waveforms**2, axis=1
+        bridged = outage * np.mean(solved.waveforms**2, axis=1)
+        variances, following = (
+            self.framing.power_per_bin * np.array([solved.variances, solved.following]) + bridged
         )
         bins = solved.picked.bins
         factors = self._doubt.factors(
             solved.picked, self._responses.coordinates(solved.loads, bins), self._responses.flexibility[bins]
         )
-        loads, gauges = levels_of(model, samples, error_sizes(model, variances), factors)
+        loads, gauges = levels_of(model, samples, error_sizes(model, variances, following), factors)
         seen_load = float(np.linalg.norm([load.force_rms for load in loads.values()]))
         running = seen_load**2 > _RUNNING * variances[: 6 * len(loads)].reshape(-1, 6)[:, :3].sum()
         if blind_hz := blind_spans(model, self.framing, solved.sensitivity, seen_load * running):

@@ -85,6 +85,7 @@ class Solved(NamedTuple):
     picked: Picked
     waveforms: Array  # (outputs, oversampled samples)
     variances: Array  # (outputs,): of each, summed over the bins
+    following: Array  # (outputs,): the most of that which can follow the signal x: (Σ |x| σ)² / Σ |x|²
     loads: Array  # c, (bins, patterns)
     loaded: Array  # (bins,)
     values: Array  # (bins, channels): with the gaps filled in
@@ -240,12 +241,14 @@ def solve_frame(tables: Tables, band: Band, frame: Frame, sizes: Sizes) -> Solve
     passed, predicted = band.passed[:, None], _apply(tables.readings, fit.loads)
     compared = jnp.stack([values, predicted, predicted - values, values * band.to_velocity], axis=1)
     levels = _in_segment((compared * (passed * frame.known)[:, None]).reshape(len(values), -1), sizes)
+    outputs = passed * _apply(tables.outputs, fit.loads)
+    variances = passed**2 * (variances_of(tables.outputs) + tables.unseen * fit.prior_variance[:, None])
     return Solved(
         picked=_pick(tables, band, fit, predicted),
-        waveforms=_in_segment(passed * _apply(tables.outputs, fit.loads), sizes, OVERSAMPLING),
-        variances=(
-            passed**2 * (variances_of(tables.outputs) + tables.unseen * fit.prior_variance[:, None])
-        ).sum(0),
+        waveforms=_in_segment(outputs, sizes, OVERSAMPLING),
+        variances=variances.sum(0),
+        following=jnp.sqrt(_squared(outputs) * jnp.maximum(variances, 0)).sum(0) ** 2
+        / (_squared(outputs).sum(0) + 1e-300),
         loads=fit.loads,
         loaded=fit.loaded,
         values=values,

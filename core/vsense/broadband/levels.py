@@ -33,39 +33,44 @@ def combine(model: Model, rows: Reals) -> dict[str, Reals]:
     return dict(zip(waveform_names(model), [*rows[:loads], *waveforms], strict=True))
 
 
-def error_sizes(model: Model, variances: Reals) -> dict[str, float]:
-    """Each waveform's RMS error, from its rows' variances. One of six rows takes them all, which errs wide."""
-    loads = 6 * len(model.regions)
-    summed = [*variances[:loads], *(variances[loads:][part].sum() for part in model.gauge_slices)]
-    return dict(zip(waveform_names(model), np.sqrt(summed).tolist(), strict=True))
+def error_sizes(model: Model, variances: Reals, following: Reals) -> dict[str, Reals]:
+    """Each waveform's RMS error, and the part that may follow the signal, from its rows' variances.
+
+    One of six rows takes them all, which errs wide.
+    """
+    loads, both = 6 * len(model.regions), np.column_stack([variances, following])
+    summed = [*both[:loads], *(both[loads:][part].sum(axis=0) for part in model.gauge_slices)]
+    return dict(zip(waveform_names(model), np.sqrt(summed), strict=True))
 
 
 def rms(samples: Reals) -> float:
     return float(np.sqrt(np.mean(np.square(samples))))
 
 
-def _intervals(samples: Reals, error: float, factors: Reals) -> tuple[Interval, Interval]:
+def _intervals(samples: Reals, errors: Reals, factors: Reals) -> tuple[Interval, Interval]:
     """For the RMS and for the peak. `factors` are what the truth may be over the estimate, as the model is in doubt.
 
     An error of a shape or of a gain follows the signal, so it does not average out, and half of its power is in
-    phase. At a peak it is larger by the crest factor, and an error from noise is not.
+    phase. One at frequencies where the signal is weak can only add its power. At a peak an error that follows the
+    signal is larger by the crest factor, and an error from noise is not.
     """
-    level, peak = rms(samples), float(np.abs(samples).max())
-    width = _NORMAL_90 * error / np.sqrt(2)
-    peak_width = max(_NORMAL_90 * error, width * min(peak / (level + 1e-300), 10))
-    sizes, widths = np.array([level, peak]), np.array([width, peak_width])
-    drawn = factors[:, None] * (sizes + widths * unit_deviations(len(factors)))
-    own, at_peak = map(tuple, enclosing(drawn, drawn, np.array([sizes - widths, sizes + widths]).T).tolist())
+    level, peak, deviations = rms(samples), float(np.abs(samples).max()), unit_deviations(len(factors))[:, 0]
+    whole, following = _NORMAL_90 * errors / np.sqrt(2)
+    added = max(whole**2 - following**2, 0) * np.maximum(deviations, 0) ** 2
+    levels = np.sqrt(np.maximum(level + following * deviations, 0) ** 2 + added)
+    peaks = peak + deviations * whole * np.clip(peak / (level + 1e-300), np.sqrt(2), 10)
+    drawn = factors[:, None] * np.column_stack([levels, peaks])
+    own, at_peak = map(tuple, enclosing(drawn, drawn, np.array([[level] * 2, [peak] * 2])).tolist())
     return own, at_peak
 
 
 def levels_of(
     model: Model,
     samples: Mapping[str, Reals],
-    errors: Mapping[str, float] | None = None,
+    errors: Mapping[str, Reals] | None = None,
     factors: Reals | None = None,
 ) -> tuple[dict[str, LoadLevels], dict[str, GaugeLevels]]:
-    """With intervals, if each waveform's RMS error is given, and the model's `factors`, (draws, waveforms)."""
+    """With intervals, if `error_sizes` are given, and the model's `factors`, (draws, waveforms)."""
     bounds: dict[str, Any] = {}
     if errors and factors is not None:
         for (name, error), own in zip(errors.items(), factors.T, strict=True):

@@ -130,7 +130,7 @@ def _mean(sightings: Sequence[MeasuredMode]) -> MeasuredMode:
     frequency = _pooled([(each.frequency_hz, each.frequency_error) for each in sightings])
     damping = _pooled([(each.damping_ratio or 0, each.damping_error) for each in sightings])
     return replace(
-        sightings[0],
+        min(sightings, key=lambda each: (not each.shape, each.shape_error)),
         frequency_hz=frequency[0],
         frequency_error=frequency[1],
         damping_ratio=damping[0],

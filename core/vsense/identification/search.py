@@ -17,13 +17,14 @@ _ONE_MOTION = 0.8  # the coherence above which two filters are showing the same 
 _FAINT = 0.03  # a share of the motion that cannot lean on another mode
 _FEWEST_CYCLES = 16  # of a mode in a frame
 _MIXED = 0.5  # in half-widths: see `_hidden_hz`
-_SHARP = 1.5, 0.25  # a half-width in bins, and ζ over the model's: below both, it may be a tone that drifts
+_SHARP_BINS, _SHARP_DAMPING = 1.5, 0.25  # a half-width, and a share of the usual damping
 
 
 @dataclass(frozen=True, eq=False)
 class Seen:
     resonance: Resonance
     shape: Reals  # (channels,), of any size. NaN where a channel does not reach it
+    shape_error: float  # over its RMS
     channels: Mask  # those that it was found with
     companions: tuple[int, ...]  # the model's coordinates that resonate apart from it, at about its frequency
 
@@ -60,7 +61,7 @@ def search(motion: Motion, coordinates: range, used: Mask, stated_hz: Sequence[f
     for peak in sorted(peaks, key=lambda peak: -peak.share):
         if not any(_are_one(peak, other) for other in distinct):
             distinct.append(peak)
-    overlap = _overlap(motion.starts)
+    overlap, fitted = _overlap(motion.starts), list[tuple[Seen, float]]()
     for peak in distinct:
         close = [
             other
@@ -70,6 +71,15 @@ def search(motion: Motion, coordinates: range, used: Mask, stated_hz: Sequence[f
         if isinstance(seen := _examined(motion, peak, close, found.tones, overlap), str):
             found.refused.append((peak.centre_hz, seen))
         else:
+            fitted.append(
+                (seen, seen.resonance.damping_ratio / (motion.model_ratios[peak.coordinate] + 1e-9))
+            )
+    for seen, damping in fitted:
+        # A tone that drifts a little is as sharp as this. The model's damping is a guess, so the others' counts too.
+        usual = min(float(np.median([each for other, each in fitted if other is not seen] or 1)), 1)
+        if seen.resonance.half_width_hz < _SHARP_BINS * motion.step_hz and damping < _SHARP_DAMPING * usual:
+            found.refused.append((seen.resonance.frequency_hz, TOO_NARROW))
+        else:
             found.seen.append(seen)
     return found
 
@@ -78,40 +88,16 @@ def _examined(
     motion: Motion, peak: _Peak, close: Sequence[_Peak], tones: Sequence[Tone], overlap: float
 ) -> Seen | str:
     """The resonance, or why the peak is not taken for one."""
-    source, fit = peak.source, _fitted(peak, tones, overlap)
+    source, hertz = peak.source, peak.source.frequencies_hz
+    masked = peak.masked | (harmonic_mask(hertz, tones) & (np.abs(hertz - peak.centre_hz) < 3 * peak.half_hz))
+    fit = fit_resonance(source.values, hertz, masked, overlap, peak.centre_hz, peak.half_hz)
     if isinstance(fit, str):
         return fit
-    if (
-        fit.half_width_hz < _SHARP[0] * motion.step_hz
-        and fit.damping_ratio < _SHARP[1] * motion.model_ratios[peak.coordinate]
-    ):
-        return TOO_NARROW
     hidden_hz = max((_hidden_hz(peak, other) for other in close), default=0.0)
     if hidden_hz > _MIXED * fit.half_width_hz:
         return "it is two close modes, whose shapes are a mix of the model's"
     fit = replace(fit, frequency_error=float(np.hypot(fit.frequency_error, hidden_hz / fit.frequency_hz)))
-    return Seen(fit, _shape(motion, peak, fit), source.channels, tuple(other.coordinate for other in close))
-
-
-def _fitted(peak: _Peak, tones: Sequence[Tone], overlap: float) -> Resonance | str:
-    """Without the bins of the tones' harmonics, if it can do without them."""
-    values, hertz = peak.source.values, peak.source.frequencies_hz
-    harmonics = (
-        harmonic_mask(hertz, tones) & ~peak.masked & (np.abs(hertz - peak.centre_hz) < 3 * peak.half_hz)
-    )
-    fit = fit_resonance(values, hertz, peak.masked, overlap, peak.centre_hz, peak.half_hz)
-    if isinstance(fit, str) or not harmonics.any():
-        return fit
-    without = fit_resonance(
-        values, hertz, peak.masked | harmonics, overlap, fit.frequency_hz, fit.half_width_hz
-    )
-    if isinstance(without, Resonance):
-        return without
-    return replace(
-        fit,
-        frequency_error=float(np.hypot(fit.frequency_error, fit.damping_ratio / 2)),
-        damping_error=float(np.hypot(fit.damping_error, 0.3)),
-    )
+    return Seen(fit, *_shape(motion, peak, fit), source.channels, tuple(other.coordinate for other in close))
 
 
 def _peaks(motion: Motion, coordinate: int, source: Filtered, masked: Mask) -> Iterator[_Peak]:
@@ -180,12 +166,13 @@ def _hidden_hz(one: _Peak, other: _Peak) -> float:
     return 1.5 * float(abs(centres[int(own > others)] - own))
 
 
-def _shape(motion: Motion, peak: _Peak, fit: Resonance) -> Reals:
-    """Each channel's part that is in step with the filter's output, across the peak."""
+def _shape(motion: Motion, peak: _Peak, fit: Resonance) -> tuple[Reals, float]:
+    """Each channel's part that is in step with the filter's output, across the peak. The rest shows its error."""
     source = peak.source
     apart = np.where(peak.masked, np.inf, np.abs(source.frequencies_hz - fit.frequency_hz))
     bins = np.flatnonzero(apart <= apart.min() + max(fit.half_width_hz, motion.step_hz))
     shape = np.einsum(
         "cfk,fk->c", motion.values[:, :, bins + source.first_bin], source.values[:, bins].conj()
     )
-    return np.where(motion.reach > bins[-1] + source.first_bin, shape.real, np.nan)
+    error = np.linalg.norm(shape.imag[source.channels]) / np.linalg.norm(shape.real[source.channels])
+    return np.where(motion.reach > bins[-1] + source.first_bin, shape.real, np.nan), float(error)

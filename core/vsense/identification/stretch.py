@@ -1,6 +1,6 @@
 """From the frames of one stretch of running data to the modes that it shows."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -72,11 +72,14 @@ def identify_stretch(
     ]
     if not found.seen:
         notes.insert(0, _why_nothing(model, framing, tones_hz))
+    gains = {names[channel]: gain for channel, gain in sorted(odd_gains(motion, pairs, used).items())}
     return replace(
         nothing,
-        modes=tuple(_measured(model, each) for each in sorted(pairs, key=lambda each: each.coordinate)),
+        modes=tuple(
+            _measured(model, each, gains) for each in sorted(pairs, key=lambda each: each.coordinate)
+        ),
         notes=tuple(dict.fromkeys(notes)),
-        gains={names[channel]: gain for channel, gain in sorted(odd_gains(motion, pairs, used).items())},
+        gains=gains,
         tones_hz=tones_hz,
     )
 
@@ -88,12 +91,21 @@ def merged_tones(tones_hz: Sequence[float], apart_hz: float) -> tuple[float, ...
     return tuple(float(np.median(group)) for group in groups if len(group))
 
 
-def _measured(model: Model, paired: Pair) -> MeasuredMode:
-    fit, mode = paired.seen.resonance, paired.coordinate - model.rigid_modes
+def _measured(model: Model, paired: Pair, odd: Collection[str]) -> MeasuredMode:
+    """It has a shape unless a close mode leans on it. Strains are on another scale, and are left out of that."""
+    seen, fit, mode = paired.seen, paired.seen.resonance, paired.coordinate - model.rigid_modes
+    shape = [
+        value
+        if is_used and channel.quantity != "strain" and channel.name not in odd and np.isfinite(value)
+        else None
+        for value, is_used, channel in zip(seen.shape.tolist(), seen.channels, model.channels, strict=True)
+    ]
     return MeasuredMode(
         *(mode, fit.frequency_hz, fit.frequency_error, fit.damping_ratio, fit.damping_error),
         mac=min(paired.mac, 1.0),
         before_hz=float(model.natural_frequencies_hz[mode]),
+        shape=None if seen.companions else tuple(shape),
+        shape_error=seen.shape_error,
     )
 
 

@@ -68,10 +68,14 @@ def tone_mask(
 
 
 def harmonic_mask(hertz: Reals, tones: Sequence[Tone]) -> Mask:
-    """The bins that these tones' harmonics would take up. One that drifts can hide in a resonance, and pull it."""
+    """The bins that these tones and their harmonics would take up. A tone may itself be a second harmonic.
+
+    One that drifts can hide in a resonance and pull it, while it is plain to see in another mode's filter.
+    """
     masked, step = np.zeros(len(hertz), bool), hertz[1] - hertz[0]
     for tone in tones:
-        multiple = np.clip(np.round(hertz / tone.frequency_hz), 2, _HARMONICS)
+        ratios = hertz / tone.frequency_hz
+        multiple = np.where(ratios < 0.75, 0.5, np.minimum(np.round(ratios), _HARMONICS))
         masked |= np.abs(hertz - multiple * tone.frequency_hz) < multiple * tone.drift_hz + 1.5 * step
     return masked
 

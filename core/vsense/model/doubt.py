@@ -106,6 +106,17 @@ def coupling_error(record: CalibrationRecord | None, stated: float | None = None
     return float(np.sqrt(2 * variance))
 
 
+def mass_coupling_error(settings: "EstimatorSettings") -> float:
+    """Likewise the mass that may couple two modes: whatever scales them unequally does that about as much."""
+    stated = settings.frequency_error
+    error = (
+        min(SCALE.error, 1 if stated is None else stated)
+        if settings.scale_error is None
+        else settings.scale_error
+    )
+    return math.sqrt(2 * (1 - SCALE.shared)) * error
+
+
 def frequency_errors(model: Model, settings: "EstimatorSettings") -> Reals:
     """One standard deviation of each of `natural_frequencies_hz`, as a share."""
     hertz = model.natural_frequencies_hz

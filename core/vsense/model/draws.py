@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import ndtri
 
 from vsense.arrays import Complexes, Indices, Numbers, Reals
-from vsense.model.doubt import coupling_error, covariances
+from vsense.model.doubt import coupling_error, covariances, mass_coupling_error
 from vsense.model.mixing import angles_of, rotation
 from vsense.model.types import Model
 
@@ -27,12 +27,14 @@ def even_normals(count: int, dimensions: int, seed: int) -> Reals:
 def unit_deviations(count: int) -> Reals:
     """(count, 1): Gaussian draws whose 90% interval is from −1 to 1."""
     normals = even_normals(count, 1, 4)
-    return np.asarray(normals / np.sort(normals[:, 0])[-1 - count // 20])
+    return np.asarray(normals / np.sort(normals[:, 0])[-(count // 20)])
 
 
 def enclosing(for_low: Reals, for_high: Reals, exact: Reals) -> Reals:
     """(outputs, 2): the 90% intervals of draws, (draws, outputs). They hold an `exact` model's, and end at 0."""
-    tail = len(for_low) // 20
+    tail = (
+        len(for_low) // 20 - 1
+    )  # the truth is one more draw, so it lies beyond the k-th of n by k / (n + 1)
     lows, highs = (
         np.partition(for_low, tail, axis=0)[tail],
         np.partition(for_high, -1 - tail, axis=0)[-1 - tail],
@@ -70,6 +72,7 @@ class Draws:
     damping: Reals
     factors: dict[str, Reals]  # by kind of output, under a unit force on the mode over its dynamic stiffness
     turns: Reals  # U, (draws, modes, modes): each draw's shapes, in terms of the model's
+    stress_turns: Reals  # likewise their stresses
     errors: tuple[Reals, Reals]  # (modes,) each: the standard deviations of the frequency and the damping
     is_exact: bool
 
@@ -99,14 +102,24 @@ class Draws:
         mixed = (eigenvalues * (lowest < eigenvalues) * (eigenvalues < highest))[:-1]
         couplings = even_normals(count, len(mixed) ** 2, 5).reshape(count, len(mixed), -1)
         couplings *= coupling_error(model.calibration, settings.frequency_error)
-        turns = rotation(angles_of(mixed, couplings) * _mixing_left(model, numbers[:-1]))
-        return cls(eigenvalues, frequency, damping, factors, turns, errors, not np.any(found))
-
-    @cached_property
-    def stress_turns(self) -> Reals:
-        """Λ⁻¹ U Λ: a mode's stress is the model's under its inertia forces."""
-        eigenvalues = np.maximum(self.eigenvalues[:-1], 1e-9 * self.eigenvalues[-1])
-        return np.asarray(self.turns * eigenvalues / eigenvalues[:, None])
+        left = _mixing_left(model, numbers[:-1])
+        turns = rotation(angles_of(mixed, couplings) * left)
+        # Λ⁻¹ U Λ: a mode's stress is the model's under its inertia forces.
+        own = np.maximum(eigenvalues[:-1], 1e-9 * eigenvalues[-1])
+        stress_turns = turns * own / own[:, None]
+        # A mass m that couples two modes takes m φᵢ from the stiffer φⱼ, however far apart they are.
+        masses = even_normals(count, len(own) ** 2, 6).reshape(turns.shape) * mass_coupling_error(settings)
+        shears = np.eye(len(own)) - masses * left * (own[:, None] < own)
+        return cls(
+            eigenvalues,
+            frequency,
+            damping,
+            factors,
+            turns @ shears,
+            stress_turns @ shears,
+            errors,
+            not np.any(found),
+        )
 
     def per_motion(self, kind: str) -> Reals:
         """(draws, 1): the factor on an output of this kind, where the motion is given."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from msgspec.structs import replace
@@ -10,10 +10,12 @@ from msgspec.structs import replace
 from vsense.arrays import Complexes, Reals
 from vsense.methods.intervals import intervals, peak_stress
 from vsense.methods.method import Fit, Measurement
-from vsense.methods.model_doubt import ModelDoubt
 from vsense.model import Model
 from vsense.operators.response import Response
 from vsense.results import Check, Load, Patch, Reading, Tone
+
+if TYPE_CHECKING:  # it imports JAX, which the simulator does without
+    from vsense.methods.model_doubt import ModelDoubt
 
 _LARGEST_ERROR = 1e6  # of a check that reads nothing
 
@@ -85,7 +87,7 @@ def readings_of(
     return readings
 
 
-def summarise(model: Model, measurement: Measurement, fit: Fit, doubt: ModelDoubt) -> Tone:
+def summarise(model: Model, measurement: Measurement, fit: Fit, doubt: "ModelDoubt") -> Tone:
     response = fit.response
     gauges = forces = None
     if fit.spread:

@@ -21,7 +21,7 @@ from vsense.settings.config import StructureSettings
 from vsense_offline.calibration import band, comparing, files, hammer, unscaled
 from vsense_offline.calibration.findings import Findings, combined
 from vsense_offline.calibration.measured import Responses
-from vsense_offline.calibration.scales import drawn_together, with_scales
+from vsense_offline.calibration.scales import drawn_together, levelled, with_scales
 from vsense_offline.calibration.shapes import ModelModes
 from vsense_offline.calibration.tap_tests import from_list, from_responses
 from vsense_offline.calibration.typed import parse_frequencies
@@ -63,7 +63,7 @@ def calibrate(
         before, modes, note = unscaled.scaled(before, modes)
         warnings.append(note)
     else:
-        modes = drawn_together(modes)
+        modes = levelled(before, drawn_together(modes), findings)
     report("Updating the model")
     record = CalibrationRecord(date, tuple(each.source for each in findings if each.modes), modes)
     after = calibrated_with_parameters(_with_some_damping(before, modes), record)

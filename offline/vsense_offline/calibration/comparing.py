@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
-from vsense.arrays import Reals
+from vsense.arrays import Complexes, Reals
 from vsense.identification.found import Identification
 from vsense.model import Model
 from vsense.model.changes import ModeChange, Spectra
@@ -41,18 +41,27 @@ def mode_changes(before: Model, after: Model, seen: Collection[int]) -> tuple[Mo
     )
 
 
-def misfit(modes: ModelModes, model: Model, responses: Responses, without: Sequence[str]) -> float:
-    """The median of ‖measured − model‖ / ‖measured‖, over the frequencies in its band that are clear of noise."""
+def beside(
+    modes: ModelModes, model: Model, responses: Responses, without: Sequence[str]
+) -> tuple[Complexes, Complexes]:
+    """The measured responses and the model's, weighted, at the frequencies in its band that are clear of noise."""
     assert model.reduction
     used = np.isfinite(responses.values[0]) & ~np.isin(model.channel_names, without)
     hertz, weights = responses.frequencies_hz, modes.weights[used]
     expected = Driving.of(model, responses.force).responses(model, hertz, responses.decay)
-    size, miss, noise = (
-        np.linalg.norm(values[:, used] * weights, axis=1)
-        for values in (responses.values, responses.values - expected, noise_of(responses))
+    measured, expected, noise = (
+        each[:, used] * weights for each in (responses.values, expected, noise_of(responses))
     )
-    clear = (size > _CLEAR * noise) & (hertz <= model.reduction.max_frequency_hz)
-    return float(np.median(miss[clear] / size[clear])) if clear.any() else np.nan
+    clear = np.linalg.norm(measured, axis=1) > _CLEAR * np.linalg.norm(noise, axis=1)
+    clear &= hertz <= model.reduction.max_frequency_hz
+    return measured[clear], expected[clear]
+
+
+def misfit(modes: ModelModes, model: Model, responses: Responses, without: Sequence[str]) -> float:
+    """The median of ‖measured − model‖ / ‖measured‖."""
+    measured, expected = beside(modes, model, responses, without)
+    misses = np.linalg.norm(measured - expected, axis=1) / np.linalg.norm(measured, axis=1)
+    return float(np.median(misses)) if len(misses) else np.nan
 
 
 def spectra_of(before: Model, after: Model, findings: Sequence[Findings]) -> Iterator[Spectra]:

@@ -12,6 +12,7 @@ from vsense.model.doubt import Prior
 from vsense.model.record import CalibrationRecord, MeasuredMode
 from vsense.model.updating import updated
 from vsense.recordings.forces import Force, forces_of
+from vsense_offline.calibration.comparing import beside
 from vsense_offline.calibration.driving import Driving
 from vsense_offline.calibration.findings import Findings, Peak, combined
 from vsense_offline.calibration.measured import Responses
@@ -109,6 +110,25 @@ def drawn_together(modes: Sequence[MeasuredMode]) -> tuple[MeasuredMode, ...]:
         for mode, scale, error in zip(scaled, scales, errors, strict=True)
     }
     return tuple(new.get(mode.mode, mode) for mode in modes)
+
+
+def levelled(
+    model: Model, modes: Sequence[MeasuredMode], findings: Sequence[Findings]
+) -> tuple[MeasuredMode, ...]:
+    """With one more factor on all scales, by which the new model gives each test's own force back.
+
+    A peak is a few frequencies, and the rest of a response shows the scales' common part too. The factor is the
+    median over all frequencies. One beyond the scales' own error shows some other fault, and is not taken.
+    """
+    after, weighing, forces = updated(model, CalibrationRecord("", (), tuple(modes))), ModelModes(model), []
+    for each in findings:
+        if isinstance(each.data, Responses) and any(mode.scale for mode in each.modes):
+            measured, expected = beside(weighing, after, each.data, list(each.gains))
+            forces += (np.abs(np.vecdot(expected, measured)) / np.vecdot(expected, expected).real).tolist()
+    level = float(np.median(forces or 1))
+    if not abs(np.log(level)) <= min((mode.scale_error for mode in modes if mode.scale), default=0):
+        return tuple(modes)
+    return tuple(replace(mode, scale=mode.scale * level) if mode.scale else mode for mode in modes)
 
 
 def _ratios(modes: ModelModes, at: Force, peaks: Sequence[Peak]) -> _Ratios:

@@ -56,7 +56,7 @@ class Canvas:
 
 
 def _bell(radii: Reals) -> Reals:
-    return np.exp(-(radii**2) / 2)
+    return np.asarray(np.exp(-(radii**2) / 2))
 
 
 def _phases(random: Random, count: int) -> Complexes:

@@ -17,6 +17,7 @@ from vsense.methods.bayes.stage import Geometry, Stage
 MAX_PATCHES = 3
 
 _HOPELESS = -6.0  # a gain in log evidence; refining an atom cannot make up for less
+_CLEARLY_BETTER = 3.0  # likewise
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ class Search:
 
     def candidates(self, atom: int, size: float, exhaustive: bool = False) -> Iterator[Candidate]:
         """With one patch, from `atom`, and then with more for as long as that could pay."""
-        best = self._extend(None, atom, size)
+        best = self._widened(self._extend(None, atom, size))
         yield best
         while best.count < MAX_PATCHES:
             atom, size, gain = self._next(best)
@@ -71,6 +72,15 @@ class Search:
         if candidate:
             patches = Patches(*map(np.concatenate, zip(candidate.fitted.patches, patches, strict=True)))
         return self._refined(patches)
+
+    def _widened(self, candidate: Candidate) -> Candidate:
+        """A patch on a single site feels no pull to widen or move, so it starts again as wide as their spacing."""
+        patches = candidate.fitted.patches
+        spacing = np.log(self.sites.spacings[patches.regions[0]] + 1e-300)
+        if not patches.places[0, 3] < min(spacing - 1, patches.limits[0, 1]):
+            return candidate
+        again = self._refined(patches._replace(places=np.append(patches.places[0, :3], spacing)[None]))
+        return again if again.score > candidate.score + _CLEARLY_BETTER else candidate
 
     def _without_first(self, candidate: Candidate) -> Candidate:
         """The other patches, held where they are."""
