@@ -67,9 +67,11 @@ def test_the_real_frame_from_a_random_force_that_is_not_told(floor):
     better, found = calibrated(model, frame_run(floor, SEED, 600)[1], band)
     force, blocks = frame_run(floor, SEED + 1, 320)
     before, after = (
-        rms(misses(segments_of(m, blocks, broadband=band), "force.x", force, 256)) for m in (model, better)
+        misses(segments_of(m, blocks, broadband=band), "force.x", force, 256).ravel() for m in (model, better)
     )
-    print(f"floor {floor}: force {before:.1%} -> {after:.1%}", found.notes, found.gains)
+    # Below the first mode the frame hardly accelerates, and its measured response is mostly noise.
+    above = np.fft.irfft(np.fft.rfft(after) * (np.fft.rfftfreq(len(after), 1 / 256) >= 6)) * np.sqrt(37 / 34)
+    print(f"floor {floor}: force {rms(before):.1%} -> {rms(after):.1%}, and {rms(above):.1%} above 6 Hz")
     print(
         [
             f"{m.frequency_hz:.3f} ±{m.frequency_error:.2%} ζ {m.damping_ratio:.4f} MAC {m.mac:.3f}"
@@ -77,7 +79,7 @@ def test_the_real_frame_from_a_random_force_that_is_not_told(floor):
         ]
     )
     assert [mode.frequency_hz for mode in found.modes] == pytest.approx([6.50, 17.47, 26.50], rel=0.005)
-    assert after < 0.2 and after < before / 2
+    assert rms(after) < min(0.25, rms(before) / 10)
 
 
 @pytest.fixture(scope="module")
