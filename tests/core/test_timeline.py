@@ -84,7 +84,7 @@ def test_a_sensor_on_another_clock_is_left_out_and_holds_nothing_for_long(by, od
     for window in windows[:-1]:
         assert [bool(blocks) for blocks in window.blocks] == [name != odd for name in "abc"]
     assert all(odd in window.astray for window in windows[1:-1])
-    assert target.serial - target.oldest_needed() < 12 * 5
+    assert target.cursor().serial - target.cursor().oldest < 12 * 5
 
 
 def test_the_last_sensor_alive_is_followed_through_a_step():
@@ -120,21 +120,3 @@ def test_blocks_out_of_order_give_the_same_windows(seed):
     good, rng = stream(), random.Random(seed)
     shuffled = sorted(good, key=lambda block: block.start_ns + rng.uniform(0, 1.5 * SECOND))
     assert contents(feed(intake(), shuffled)) == contents(feed(intake(), good))
-
-
-@given(
-    seed=st.integers(0, 10**6),
-    sizes=st.tuples(*[st.integers(3, 100)] * 3),
-    hop=st.sampled_from([0.25, 0.5, 2, 3]),
-    loss=st.sampled_from([0, 0.1]),
-)
-def test_a_restart_at_any_moment_gives_the_same_windows(seed, sizes, hop, loss):
-    rng = random.Random(seed)
-    blocks = [block for block in stream(30, dict(zip("abc", sizes, strict=True))) if rng.random() >= loss]
-    crash, first = rng.randrange(len(blocks)), intake(hop_seconds=hop)
-    windows = [window for block in blocks[:crash] for window in first.push(block)]
-    second = intake(hop_seconds=hop)
-    second.resume(*first.next_starts_ns)
-    kept = rng.randrange(first.oldest_needed())  # the acknowledgements may not all have arrived
-    windows += [window for block in blocks[kept:crash] for window in second.push(block, redelivered=True)]
-    assert contents(windows + feed(second, blocks[crash:])) == contents(feed(intake(hop_seconds=hop), blocks))

@@ -19,7 +19,7 @@ from vsense.settings.estimation import PipelineSettings
 from vsense.settings.sensors import Calibration
 from vsense.signals.checked import usable_series
 from vsense.signals.health import without_impossible
-from vsense.signals.intake import USABLE_BAND
+from vsense.signals.cutter import USABLE_BAND
 from vsense.signals.series import Series
 from vsense.signals.windows import Window
 

@@ -4,9 +4,17 @@ from bisect import bisect_left, bisect_right
 from itertools import pairwise
 from operator import attrgetter
 
+import numpy as np
+
 from vsense.signals.block import Block
 
 _END = attrgetter("end_ns")
+
+
+def _is_repeat(block: Block, other: Block) -> bool:
+    return (block.start_ns, block.channels.keys()) == (other.start_ns, other.channels.keys()) and all(
+        np.array_equal(samples, other.channels[axis], equal_nan=True) for axis, samples in block.channels.items()
+    )
 
 
 class ChannelBuffer:
@@ -18,8 +26,11 @@ class ChannelBuffer:
         self.live = True  # whether windows wait for this channel
         self.block_ns = 0  # the length of its latest block
 
-    def add(self, block: Block, serial: int, doubtful: bool) -> bool:
-        """Keep the block, unless another claims its time. Then neither is trusted, unless this one is `doubtful`."""
+    def add(self, block: Block, serial: int, doubtful: bool) -> str | None:
+        """Keep the block, or say why not.
+
+        If a different block claims its time, neither is trusted, unless this one is `doubtful`.
+        """
         blocks = self._blocks
         index = len(blocks)
         if block.start_ns < self.head_ns:
@@ -29,14 +40,16 @@ class ChannelBuffer:
                 # A fast clock makes neighbours overlap by a few per cent of the longer one.
                 short, long = sorted((block.duration_ns, other.duration_ns))
                 if overlap > max(0.75 * short, 0.1 * long) or block.start_ns == other.start_ns:
+                    if _is_repeat(block, other):
+                        return "duplicate"
                     if not doubtful:
                         self._disputed.add(other)
-                    return False
+                    return "overlap"
         blocks.insert(index, block)
         self.serials[block], self.head_ns = serial, blocks[-1].end_ns
         if doubtful:  # it has been waiting
             self.serials = dict(sorted(self.serials.items(), key=lambda entry: entry[1]))
-        return True
+        return None
 
     def passed(self, time_ns: int) -> bool:
         return bool(self._blocks) and self.head_ns >= time_ns

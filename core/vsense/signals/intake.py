@@ -1,24 +1,22 @@
 """The pipeline's first half, which is quick: blocks in, windows out."""
 
+import contextlib
 import heapq
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from vsense.errors import InputError, suggest
 from vsense.model import Channel
-from vsense.settings.estimation import PipelineSettings, WindowSettings
+from vsense.settings.estimation import PipelineSettings
 from vsense.signals.block import Block, Rejected
-from vsense.signals.timeline import Timeline
-from vsense.signals.windows import Window, Windower
+from vsense.signals.cursor import Cursor
+from vsense.signals.cutter import Cutter
+from vsense.signals.windows import Window
 from vsense.timestamps import to_ns
 
 DROP_REASONS = ("duplicate", "overlap", "off_clock")
-MAX_WINDOW_SAMPLES = 2**24
 REMEMBERED_BLOCKS = 10_000  # at least; at most twice as many
-
-USABLE_BAND = 0.45
-"""Of the sample rate. Just under Nyquist, a tone's phase is lost."""
 
 
 def _check_sensors(channels: Sequence[Channel], settings: PipelineSettings) -> None:
@@ -45,67 +43,20 @@ def _by_end(windows: list[Window]) -> list[Window]:
     return list(heapq.merge(tones, frames, key=lambda each: each.start_ns + to_ns(each.seconds)))
 
 
-class _Cutter:
-    """Cuts windows of one kind. Its `highest_hz` is what a sensor's rate has to reach."""
-
-    def __init__(
-        self,
-        channels: Sequence[Channel],
-        settings: WindowSettings,
-        highest_hz: float,
-        key: str,
-        margin_ns: int = 0,
-    ) -> None:
-        self.windower = Windower(channels, settings, margin_ns)
-        self.timeline = Timeline(self.windower, settings)
-        self._seconds, self._highest_hz, self._key = settings.seconds, highest_hz, key
-
-    @property
-    def next_start_ns(self) -> int | None:
-        """Of the first window or segment still to come, once that is certain."""
-        start_ns = self.windower.next_start_ns
-        return start_ns + self.windower.margin_ns if self.windower.settled and start_ns is not None else None
-
-    def resume(self, next_start_ns: int | None) -> None:
-        self.timeline.restart(None if next_start_ns is None else next_start_ns - self.windower.margin_ns)
-
-    def refusal(self, block: Block) -> Rejected | None:
-        if self._highest_hz > USABLE_BAND * block.rate_hz:
-            return Rejected(
-                "rate_too_low",
-                f"{block.sensor} samples at {block.rate_hz:g} Hz, which puts {self._highest_hz:g} Hz above or too "
-                f"near the Nyquist frequency. Sample at {self._highest_hz / USABLE_BAND:.4g} Hz or more, or lower "
-                f"{self._key}.",
-            )
-        if block.rate_hz * self._seconds > MAX_WINDOW_SAMPLES:
-            remedy = (
-                "Raise low_hz, or shorten broadband.seconds"
-                if self.windower.margin_ns
-                else "Shorten window.seconds"
-            )
-            return Rejected(
-                "limit", f"at {block.rate_hz:g} Hz a window has over {MAX_WINDOW_SAMPLES} samples. {remedy}."
-            )
-        return None
-
-
 class Intake:
-    """Blocks get serial numbers as they arrive, by which a caller knows what it may acknowledge.
-
-    It cuts the tones' windows, and with `broadband` the frames, whose margins last `margin_seconds`.
-    """
+    """It cuts the tones' windows, and with `broadband` the frames, whose margins last `margin_seconds`."""
 
     def __init__(
         self, channels: Sequence[Channel], settings: PipelineSettings, margin_seconds: float = 0.0
     ) -> None:
-        self._cutters: dict[str, _Cutter] = {}
+        self._cutters: dict[str, Cutter] = {}
         if settings.tones_hz:
             highest_hz = max(settings.tones_hz) * (1 + settings.track)
-            self._cutters["tones"] = _Cutter(channels, settings.window, highest_hz, "frequencies_hz")
+            self._cutters["tones"] = Cutter(channels, settings.window, highest_hz, "frequencies_hz")
         if band := settings.broadband:
             lengths = {"seconds": band.seconds + 2 * margin_seconds, "hop_seconds": band.seconds}
             # A slow sensor still serves the band's lower part.
-            self._cutters["broadband"] = _Cutter(
+            self._cutters["broadband"] = Cutter(
                 channels,
                 settings.window.model_copy(update=lengths),
                 1.5 * band.low_hz,
@@ -117,14 +68,10 @@ class Intake:
         self._delays = {
             name: to_ns(s.delay_seconds) for name, s in settings.sensors.items() if s.delay_seconds
         }
-        self._takers: dict[
-            tuple[object, ...], list[Timeline]
-        ] = {}  # by kind of block, which needs no second check
-        self._count = 0
-        self._recent: dict[int, int] = {}
-        self._older: dict[int, int] = {}
-        self.serial = 0
-        """The latest block's. A duplicate has that of its original."""
+        self._takers: dict[tuple[object, ...], list[Cutter]] = {}  # by kind of block, which needs no second check
+        self._serial = 0
+        self._recent: set[int] = set()
+        self._older: set[int] = set()
 
     @property
     def dropped(self) -> Counter[str]:
@@ -136,39 +83,25 @@ class Intake:
         return self._first.timeline.steps
 
     @property
-    def next_starts_ns(self) -> tuple[int | None, int | None]:
-        """Of the first window and the first segment that are still to come, once that is certain."""
-        tones, broadband = map(self._cutters.get, ("tones", "broadband"))
-        return tones.next_start_ns if tones else None, broadband.next_start_ns if broadband else None
-
-    @property
     def patience_ns(self) -> int:
         """The longest that a window can wait for a sensor that is keeping up."""
         return max(cutter.windower.patience_ns for cutter in self._cutters.values())
 
-    def resume(self, next_start_ns: int | None, next_segment_ns: int | None = None) -> None:
-        """Go on where another run stopped, given again every block that it still needed."""
-        for kind, cutter in self._cutters.items():
-            cutter.resume(next_start_ns if kind == "tones" else next_segment_ns)
-        self._recent, self._older = {}, {}
-
-    def push(self, block: Block, redelivered: bool = False) -> list[Window]:
-        """Raises `Rejected` if the block cannot be used."""
-        timelines = self._timelines_for(block)
-        if block.sensor in self._delays:
-            block = replace(block, start_ns=block.start_ns - self._delays[block.sensor])
+    def push(self, block: Block, serial: int | None = None, redelivered: bool = False) -> list[Window]:
+        """`serial` is the next one by default. Raises `Rejected` if the block cannot be used."""
+        self._serial = serial or self._serial + 1
+        cutters, block = self._cutters_for(block), self._on_time(block)
         opening = b"".join([samples[:4].tobytes() for samples in block.channels.values()])
         mark = hash((block.sensor, block.start_ns, block.count, *block.channels, opening))
-        if original := self._recent.get(mark) or self._older.get(mark):
-            self.serial = original
+        if mark in self._recent or mark in self._older:
             self.dropped["duplicate"] += 1
             return []
         if len(self._recent) >= REMEMBERED_BLOCKS:
-            self._older, self._recent = self._recent, {}
-        self.serial = self._recent[mark] = self._count = self._count + 1
-        windows = timelines[0].add(block, self.serial, redelivered)
-        if len(timelines) > 1:
-            windows = _by_end(windows + timelines[1].add(block, self.serial, redelivered))
+            self._older, self._recent = self._recent, set()
+        self._recent.add(mark)
+        windows = cutters[0].timeline.add(block, self._serial, redelivered)
+        if len(cutters) > 1:
+            windows = _by_end(windows + cutters[1].timeline.add(block, self._serial, redelivered))
         return windows
 
     def flush(self) -> list[Window]:
@@ -176,18 +109,42 @@ class Intake:
         windows = [window for cutter in self._cutters.values() for window in cutter.timeline.flush()]
         return _by_end(windows) if len(self._cutters) > 1 else windows
 
-    def oldest_needed(self) -> int:
-        """No window still to come needs a block with a lower serial."""
-        return min(cutter.timeline.oldest_serial() or self._count + 1 for cutter in self._cutters.values())
+    def cursor(self) -> Cursor:
+        return Cursor(self._serial, **{kind: c.position(self._serial) for kind, c in self._cutters.items()})
 
-    def _timelines_for(self, block: Block) -> list[Timeline]:
+    def resume(self, cursor: Cursor, read: Callable[[int], Iterable[tuple[int, Block]]]) -> list[Window]:
+        """Go on from another run's cursor. `read(first)` gives its blocks again, from that serial to the cursor's.
+
+        If its settings were other ones, that may close some windows.
+        """
+        first = min(
+            cutter.resume(getattr(cursor, kind), cursor.oldest) for kind, cutter in self._cutters.items()
+        )
+        windows = [
+            window for serial, block in read(first) for window in self._take_again(serial, block)
+        ]
+        for cutter in self._cutters.values():
+            cutter.caught_up()
+        self._serial = cursor.serial
+        return _by_end(windows)
+
+    def _take_again(self, serial: int, block: Block) -> Iterator[Window]:
+        with contextlib.suppress(Rejected):  # as it was the first time, or by the new model
+            for cutter in self._cutters_for(block):
+                yield from cutter.take_again(self._on_time(block), serial)
+
+    def _on_time(self, block: Block) -> Block:
+        delay_ns = self._delays.get(block.sensor)
+        return replace(block, start_ns=block.start_ns - delay_ns) if delay_ns else block
+
+    def _cutters_for(self, block: Block) -> list[Cutter]:
         shape = (block.sensor, block.rate_hz, *block.channels)
         if shape in self._takers:
             return self._takers[shape]
         self._first.windower.buffers_of(block)
-        timelines = [cutter.timeline for cutter in self._cutters.values() if not cutter.refusal(block)]
-        if not timelines and (refusal := self._first.refusal(block)):
+        cutters = [cutter for cutter in self._cutters.values() if not cutter.refusal(block)]
+        if not cutters and (refusal := self._first.refusal(block)):
             raise refusal
         if len(self._takers) < 1000:
-            self._takers[shape] = timelines
-        return timelines
+            self._takers[shape] = cutters
+        return cutters

@@ -46,15 +46,18 @@ class Timeline:
         self._length = to_ns(settings.seconds)
         self._tolerance = max(to_ns(settings.max_wait_seconds), SECOND)
         self.steps = 0
+        self.since = 1  # the serial of the first block since the last step
         self.restart()
 
-    def restart(self, next_start_ns: int | None = None) -> None:
+    def restart(self, next_start_ns: int | None = None, present: tuple[int, int] | None = None) -> None:
+        """`present` is the start and end of a block from the present. By default that is the next window."""
         self._windower.restart(next_start_ns)
         self._parked: dict[str, _Run] = {}
         self._heard: dict[str, int] = {}  # by sensor: until when it counts as active
         self._astray: dict[str, int] = {}  # by sensor: the present when it last sent a wrong time
-        self._latest_start = next_start_ns or 0
-        self._present = None if next_start_ns is None else next_start_ns + self._length
+        if not present and next_start_ns is not None:
+            present = next_start_ns, next_start_ns + self._length
+        self._latest_start, self._present = present or (0, None)
 
     def add(self, block: Block, serial: int, redelivered: bool = False) -> list[Window]:
         if self._present is None or not (
@@ -72,9 +75,9 @@ class Timeline:
     def flush(self) -> list[Window]:
         return self._annotated(self._windower.flush())
 
-    def oldest_serial(self) -> int | None:
-        serials = [self._windower.oldest_serial(), *(run.blocks[0][0] for run in self._parked.values())]
-        return min((serial for serial in serials if serial is not None), default=None)
+    def parked(self) -> frozenset[int]:
+        """The serials of the blocks that wait to be judged."""
+        return frozenset(serial for run in self._parked.values() for serial, _ in run.blocks)
 
     def _behind(self, block: Block) -> bool:
         edge = min(self._windower.next_start_ns or 0, self._latest_start - self._tolerance)
@@ -163,7 +166,7 @@ class Timeline:
             # One window cannot span the pause. If all so far came from the odd ones out, it was a false start.
             if self._windower.settled or self._heard.keys() & allies.keys():
                 windows = self.flush()
-            self.steps += 1
+            self.steps, self.since = self.steps + 1, blocks[0][0]
             self.restart()
         for serial, block in blocks:
             windows += self._admit(block, serial)

@@ -5,7 +5,7 @@ earlier windows. That is why a restart or a replay gives the same estimates.
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from vsense.errors import suggest
@@ -69,17 +69,17 @@ class Windower:
             first = self._round_up(block.start_ns - int(min(_LATE_START * self._length, self._hop / 2)))
             if self.next_start_ns is None or first < self.next_start_ns:
                 self.next_start_ns, self._waiting = first, set(self._buffers)
-        start, overlaps = self.next_start_ns, False
+        start, reason = self.next_start_ns, None
         for buffer in self.buffers_of(block):
             buffer.block_ns = block.duration_ns
-            overlaps |= not buffer.add(block, serial, doubtful)
+            reason = buffer.add(block, serial, doubtful) or reason
             buffer.live = True
             if buffer.head_ns >= start + self._length and buffer.complete(start, start + self._length):
                 self._waiting.discard(buffer)
             else:
                 self._waiting.add(buffer)
-        if overlaps:
-            self.dropped["overlap"] += 1
+        if reason:
+            self.dropped[reason] += 1
         self._latest_start = max(self._latest_start, block.start_ns)
         self._latest_end = max(self._latest_end, block.end_ns)
         return self._close(force=False)
@@ -97,11 +97,20 @@ class Windower:
         """Stop waiting: close every window whose end some channel has passed."""
         return self._close(force=True)
 
-    def oldest_serial(self) -> int | None:
-        """The earliest arrival among the blocks that are still needed."""
-        return min(
-            (next(iter(buffer.serials.values())) for buffer in self._buffers if buffer.serials), default=None
-        )
+    def oldest(self) -> tuple[Block, int] | None:
+        """The earliest arrival among the blocks that are still needed, and its serial."""
+        firsts = (next(iter(buffer.serials.items())) for buffer in self._buffers if buffer.serials)
+        return min(firsts, key=lambda entry: entry[1], default=None)
+
+    def silent(self) -> tuple[str, ...]:
+        """The channels that windows do not wait for."""
+        return tuple(c.name for c, buffer in zip(self._channels, self._buffers, strict=True) if not buffer.live)
+
+    def stop_waiting_for(self, channels: Collection[str]) -> None:
+        for channel, buffer in zip(self._channels, self._buffers, strict=True):
+            if channel.name in channels:
+                buffer.live = False
+                self._waiting.discard(buffer)
 
     def _close(self, force: bool) -> list[Window]:
         windows = []
