@@ -18,7 +18,14 @@ from vsense.errors import VsenseError
 from vsense.model import load_model, save_model
 from vsense.mqtt import Client
 from vsense.settings.broker import BrokerSettings
-from vsense.settings.config import CacheSettings, Config, MetricsSettings, StructureSettings, load_config
+from vsense.settings.config import (
+    CacheSettings,
+    Config,
+    MetricsSettings,
+    StateSettings,
+    StructureSettings,
+    load_config,
+)
 from vsense.settings.estimation import EstimatorSettings
 from vsense.settings.schema import validate
 from vsense.timestamps import SECOND
@@ -97,6 +104,7 @@ def _build(case: str, folder: Path, broker: BrokerSettings, estimator: Estimator
         update={
             "broker": broker,
             "cache": cache,
+            "state": StateSettings(directory=folder, keep_minutes=1),
             "metrics": MetricsSettings(listen="127.0.0.1:0"),
         }
     )

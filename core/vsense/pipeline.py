@@ -15,7 +15,7 @@ from vsense.messages.modes import Modes
 from vsense.methods.method import BATCH, Backend
 from vsense.model import Model
 from vsense.operators.cache import Cache
-from vsense.operators.device import dispatch_at_once, select_device
+from vsense.operators.device import dispatch_at_once, leave_gpus_alone, select_device
 from vsense.settings.config import Config
 from vsense.settings.estimation import PipelineSettings
 from vsense.settings.schema import validate
@@ -27,6 +27,8 @@ from vsense.tones.analysis import Analysis, Result
 def backend_of(config: Config) -> Backend:
     """For the commands, which have JAX to themselves."""
     dispatch_at_once()
+    if config.device == "cpu":
+        leave_gpus_alone()
     return Backend(
         select_device(config.device), Cache(config.cache.folder, config.cache.max_megabytes * 10**6)
     )

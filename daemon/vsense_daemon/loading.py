@@ -15,7 +15,7 @@ from vsense.model import Model, load_model
 from vsense.model.description import UNCALIBRATED
 from vsense.mqtt.credentials import load_credentials
 from vsense.pipeline import Analyses, backend_of
-from vsense.settings.config import Config
+from vsense.settings.config import Config, StructureSettings
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +29,10 @@ class Prepared:
     model: Model
     analyses: Analyses
     inputs: tuple[object, ...]  # all that it was made from
+
+    @property
+    def settings(self) -> StructureSettings:
+        return self.config.structures[self.name]
 
 
 @dataclass(eq=False)
@@ -53,7 +57,14 @@ def load(config: Config, running: Mapping[str, Prepared]) -> Loaded:
     loaded = Loaded(config)
     for name, settings in config.structures.items():
         try:
-            inputs = (settings, _digest(settings.model), config.device, config.broker, credentials.digest)
+            inputs = (
+                settings,
+                _digest(settings.model),
+                config.device,
+                config.broker,
+                config.state,
+                credentials.digest,
+            )
             if name in running and running[name].inputs == inputs:
                 loaded.structures[name] = running[name]
                 continue

@@ -1,6 +1,5 @@
 """The Prometheus metrics. Label values come from the config and the model, never from messages."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import accumulate
 from typing import get_args
@@ -32,9 +31,9 @@ def _per_tone(read: Callable[[Tone], Samples]) -> Callable[[Stats], Samples]:
     """A window with no estimate has no such series, so that an old number never passes for a new one."""
 
     def samples(stats: Stats) -> Samples:
-        for tone in stats.latest.tones if stats.latest else ():
-            configured = min(stats.frequencies_hz, key=lambda hertz: abs(math.log(hertz / tone.frequency_hz)))
-            yield from (((f"{configured:.10g}", *labels), value) for labels, value in read(tone))
+        for estimate, configured_hz in stats.window.fresh():
+            for tone, hertz in zip(estimate.tones, configured_hz, strict=True):
+                yield from (((f"{hertz:.10g}", *labels), value) for labels, value in read(tone))
 
     return samples
 
@@ -69,8 +68,14 @@ def _flags(stats: Stats) -> Samples:
 
 
 def _other_share(stats: Stats) -> Samples:
-    share = stats.latest.other_share if stats.latest else None
-    return [] if share is None else [((), share)]
+    return [((), each.other_share) for each, _ in stats.window.fresh() if each.other_share is not None]
+
+
+def _dropped(stats: Stats) -> Samples:
+    return [
+        ((reason,), stats.dropped[reason] + stats.repeats * (reason == "duplicate"))
+        for reason in DROP_REASONS
+    ]
 
 
 def _data_time(stats: Stats) -> Samples:
@@ -92,12 +97,16 @@ COUNTERS: Table = {
         ("outcome",),
         _counted("waveforms", ("sent", "dropped")),
     ),
-    "fields": ("Fields sent, or left out under load.", ("outcome",), _counted("fields", ("sent", "thinned"))),
+    "fields": (
+        "Fields sent, left out under load, or dropped on the way.",
+        ("outcome",),
+        _counted("fields", ("sent", "thinned", "dropped")),
+    ),
     "refused_publishes": ("Messages that the broker refused.", (), _one("refused_publishes")),
     "dropped_blocks": (
         "Well-formed blocks that no window used.",
         ("reason",),
-        _counted("dropped", DROP_REASONS),
+        _dropped,
     ),
     "clock_steps": ("Times that the data's clock jumped, or the data paused.", (), _one("clock_steps")),
     "connections": ("Connections made to the broker.", (), _one("connections")),
@@ -113,9 +122,9 @@ COUNTERS: Table = {
     ),
     "takeovers": ("Times that another daemon was seen to serve the structure.", (), _one("takeovers")),
     "early_acknowledgements": (
-        "Blocks acknowledged before their estimate, as a window needed more than Receive Maximum.",
+        "Always 0: no block is acknowledged before it is in the journal.",
         (),
-        _one("early_acknowledgements"),
+        lambda _: [((), 0)],
     ),
 }
 
@@ -123,9 +132,26 @@ GAUGES: Table = {
     "running": ("1 if the structure's model is loaded.", (), lambda stats: [((), stats.model is not None)]),
     "online": ("1 if the structure is connected and subscribed.", (), _one("online")),
     "durable": (
-        "1 if blocks are acknowledged after their estimates; 0 under MQTT 3.1.1.",
+        "1 while it runs: blocks are acknowledged only once they are in the journal.",
         (),
-        _one("durable"),
+        lambda stats: [((), stats.model is not None)],
+    ),
+    "session_expiry_seconds": (
+        "How long the broker keeps the session while the daemon is away, if it says.",
+        (),
+        lambda stats: [] if stats.session_expiry_seconds is None else [((), stats.session_expiry_seconds)],
+    ),
+    "journal_writable": (
+        "0 while the journal cannot be written.",
+        (),
+        lambda stats: [((), not stats.journal_problem)],
+    ),
+    "journal_bytes": ("What blocks and unsent results take in the journal.", (), _one("journal_bytes")),
+    "journal_backlog_blocks": ("Blocks in the journal that wait for the solver.", (), _one("backlog_blocks")),
+    "damaged_journals": (
+        "Damaged journals that are set aside, and not yet removed.",
+        (),
+        _one("damaged_journals"),
     ),
     "flag": ("1 if the last window or segment has the flag.", ("flag",), _flags),
     "last_estimate_timestamp_seconds": (

@@ -10,7 +10,7 @@ from vsense_daemon.stats import Stats
 
 def _measured(read: Callable[[WatchedMode], float]) -> Callable[[Stats], Samples]:
     def samples(stats: Stats) -> Samples:
-        found = stats.modes
+        found = stats.modes if stats.segment.fresh() else None
         return [((str(m.mode),), read(m)) for m in found.modes if m.seen == found.start] if found else []
 
     return samples

@@ -1,228 +1,155 @@
-"""One structure in service: its connection, its windows and its solver."""
+"""One structure in service: a thread that keeps its journal open, and does its work."""
 
+import contextlib
 import logging
+import threading
 import time
 
-from vsense.broadband.framing import intake_for
-from vsense.identification.watch import Watch
-from vsense.messages.cpsens import NoMetadata
-from vsense.messages.inputs import Inputs
-from vsense.messages.topics import leaf_of, topic
-from vsense.mqtt import Connection, Link, Listener, Message, Session
-from vsense.signals.block import Rejected
-from vsense.signals.windows import Window
+from vsense.errors import InputError
 from vsense.timestamps import SECOND
-from vsense_daemon.ledger import Ledger
+from vsense_daemon.flow import Flow
+from vsense_daemon.journal import replacing
+from vsense_daemon.journal.file import Damaged, Journal, Unwritable
+from vsense_daemon.journal.opening import opened
+from vsense_daemon.journal.place import InUse, Place, place_for_daemon
+from vsense_daemon.journal.shared import RETRY_SECONDS, Closed, SharedJournal
 from vsense_daemon.loading import Prepared
-from vsense_daemon.lobby import Lobby
 from vsense_daemon.logs import StructureLog
-from vsense_daemon.presence import Presence
-from vsense_daemon.progress import Progress, read_progress
-from vsense_daemon.publisher import Checkpoint, Publisher
-from vsense_daemon.solver import Job, Solver
 from vsense_daemon.stats import Stats
-from vsense_daemon.unblocker import Unblocker
-
-MAX_UNCONFIRMED = 20_000
-"""With this many estimates unconfirmed, input is left with the broker until they are."""
+from vsense_daemon.worker import Interrupted
 
 STUCK_NETWORK_SECONDS = 120
 
-_HOUSEKEEPING_SECONDS = 0.25
+_FINISH_SECONDS = 3  # at a stop, for the blocks that have come. The rest wait in the journal
+_LOOK_SECONDS = 0.5
 
 
-class Monitor(Listener):
+class Monitor:
     def __init__(self, prepared: Prepared, stats: Stats) -> None:
-        self.prepared, self._stats = prepared, stats
-        self._name = name = prepared.name
-        self._broker = prepared.config.broker
-        self._settings = settings = prepared.config.structures[name]
-        self._log = log = StructureLog(name)
-        self._presence = Presence(prepared, stats, log)
-        self._intake = intake_for(prepared.model, settings)
-        self._inputs = Inputs(name, prepared.model.channels, settings.sensors, time.time_ns)
-        subscriptions = dict.fromkeys(self._inputs.filters, 1) | {
-            topic(name, "echo"): 1,
-            topic(name, "status"): 0,
-        }
-        session = Session(
-            f"vsense-{name}", subscriptions, self._presence.will, True, settings.receive_maximum
-        )
-        self._connection = connection = Connection(self._broker, session, self)
-        self._ledger = Ledger(connection.acknowledge, stats)
-        self._publisher = publisher = Publisher(name, connection, self._ledger, stats, log)
-        self._solver = Solver(
-            prepared.analyses, settings.field_interval_seconds, connection, publisher, stats, log
-        )
-        self._stopping = self._overloaded = self._flushed = False
-        self._lobby = Lobby(self._take, self._inputs.is_metadata)
-        self._checkpoint: Checkpoint | None = None
-        self._housekeeping_due = 0.0
-        self._clock_steps = 0
-        self.refusal: str | None = None
-        """Why the broker will not have us, if it never has."""
+        self.prepared, self._stats, self._log = prepared, stats, StructureLog(prepared.name)
+        self._thread = threading.Thread(target=self._run, name="solver", daemon=True)
+        self._stopping = threading.Event()
+        self._flow: Flow | None = None
+        self._place: Place | None = None
+        self._open = contextlib.ExitStack()  # the lock, the journal and the connection
+        self._closing = threading.Lock()
+        self._refusal: str | None = None
+        self._unwritable: str | None = None
 
     def start(self) -> None:
-        stats = self._stats
-        stats.model, stats.frequencies_hz = self.prepared.model, self._settings.tones_hz
-        stats.unconfirmed_estimates = stats.queued_windows = stats.held_messages = 0
+        self._stats.start(self.prepared)
         if watcher := self.prepared.analyses.watcher:
-            stats.watched_hz = watcher.model_hz
             self._log.say(
                 logging.INFO, f"watching the natural frequencies every {watcher.period_ns / SECOND:g} s"
             )
-        self._solver.thread.start()
-        self._connection.start()
+        self._thread.start()
 
     def stop(self) -> None:
-        self._stopping = True
-        self._solver.stop(5)
-        self._connection.call(lambda: self._presence.leave(self._publisher))
-        self._connection.close()
-        self._stats.online, self._stats.model, self._stats.latest = False, None, None
-        self._stats.latest_segment, self._stats.modes, self._stats.watched_hz = None, None, ()
+        self._stopping.set()
+        if flow := self._flow:
+            flow.journal.wake_reader()
+        self._thread.join(_FINISH_SECONDS)
+        self._close()  # from here if it is in a long solve, so that its successor can have the journal
+        self._stats.stop()
+
+    @property
+    def refusal(self) -> str | None:
+        """Why it cannot run, if waiting is unlikely to mend that."""
+        return self._refusal or (flow.refusal if (flow := self._flow) else None)
 
     def fault(self) -> str | None:
         """What is wrong, if only a restart can mend it."""
-        now, busy_since = time.monotonic(), self._solver.busy_since
-        if not self._connection.alive:
-            return "its network thread has died"
-        if now - self._connection.last_turn > STUCK_NETWORK_SECONDS:
-            return "its network thread is stuck"
-        if busy_since and now - busy_since > self._settings.max_solve_seconds:
-            return f"its solver has been stuck on one window for {self._settings.max_solve_seconds:g} s"
-        return None if self._solver.thread.is_alive() else "its solver thread has died"
+        now, limit = time.monotonic(), self.prepared.settings.max_solve_seconds
+        if flow := self._flow:
+            if not flow.connection.alive and flow is self._flow:
+                return "its network thread has died"
+            if now - flow.connection.last_turn > STUCK_NETWORK_SECONDS:
+                return "its network thread is stuck"
+            if (busy_since := flow.worker.busy_since) and now - busy_since > limit:
+                return f"its solver has been stuck on one window for {limit:g} s"
+        return None if self._thread.is_alive() else "its solver thread has died"
 
-    def connected(self, link: Link) -> None:
-        self._overloaded, self.refusal = False, None
-        self._presence.connected(link)
-        limit = self._settings.receive_maximum
-        self._unblocker = Unblocker(
-            limit, self._ledger, self._publisher, self._intake.oldest_needed, self._log
-        )
-        watcher, watch = self.prepared.analyses.watcher, None
-        if link.mqtt5 and link.session_present:
-            progress, modes = read_progress(self._broker, self._name, bool(watcher))
-            if progress and progress.instance != self._presence.instance:
-                self._intake.resume(progress.next_start_ns, progress.next_segment_ns)
-                watch = watcher.resumed(modes) if watcher else None
-            elif not progress:
+    def look(self) -> None:
+        """Bring the stats up to date, and say what has changed. The main thread calls it, as it is never busy."""
+        stats, flow, problem = self._stats, self._flow, self._unwritable
+        if flow:
+            problem = str(flow.journal.problem) if isinstance(flow.journal.problem, Unwritable) else None
+            stats.journal_bytes, stats.backlog_blocks = flow.journal.size, flow.journal.backlog
+            stats.queued_windows = flow.worker.queued_windows
+            if flow.journal.is_full:
+                text = "the journal is at state.max_megabytes, so input waits with the broker until the backlog is done"
+                self._log.limited("full", logging.WARNING, text)
+        if place := self._place:
+            stats.damaged_journals = len(place.set_aside("damaged"))
+            if problem:
                 text = (
-                    "cannot read the `progress` topic, so the first windows may come again with fewer samples"
+                    f"cannot write the journal {place.path}: {problem}. Input waits with the broker, and the daemon "
+                    "goes on by itself once the disk has room and can be written"
                 )
-                self._log.limited("progress", logging.WARNING, text)
-        self._submit([], watch)
+                self._log.limited("unwritable", logging.ERROR, text)
+            elif stats.journal_problem and flow:
+                self._log.say(logging.INFO, "the journal can be written again")
+        stats.journal_problem = problem
 
-    def subscribed(self) -> None:
-        self._publisher.modes()  # the broker may have lost it
-        self._presence.announce(self._publisher)
+    def _run(self) -> None:
+        damage = None
+        while not self._stopping.is_set():
+            try:
+                journal, flow = self._begin(damage)
+                damage = self._refusal = self._unwritable = None
+                self._work(journal, flow)
+            except Damaged as error:
+                damage = str(error)
+            except Unwritable as error:
+                self._unwritable = str(error)
+            except (InUse, InputError) as error:
+                self._refusal = str(error).removesuffix(".")
+                self._log.limited("refused", logging.ERROR, self._refusal)
+            except (Interrupted, Closed):
+                pass
+            finally:
+                had_begun = self._flow is not None
+                self._close()
+            self._stopping.wait(0 if had_begun and not self._unwritable else RETRY_SECONDS)
 
-    def disconnected(self, reason: str, refused: bool) -> None:
-        self._ledger.forget()
-        self._lobby.forget()
-        self._stats.online = False
-        self._stats.refused_connections += refused
-        if refused and not self._stats.connections:
-            self.refusal = f"{self._broker.url}: {reason}"
-        self._log.limited(
-            reason, logging.ERROR if refused else logging.WARNING, f"{self._broker.url}: {reason}"
-        )
+    def _begin(self, damage: str | None) -> tuple[Journal, Flow]:
+        state = self.prepared.config.state
+        self._place = place_for_daemon(state, self.prepared.name)
+        with self._closing:
+            if self._stopping.is_set():
+                raise Closed
+            journal = self._open.enter_context(opened(self._place, self._log, damage))
+            flow = Flow(self.prepared, SharedJournal(journal, state), self._stats, self._log)
+            flow.connection.start()
+            self._open.callback(flow.close)
+            self._flow = flow
+        return journal, flow
 
-    def can_receive(self) -> bool:
-        return self._solver.has_room
+    def _work(self, journal: Journal, flow: Flow) -> None:
+        """Until it is stopped, or another journal is to take this one's place."""
+        assert self._place
+        look_at = 0.0
+        while not self._stopping.is_set():
+            flow.worker.step()
+            if isinstance(flow.journal.problem, Damaged):
+                raise flow.journal.problem
+            if time.monotonic() >= look_at:
+                look_at = time.monotonic() + _LOOK_SECONDS
+                if not journal.is_in_place:
+                    self._log.say(
+                        logging.WARNING, f"{journal.path} was removed while in use, and is written again"
+                    )
+                    flow.close()
+                    self._place.folder.mkdir(parents=True, exist_ok=True)
+                    with replacing.drafted(self._place.beside(replacing.RESTORE)) as draft:
+                        journal.copy_to(draft)
+                if replacing.is_requested(self._place):
+                    return
+        last = flow.journal.serial
+        while flow.journal.serial - flow.journal.backlog < last and not flow.worker.interrupt.is_set():
+            flow.worker.step(wait=False)
 
-    def message(self, message: Message) -> None:
-        try:
-            name = message.topic
-        except UnicodeError:
-            name = "a topic that is not text"
-        leaf = leaf_of(self._name, name)
-        if leaf == "status":
-            self._presence.saw(message)
-        else:
-            self._unblocker.heard(echo=leaf == "echo")
-        if leaf not in ("status", "echo"):
-            self._input(name, message)
-        elif message.qos:
-            self._connection.acknowledge(message.mid)
-
-    def _input(self, name: str, message: Message) -> None:
-        self._stats.messages += 1
-        self._overloaded |= self._stats.unconfirmed_estimates >= MAX_UNCONFIRMED
-        if self._stopping or self._overloaded:  # left unacknowledged, for the broker to send again
-            self._stats.rejected["overload"] += self._overloaded and not message.qos
-            return
-        self._flushed = False
-        self._lobby.offer(name, message)
-
-    def _take(self, name: str, message: Message, can_wait: bool) -> bool:
-        """Use a message or reject it, unless it has to wait for its metadata."""
-        windows, serials = [], []
-        try:
-            for block in self._inputs.decode(name, message.payload, message.retain):
-                windows += self._intake.push(block, message.dup)
-                serials.append(self._intake.serial)
-        except Exception as error:  # a message that always fails must not stop the others
-            if isinstance(error, NoMetadata) and can_wait:
-                return False
-            reason = error.reason if isinstance(error, Rejected) else "error"
-            self._stats.rejected[reason] += 1
-            text = f"skipped a message on {name[:200]!r}: {error}"
-            self._log.limited(reason, logging.WARNING, text, trace=reason == "error")
-        if message.qos and serials and self._stats.durable:
-            self._ledger.hold(max(serials), message.mid)
-        elif message.qos:
-            self._connection.acknowledge(message.mid)
-        if windows:
-            self._submit(windows)
-        return True
-
-    def _submit(self, windows: list[Window], resumed: Watch | None = None) -> None:
-        progress = (
-            Progress(self._presence.instance, *self._intake.next_starts_ns) if self._stats.durable else None
-        )
-        checkpoint = Checkpoint(self._intake.oldest_needed(), progress)
-        if windows or resumed or checkpoint != self._checkpoint:
-            self._checkpoint = checkpoint
-            self._solver.submit(Job(windows, checkpoint, time.monotonic(), resumed))
-
-    def tick(self) -> None:
-        now = time.monotonic()
-        if self._stopping:
-            return
-        if not self._solver.has_room:
-            self._unblocker.heard(echo=False)  # the silence is our own doing
-        self._unblocker.tick(now)
-        if now >= self._housekeeping_due:
-            self._housekeeping_due = now + _HOUSEKEEPING_SECONDS
-            self._keep_house(now)
-
-    def _keep_house(self, now: float) -> None:
-        self._publisher.tick()
-        self._lobby.tick(now)
-        if self._overloaded:
-            if not self._stats.unconfirmed_estimates:
-                self._connection.reconnect(
-                    "reconnecting for the input that was left while estimates piled up"
-                )
-            return
-        idle = max(self._settings.idle_seconds, self._intake.patience_ns / SECOND)
-        if self._stats.unconfirmed_estimates or self._stats.queued_windows:
-            self._unblocker.quiet_since = now  # the broker may be waiting for us
-        if self._solver.has_room:
-            flush = not self._flushed and now - self._unblocker.quiet_since > idle
-            self._flushed |= flush
-            self._submit(self._intake.flush() if flush else [])
-        self._count_drops()
-
-    def _count_drops(self) -> None:
-        dropped = self._intake.dropped
-        if dropped["off_clock"] or dropped["overlap"]:
-            text = "dropped blocks whose times are far from the other sensors', or overlap. Check the sensors' clocks"
-            self._log.limited("dropped", logging.WARNING, text)
-        self._stats.dropped.update(dropped)
-        dropped.clear()
-        if steps := self._intake.clock_steps - self._clock_steps:
-            self._clock_steps += steps
-            self._stats.clock_steps += steps
-            self._log.limited("step", logging.INFO, "the data paused or its clock stepped; following it")
+    def _close(self) -> None:
+        with self._closing:
+            self._flow = None
+            self._open.close()

@@ -10,6 +10,7 @@ from vsense.messages.estimates import StatusMessage, decode_status, encode_json
 from vsense.messages.mesh import Mesh, encode_mesh
 from vsense.messages.topics import topic
 from vsense.mqtt import Link, Message, Outgoing
+from vsense.mqtt.connection import SESSION_EXPIRY_SECONDS
 from vsense.operators.device import select_device
 from vsense.results import SCHEMA
 from vsense_daemon.loading import Prepared
@@ -19,7 +20,7 @@ from vsense_daemon.stats import Stats
 
 
 class Presence:
-    def __init__(self, prepared: Prepared, stats: Stats, log: StructureLog) -> None:
+    def __init__(self, prepared: Prepared, stats: Stats, log: StructureLog, *, had_session: bool) -> None:
         self._prepared, self._stats, self._log = prepared, stats, log
         self._device = select_device(prepared.config.device).platform
         self.instance = uuid.uuid4().hex[:12]
@@ -27,26 +28,28 @@ class Presence:
             topic(prepared.name, "status"), self._status("offline", "connection lost"), retain=True
         )
         self._connections = 0
-        self._new_session = self._announced = False
+        self._had_session, self._new_session, self._announced = had_session, False, False
 
     def connected(self, link: Link) -> None:
         self._connections += 1
         self._stats.connections += 1
-        self._stats.durable, self._new_session = link.mqtt5, not link.session_present
-        if not link.mqtt5:
-            text = (
-                "the broker speaks only MQTT 3.1.1, so blocks are acknowledged on receipt, and a crash can lose "
-                "the open windows"
-            )
-            self._log.limited("protocol", logging.WARNING, text)
-        if self._new_session and self._connections > 1:
+        self._new_session, expiry = not link.session_present, link.session_expiry_seconds
+        self._stats.session_expiry_seconds = expiry
+        if expiry is not None and expiry < SESSION_EXPIRY_SECONDS:
+            text = f"the broker keeps our session for only {expiry} s, so a longer outage loses its blocks"
+            self._log.limited("expiry", logging.WARNING, text)
+        if self._new_session and self._had_session:
             self._session_lost()
+        self._new_session &= not self._had_session  # or else it is reported already
 
     def announce(self, publisher: Publisher) -> None:
         def announced(_: bool) -> None:
             self._announced = True
 
-        for leaf, payload in encode_mesh(Mesh.of(self._prepared.name, self._prepared.model)).items():
+        self._had_session = True
+        for leaf, payload in encode_mesh(
+            Mesh.of(self._prepared.name, self._prepared.model), publisher.limit_bytes
+        ).items():
             publisher.send(leaf, payload, retain=True)
         publisher.send("status", self._status("online"), retain=True, done=announced)
         self._stats.online = True

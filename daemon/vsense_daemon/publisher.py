@@ -1,60 +1,72 @@
-"""Sending results, and releasing the input once the broker has every estimate that needed it."""
+"""From the journal to the broker. A result is offered until it is confirmed, and always with the same bytes."""
 
 import logging
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 
+import msgspec
+
+from vsense.broadband.analysis import Segment
 from vsense.messages.estimates import encode_json
+from vsense.messages.field import encode_field
+from vsense.messages.parts import LIMIT_BYTES
 from vsense.messages.topics import topic
-from vsense.mqtt import Connection, Outgoing
-from vsense_daemon.ledger import Ledger
+from vsense.messages.waveform import WaveformPart, cut_waveforms, encode_stress
+from vsense.methods.method import BATCH
+from vsense.mqtt import Connection, Link, Outgoing
+from vsense.tones.analysis import Result
+from vsense_daemon.handover import Progress
+from vsense_daemon.journal.file import FORMAT, Unsent
+from vsense_daemon.journal.shared import SharedJournal, Work
+from vsense_daemon.loading import Prepared
 from vsense_daemon.logs import StructureLog
-from vsense_daemon.progress import Progress
 from vsense_daemon.stats import Stats
 
 RETRY_SECONDS = 5.0
 
-_MARK_SECONDS = 0.2
-
-
-@dataclass(frozen=True)
-class Checkpoint:
-    """Once every earlier estimate is confirmed, no block before `serial` is needed."""
-
-    serial: int
-    progress: Progress | None  # None if the session cannot be resumed
-
-
-@dataclass(eq=False)
-class _Pending:
-    leaf: str
-    payload: bytes
-    confirmed: bool = False
+_HANDED_OVER = 64  # results that the connection holds at a time, so that a status need not wait behind all
+_MAX_WAVEFORM_BYTES = 64 * 2**20  # that may wait for the link
+_THINNING = 10  # behind a backlog, a field goes out this many times less often
+_PROGRESS_SECONDS = 1.0
 
 
 class Publisher:
-    """It belongs to the network thread."""
+    """It belongs to the network thread, but for the three methods that say otherwise."""
 
     def __init__(
-        self, name: str, connection: Connection, ledger: Ledger, stats: Stats, log: StructureLog
+        self,
+        prepared: Prepared,
+        instance: str,
+        journal: SharedJournal,
+        connection: Connection,
+        stats: Stats,
+        log: StructureLog,
     ) -> None:
-        self._name, self._connection, self._ledger, self._stats, self._log = (
-            name,
+        self._name, self._field_interval = prepared.name, prepared.settings.field_interval_seconds
+        self._instance, self._journal, self._connection, self._stats, self._log = (
+            instance,
+            journal,
             connection,
-            ledger,
             stats,
             log,
         )
-        self._pending: deque[_Pending | Checkpoint] = deque()
-        self._refused: list[_Pending] = []
-        self._retry_at = self._mark_due = 0.0
+        self._waiting: deque[Unsent] = deque()
+        self._refused: list[Unsent] = []
+        self._retry_at = self._progress_at = 0.0
+        self._progress: Progress | None = None
         self._unsent_bytes: Counter[str] = Counter()
-        self._reached: Checkpoint | None = None  # confirmed, and waiting for its progress to be sent
-        self._marking = False
-        self._marked: Progress | None = None
+        self._last_fields = dict.fromkeys(("field", "stress"), -float("inf"))
+        self.limit_bytes = LIMIT_BYTES
+        """Of a payload."""
+        stats.unconfirmed_estimates = 0
+        self._queue(journal.unsent)
+        journal.unsent = []
+
+    def connected(self, link: Link) -> None:
+        header = len(topic(self._name, "mesh/100000").encode()) + 16
+        self.limit_bytes = min(link.max_packet_bytes - header, LIMIT_BYTES)
 
     def send(
         self,
@@ -68,7 +80,7 @@ class Publisher:
         name = topic(self._name, leaf)
 
         def finished(refusal: str | None) -> None:
-            if refusal and qos:
+            if refusal and (qos or len(payload) > self.limit_bytes):
                 self._stats.refused_publishes += 1
                 text = f"the broker refused a message to {name}: {refusal}. Check its access rules and limits"
                 self._log.limited(f"refused {leaf}", logging.ERROR, text)
@@ -77,83 +89,117 @@ class Publisher:
 
         self._connection.publish(Outgoing(name, payload, qos, retain, finished))
 
-    def estimate(self, leaf: str, payload: bytes) -> None:
-        """A result that is kept until the broker has it."""
-        entry = _Pending(leaf, payload)
-        self._pending.append(entry)
-        self._stats.unconfirmed_estimates += 1
-        self._send_estimate(entry)
-
-    def modes(self) -> None:
-        """The latest, if there is one. It holds no input back, since the next period brings another."""
+    def send_totals(self) -> None:
+        """The latest, which the broker keeps. One that it refuses is not offered again, as another will follow."""
         if modes := self._stats.modes:
             self.send("modes", encode_json(modes), retain=True)
 
-    def checkpoint(self, checkpoint: Checkpoint) -> None:
-        if self._pending and isinstance(self._pending[-1], Checkpoint):
-            self._pending.pop()
-        self._pending.append(checkpoint)
-        self._settle()
+    def committed(self, work: Work, results: Sequence[Unsent]) -> None:
+        """From the worker."""
 
-    def has_room_for(self, leaf: str, waiting_bytes: int = 0) -> bool:
-        """Whether no more than that waits for the link on a topic of large messages. Safe from any thread."""
-        return self._stats.online and self._unsent_bytes[leaf] <= waiting_bytes
+        def take() -> None:
+            self._queue(results)
+            for leaf, payload in work.totals.items():
+                if self._stats.online:
+                    self.send(leaf, payload, retain=True)
+            if results:
+                self._progress = Progress(
+                    self._instance, work.cursor.tones.next_ns if work.cursor.tones else None, FORMAT
+                )
 
-    def parts(self, leaf: str, parts: Sequence[bytes]) -> None:
-        """A large message, which may be lost."""
+        self._connection.call(take)
 
-        def sent(size: int, _: bool) -> None:
+    def takes_waveforms(self) -> bool:
+        """From the worker. If too many wait for the link, it counts one as dropped."""
+        has_room = self._unsent_bytes["waveform"] <= _MAX_WAVEFORM_BYTES
+        self._stats.waveforms["dropped"] += not has_room
+        return has_room
+
+    def offer_fields(self, result: Result | Segment, waiting: int) -> None:
+        """From the worker: a result's field, if one is due and the `waiting` windows are not more urgent."""
+        if isinstance(result, Result):
+            leaf, has_one = "field", bool(result.solutions)
+        else:  # segments are rare, and a tone's window nearly always closes with one
+            leaf, waiting = "stress", waiting - BATCH
+            has_one = bool(result.waveforms and self._stats.model and self._stats.model.surface_stress)
+        if not has_one or (elapsed := time.monotonic() - self._last_fields[leaf]) < self._field_interval:
+            return
+        if (
+            (waiting > 0 and elapsed < _THINNING * self._field_interval)
+            or self._unsent_bytes[leaf]
+            or not self._stats.online
+        ):
+            self._stats.fields["thinned"] += 1
+            return
+        self._last_fields[leaf] = time.monotonic()
+        if isinstance(result, Result):
+            parts = [part for field in result.fields() for part in encode_field(field, self.limit_bytes)]
+        else:
+            parts = encode_stress(stress, self.limit_bytes) if (stress := result.stress_field()) else []
+        self._connection.call(partial(self._send_field, leaf, parts))
+
+    def _send_field(self, leaf: str, parts: Sequence[bytes]) -> None:
+        def done(sent: bool) -> None:
             self._unsent_bytes[leaf] -= size
+            self._stats.fields["sent" if sent else "dropped"] += 1
+
+        size = sum(map(len, parts))
+        self._unsent_bytes[leaf] += size
+        self._send_parts(leaf, parts, done)
+
+    def _send_parts(self, leaf: str, parts: Sequence[bytes], done: Callable[[bool], None]) -> None:
+        """A large message, which may be lost. `done` hears whether all of it left."""
+        outcomes = []
+
+        def one_done(sent: bool) -> None:
+            outcomes.append(sent)
+            if len(outcomes) == len(parts):
+                done(all(outcomes))
 
         for part in parts:
-            self._unsent_bytes[leaf] += len(part)
-            self.send(leaf, part, qos=0, done=partial(sent, len(part)))
+            self.send(leaf, part, qos=0, done=one_done)
+
+    def _queue(self, results: Sequence[Unsent]) -> None:
+        self._waiting += results
+        for result in results:
+            if result.leaf == "waveform":
+                self._unsent_bytes["waveform"] += len(result.payload)
+            else:
+                self._stats.unconfirmed_estimates += 1
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether all is sent that the broker will take."""
+        return not (self._waiting or self._connection.unconfirmed)
 
     def tick(self) -> None:
-        self._settle()
-        if self._refused and time.monotonic() >= self._retry_at:
-            refused, self._refused = self._refused, []
-            for entry in refused:
-                self._send_estimate(entry)
+        now = time.monotonic()
+        if self._refused and now >= self._retry_at:
+            self._waiting.extendleft(reversed(self._refused))
+            self._refused = []
+        while self._waiting and self._stats.online and self._connection.unconfirmed < _HANDED_OVER:
+            result = self._waiting.popleft()
+            if result.leaf == "waveform":
+                parts = cut_waveforms(
+                    msgspec.msgpack.decode(result.payload, type=WaveformPart), self.limit_bytes
+                )
+                self._send_parts(result.leaf, parts, partial(self._waveforms_left, result))
+            else:
+                self.send(result.leaf, result.payload, done=partial(self._answered, result))
+        if self._progress and now >= self._progress_at and not self._waiting:
+            self.send("progress", encode_json(self._progress), qos=0, retain=True)
+            self._progress, self._progress_at = None, now + _PROGRESS_SECONDS
 
-    def _send_estimate(self, entry: _Pending) -> None:
-        def done(accepted: bool) -> None:
-            if accepted:
-                entry.confirmed = True
-                self._stats.unconfirmed_estimates -= 1
-                self._settle()
-                return
-            if not self._refused:
-                self._retry_at = time.monotonic() + RETRY_SECONDS
-            self._refused.append(entry)
+    def _waveforms_left(self, result: Unsent, sent: bool) -> None:
+        self._unsent_bytes["waveform"] -= len(result.payload)
+        self._stats.waveforms["sent" if sent else "dropped"] += 1
+        self._journal.confirm(result)
 
-        self.send(entry.leaf, entry.payload, done=done)
-
-    def _settle(self) -> None:
-        while self._pending and (isinstance(head := self._pending[0], Checkpoint) or head.confirmed):
-            self._pending.popleft()
-            if isinstance(head, Checkpoint):
-                self._reached = head
-        # In a flood of small messages, a marker for every window would cost more than the estimates.
-        if (
-            self._reached
-            and not self._marking
-            and not (self._connection.flooded and time.monotonic() < self._mark_due)
-        ):
-            self._mark_due = time.monotonic() + _MARK_SECONDS
-            checkpoint, self._reached = self._reached, None
-            self._mark(checkpoint)
-
-    def _mark(self, checkpoint: Checkpoint) -> None:
-        """Progress is stored before the blocks go, so it is never behind what the broker still has."""
-
-        def done(_: bool) -> None:
-            self._marking, self._marked = False, checkpoint.progress
-            self._ledger.release_before(checkpoint.serial)
-            self._settle()
-
-        if checkpoint.progress in (None, self._marked):
-            self._ledger.release_before(checkpoint.serial)
-        else:
-            self._marking = True
-            self.send("progress", encode_json(checkpoint.progress), retain=True, done=done)
+    def _answered(self, result: Unsent, accepted: bool) -> None:
+        if accepted:
+            self._stats.unconfirmed_estimates -= 1
+            self._journal.confirm(result)
+            return
+        if not self._refused:
+            self._retry_at = time.monotonic() + RETRY_SECONDS
+        self._refused.append(result)

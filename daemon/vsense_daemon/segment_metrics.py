@@ -12,7 +12,7 @@ Table = dict[str, tuple[str, tuple[str, ...], Callable[[Stats], Samples]]]
 
 
 def _of_segment(read: Callable[[Broadband], Samples]) -> Callable[[Stats], Samples]:
-    return lambda stats: read(stats.latest_segment) if stats.latest_segment else ()
+    return lambda stats: [sample for segment, _ in stats.segment.fresh() for sample in read(segment)]
 
 
 def _per_axis(read: Callable[[LoadLevels], Triple]) -> Callable[[Stats], Samples]:

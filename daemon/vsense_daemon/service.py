@@ -11,7 +11,7 @@ from functools import partial
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from vsense.errors import VsenseError
-from vsense.operators.device import select_device
+from vsense.operators.device import NoGpu, select_device
 from vsense.settings.config import Config
 from vsense.web import NOT_FOUND, Reply, Request, WebServer
 from vsense_daemon.loading import Loaded, load
@@ -76,6 +76,8 @@ class Service:
         """The watchdog is fed only here, and only while every thread is making progress."""
         for fault in self._faults():
             raise VsenseError(f"{fault}, so the daemon ends to be restarted.")
+        for monitor in self._monitors.values():
+            monitor.look()
         refusals = [monitor.refusal for monitor in self._monitors.values()]
         if refusals and all(refusals):
             raise VsenseError(f"{refusals[0]}.")
@@ -97,9 +99,9 @@ class Service:
 
     def _not_ready(self) -> list[str]:
         return [
-            f"{name}: {'not connected' if stats.model else 'not loaded'}"
+            f"{name}: {reason}"
             for name, stats in self._metrics.structures.items()
-            if not stats.online
+            if (reason := _why_not_ready(stats))
         ]
 
     def _reload(self) -> None:
@@ -128,6 +130,10 @@ class Service:
             self._apply(outcome)
             self._metrics.reload_succeeded = True
         except Exception as error:
+            if not self._started and isinstance(
+                error, NoGpu
+            ):  # at boot its driver may be late, so systemd retries
+                raise VsenseError(str(error)) from error
             if not self._started:
                 raise
             self._metrics.reload_succeeded = False
@@ -178,6 +184,12 @@ class Service:
             return NOT_FOUND
         problems = self._faults() + (self._not_ready() if request.path == "/readyz" else [])
         return Reply("".join(f"{line}\n" for line in problems or ["ok"]).encode(), 503 if problems else 200)
+
+
+def _why_not_ready(stats: Stats) -> str | None:
+    if stats.model and stats.journal_problem:
+        return f"cannot write its journal: {stats.journal_problem}"
+    return None if stats.online else "not connected" if stats.model else "not loaded"
 
 
 def _stop_all(monitors: Iterable[Monitor]) -> None:

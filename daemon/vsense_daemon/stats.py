@@ -1,14 +1,23 @@
 """What one structure has done so far. Its threads write plain numbers; a scrape reads them."""
 
+import time
 from bisect import bisect_left
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import Generic, TypeVar
 
+from vsense.broadband.analysis import Segment
 from vsense.messages.modes import Modes
 from vsense.model import Model
 from vsense.results import Broadband, Estimate
+from vsense.tones.analysis import Result
+from vsense_daemon.loading import Prepared
 
 BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 120)
+
+_LATE = 3  # times the interval between results
+
+T = TypeVar("T")
 
 
 class Durations:
@@ -23,10 +32,28 @@ class Durations:
         self.total += seconds
 
 
+class Latest(Generic[T]):
+    """The last result of a kind. It is `fresh` for some seconds, so that an old number never passes for a new one."""
+
+    def __init__(self, seconds: float = 0.0) -> None:
+        self._seconds, self._until = seconds, 0.0
+        self._last: tuple[T, tuple[float, ...]] | None = None
+
+    def set(self, result: T, configured_hz: tuple[float, ...] = ()) -> None:
+        self._last, self._until = (result, configured_hz), time.monotonic() + self._seconds
+
+    @property
+    def last(self) -> T | None:
+        return self._last[0] if self._last else None
+
+    def fresh(self) -> list[tuple[T, tuple[float, ...]]]:
+        """It and its tones' configured frequencies, or nothing."""
+        return [self._last] if self._last and time.monotonic() < self._until else []
+
+
 @dataclass(eq=False)
 class Stats:
     model: Model | None = None  # None while the structure is not running
-    frequencies_hz: tuple[float, ...] = ()
     online: bool = False
     messages: int = 0
     rejected: Counter[str] = field(default_factory=Counter)
@@ -36,8 +63,8 @@ class Stats:
     fields: Counter[str] = field(default_factory=Counter)
     latency: Durations = field(default_factory=Durations)
     solving: Durations = field(default_factory=Durations)
-    latest: Estimate | None = None
-    latest_segment: Broadband | None = None
+    window: Latest[Estimate] = field(default_factory=Latest)
+    segment: Latest[Broadband] = field(default_factory=Latest)
     watched_hz: tuple[float, ...] = ()  # the model's natural frequencies
     modes: Modes | None = None
     latest_at: float = 0.0  # by the box's clock
@@ -45,15 +72,43 @@ class Stats:
     held_messages: int = 0
     unconfirmed_estimates: int = 0
     refused_publishes: int = 0
+    repeats: int = 0  # messages that the journal had already
     dropped: Counter[str] = field(default_factory=Counter)
     clock_steps: int = 0
     connections: int = 0
     refused_connections: int = 0
     lost_sessions: int = 0
     takeovers: int = 0
-    early_acknowledgements: int = 0
-    durable: bool = False
+    session_expiry_seconds: int | None = None
+    journal_bytes: int = 0
+    backlog_blocks: int = 0
+    journal_problem: str | None = None  # why it cannot be written
+    damaged_journals: int = 0
+
+    def start(self, prepared: Prepared) -> None:
+        settings, watcher = prepared.settings, prepared.analyses.watcher
+        self.model, self.watched_hz = prepared.model, watcher.model_hz if watcher else ()
+        self.window = Latest(max(settings.idle_seconds, _LATE * settings.window.hop))
+        self.segment = Latest(
+            max(settings.idle_seconds, _LATE * (settings.broadband.seconds if settings.broadband else 0))
+        )
+
+    def stop(self) -> None:
+        self.online, self.model, self.modes, self.watched_hz = False, None, None, ()
+        self.window, self.segment = Latest(), Latest()
+        self.queued_windows = self.held_messages = self.unconfirmed_estimates = 0
+
+    def count(self, result: Result | Segment, seconds: float, latency: float) -> None:
+        self.latest_at = time.time()
+        if isinstance(result, Segment):
+            self.segments[result.estimate.status] += 1
+            self.segment.set(result.estimate)
+        else:
+            self.solving.add(seconds)
+            self.latency.add(max(latency, 0))
+            self.windows[result.estimate.status] += 1
+            self.window.set(result.estimate, result.configured_hz)
 
     @property
     def latest_results(self) -> list[Estimate | Broadband]:
-        return [result for result in (self.latest, self.latest_segment) if result]
+        return [result for result in (self.window.last, self.segment.last) if result]

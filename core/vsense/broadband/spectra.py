@@ -18,8 +18,8 @@ from vsense.model import Channel
 from vsense.settings.estimation import PipelineSettings
 from vsense.settings.sensors import Calibration
 from vsense.signals.checked import usable_series
-from vsense.signals.health import without_impossible
 from vsense.signals.cutter import USABLE_BAND
+from vsense.signals.health import without_impossible
 from vsense.signals.series import Series
 from vsense.signals.windows import Window
 

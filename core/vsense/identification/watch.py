@@ -68,6 +68,9 @@ class Watcher:
             return Watch(modes)
         return Watch()
 
+    def period_start_ns(self, time_ns: int) -> int:
+        return time_ns // self.period_ns * self.period_ns
+
     def step(self, watch: Watch, frame: Window) -> Watch:
         """With one more broadband frame. It has new `modes` if that ends a period. It never raises."""
         period, place = divmod((frame.start_ns + frame.margin_ns) // self._segment_ns, self._segments)
@@ -77,7 +80,7 @@ class Watcher:
             watch.frames and self._period_of(watch.frames[0]) != period
         ):  # the data paused, or its clock stepped
             watch = self._closed(watch, applies_ns)
-        if watch.modes and watch.modes.start_ns == period * self.period_ns:  # formed again after a restart
+        if watch.modes and watch.modes.start_ns == period * self.period_ns:  # its time has come again
             return watch
         if place % self._stride == 0:
             try:

@@ -43,6 +43,10 @@ class CpsensChannel:
         self._sensor, self._axis, self._settings, self._quantity = sensor, axis, settings, quantity
         self._unit, self._rate_hz = settings.unit, settings.rate_hz
 
+    @property
+    def is_described(self) -> bool:
+        return bool(self._unit and self._rate_hz)
+
     def describe(self, payload: bytes) -> None:
         """Take a message from the metadata topic. What the config states comes first."""
         check_size(payload)

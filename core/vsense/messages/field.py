@@ -1,10 +1,9 @@
 """The `field` message."""
 
-import msgspec
 import numpy as np
 
 from vsense.errors import InputError
-from vsense.messages.parts import Joiner, Part, cut
+from vsense.messages.parts import LIMIT_BYTES, Joiner, Part, in_parts
 from vsense.results import SCHEMA, Field
 
 _NODE_BYTES = 24
@@ -19,15 +18,14 @@ class FieldPart(Part):
     force: bytes
 
 
-def encode_field(field: Field) -> list[bytes]:
-    arrays = (array.astype("<c8").tobytes() for array in (field.displacement, field.force))
-    pieces = cut(*arrays, item_bytes=_NODE_BYTES)
-    return [
-        msgspec.msgpack.encode(
-            FieldPart(SCHEMA, field.structure, index, len(pieces), field.start, field.frequency_hz, *piece)
+def encode_field(field: Field, limit: int = LIMIT_BYTES) -> list[bytes]:
+    def make(part: int, parts: int, displacement: bytes, force: bytes) -> FieldPart:
+        return FieldPart(
+            SCHEMA, field.structure, part, parts, field.start, field.frequency_hz, displacement, force
         )
-        for index, piece in enumerate(pieces)
-    ]
+
+    arrays = [array.astype("<c8").tobytes() for array in (field.displacement, field.force)]
+    return in_parts(make, arrays, _NODE_BYTES, limit)
 
 
 class FieldDecoder:

@@ -8,7 +8,7 @@ import numpy as np
 
 from vsense.arrays import Indices, Reals
 from vsense.errors import InputError
-from vsense.messages.parts import PART_BYTES, Joiner, Part, cut
+from vsense.messages.parts import LIMIT_BYTES, Joiner, Part, in_parts
 from vsense.model import Channel, Gauge, Model
 from vsense.results import SCHEMA
 
@@ -62,32 +62,19 @@ class MeshPart(Part):
     points: bytes = b""
 
 
-def encode_mesh(mesh: Mesh) -> dict[str, bytes]:
+def encode_mesh(mesh: Mesh, limit: int = LIMIT_BYTES) -> dict[str, bytes]:
     """The parts by topic: `mesh`, then `mesh/1` and so on, since a topic retains only one message."""
     cells = (mesh.triangles, mesh.lines, mesh.points)
     arrays = [mesh.nodes.astype("<f4").tobytes(), *(each.astype("<u4").tobytes() for each in cells)]
     instruments = msgspec.msgpack.encode((mesh.channels, mesh.gauges))
     name = hashlib.sha256(msgspec.msgpack.encode(arrays) + instruments).hexdigest()[:16]
-    # 24 bytes hold whole threes and whole twos.
-    pieces = cut(*arrays, item_bytes=24, budget=max(PART_BYTES - len(instruments), PART_BYTES // 10))
-    return {
-        f"mesh/{index}" if index else "mesh": msgspec.msgpack.encode(
-            MeshPart(
-                SCHEMA,
-                mesh.structure,
-                index,
-                len(pieces),
-                name,
-                nodes,
-                triangles,
-                mesh.channels,
-                mesh.gauges,
-                lines,
-                points,
-            )
-        )
-        for index, (nodes, triangles, lines, points) in enumerate(pieces)
-    }
+
+    def make(part: int, parts: int, nodes: bytes, triangles: bytes, lines: bytes, points: bytes) -> MeshPart:
+        header = SCHEMA, mesh.structure, part, parts, name
+        return MeshPart(*header, nodes, triangles, mesh.channels, mesh.gauges, lines, points)
+
+    payloads = in_parts(make, arrays, 24, limit)  # 24 bytes hold whole threes and whole twos
+    return {f"mesh/{index}" if index else "mesh": payload for index, payload in enumerate(payloads)}
 
 
 class MeshDecoder:

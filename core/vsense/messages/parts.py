@@ -1,6 +1,6 @@
-"""Large messages travel as MessagePack parts of under 1 MB, which any broker accepts."""
+"""Large messages travel as MessagePack parts of under 1 MB, or of less where the broker asks for that."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Generic, TypeVar
 
 import msgspec
@@ -11,7 +11,10 @@ from vsense.messages.estimates import check_schema
 PART_BYTES = 900_000
 """The most array data in one part."""
 
-_MAX_PARTS = 1000
+LIMIT_BYTES = 999_000
+"""The most that a whole part may take, unless the broker's limit is lower."""
+
+_MAX_PARTS = 100_000
 _MAX_UNFINISHED = 8
 
 
@@ -27,12 +30,17 @@ class Part(msgspec.Struct):
 P = TypeVar("P", bound=Part)
 
 
-def cut(*arrays: bytes, item_bytes: int, budget: int = PART_BYTES) -> list[list[bytes]]:
-    """The arrays in as few parts as fit: each part has a piece of every array, of whole items."""
+def in_parts(make: Callable[..., Part], arrays: Sequence[bytes], item_bytes: int, limit: int) -> list[bytes]:
+    """As few parts of up to `limit` bytes as will do. Each is `make(part, parts, *pieces)`, of whole items."""
+    header = len(msgspec.msgpack.encode(make(_MAX_PARTS, _MAX_PARTS, *[bytes(item_bytes)] * len(arrays))))
+    budget = max(min(PART_BYTES, limit - header - 4 * len(arrays)), min(limit, PART_BYTES) // 10)
     parts = max(-(-sum(map(len, arrays)) // budget), 1)
     steps = [-(-len(array) // (parts * item_bytes)) * item_bytes for array in arrays]
     return [
-        [a[k * step : (k + 1) * step] for a, step in zip(arrays, steps, strict=True)] for k in range(parts)
+        msgspec.msgpack.encode(
+            make(k, parts, *(a[k * step : (k + 1) * step] for a, step in zip(arrays, steps, strict=True)))
+        )
+        for k in range(parts)
     ]
 
 
@@ -56,7 +64,8 @@ class Joiner(Generic[P]):
     def add(self, message: Hashable, part: P) -> list[P] | None:
         """All the parts in order, if this was the last that `message` lacked."""
         key = (part.structure, part.parts, message)
-        found = self._unfinished.pop(key, {}) | {part.part: part}
+        found = self._unfinished.pop(key, {})
+        found[part.part] = part
         if len(found) == part.parts:
             return [found[index] for index in range(part.parts)]
         self._unfinished[key] = found

@@ -30,7 +30,7 @@ class VendorSensor:
         assert settings.fields and settings.unit
         self._sensor, self._fields, self._rate_hz = sensor, settings.fields, settings.rate_hz
         self._factor, self._now_ns = si_factor(settings.unit, quantity), now_ns
-        self._next_ns: int | None = None
+        self.next_ns: int | None = None
 
     def decode(self, payload: bytes) -> Block:
         check_size(payload)
@@ -54,12 +54,12 @@ class VendorSensor:
                 "malformed", f"not the JSON that sensors.{self._sensor}.fields describes: {str(error)[:200]}"
             ) from error
         block = Block(self._sensor, start_ns, rate_hz, channels)
-        self._next_ns = block.end_ns
+        self.next_ns = block.end_ns
         return block
 
     def _start_ns(self, message: Any) -> int:
         if not self._fields.start:
-            return self._next_ns or self._now_ns() // SECOND * SECOND
+            return self.next_ns or self._now_ns() // SECOND * SECOND
         start, per_second = (
             _field(message, self._fields.start, str | int | float),
             _PER_SECOND[self._fields.start_unit],

@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from vsense.errors import InputError
-from vsense.messages.parts import Joiner, Part, cut
+from vsense.messages.parts import LIMIT_BYTES, Joiner, Part, in_parts
 from vsense.results import SCHEMA, StressField, Waveforms
 from vsense.timestamps import parse_time
 
@@ -31,22 +31,30 @@ class StressPart(Part):
     rms: bytes
 
 
-def encode_waveforms(each: Waveforms) -> list[bytes]:
-    pieces = cut(np.array(list(each.samples.values()), "<f4").tobytes(), item_bytes=4)
+def whole_waveforms(each: Waveforms) -> WaveformPart:
+    """As one part of any size."""
+    samples = np.array(list(each.samples.values()), "<f4").tobytes()
     header = each.model, each.start, float(each.rate_hz), tuple(each.samples)
-    return [
-        msgspec.msgpack.encode(WaveformPart(SCHEMA, each.structure, index, len(pieces), *header, piece))
-        for index, (piece,) in enumerate(pieces)
-    ]
+    return WaveformPart(SCHEMA, each.structure, 0, 1, *header, samples)
 
 
-def encode_stress(field: StressField) -> list[bytes]:
-    pieces = cut(field.nodes.astype("<u4").tobytes(), field.rms.astype("<f4").tobytes(), item_bytes=4)
-    header = field.model, field.start, float(field.seconds)
-    return [
-        msgspec.msgpack.encode(StressPart(SCHEMA, field.structure, index, len(pieces), *header, nodes, rms))
-        for index, (nodes, rms) in enumerate(pieces)
-    ]
+def cut_waveforms(whole: WaveformPart, limit: int = LIMIT_BYTES) -> list[bytes]:
+    def make(part: int, parts: int, samples: bytes) -> WaveformPart:
+        return msgspec.structs.replace(whole, part=part, parts=parts, samples=samples)
+
+    return in_parts(make, [whole.samples], 4, limit)
+
+
+def encode_waveforms(each: Waveforms) -> list[bytes]:
+    return cut_waveforms(whole_waveforms(each))
+
+
+def encode_stress(field: StressField, limit: int = LIMIT_BYTES) -> list[bytes]:
+    def make(part: int, parts: int, nodes: bytes, rms: bytes) -> StressPart:
+        header = field.model, field.start, float(field.seconds)
+        return StressPart(SCHEMA, field.structure, part, parts, *header, nodes, rms)
+
+    return in_parts(make, [field.nodes.astype("<u4").tobytes(), field.rms.astype("<f4").tobytes()], 4, limit)
 
 
 class WaveformDecoder:

@@ -1,7 +1,8 @@
 """The one place that opens MQTT connections.
 
-paho speaks the protocol; the loop around it is ours. That keeps every paho call on one thread, lets reading
-pause while writing goes on, and gives each attempt a new client, so no message id outlives its connection.
+paho speaks the protocol; the loop around it is ours. That keeps every paho call on one thread, and gives each
+attempt a new client, so no message id outlives its connection. Reading never pauses: the broker's answers queue
+behind the input, so a user who needs time holds back its acknowledgements instead.
 """
 
 import contextlib
@@ -13,7 +14,7 @@ import ssl
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import paho.mqtt.client as paho
@@ -21,7 +22,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from vsense.mqtt.credentials import load_credentials
+from vsense.mqtt.credentials import Credentials, load_credentials
 from vsense.mqtt.types import Link, Listener, Outgoing, Session
 from vsense.settings.broker import BrokerSettings
 
@@ -31,14 +32,42 @@ KEEPALIVE_SECONDS = 30
 SESSION_EXPIRY_SECONDS = 30 * 86400
 MAX_BACKOFF_SECONDS = 15.0
 
+MAX_PACKET_BYTES = 17 * 2**20
+"""The broker is asked to send no larger one. It is just above the largest payload that is accepted."""
+
 _HANDSHAKE_SECONDS = 10
 _STEADY_SECONDS = 3  # a connection that lasted this long resets the back-off
 _MAX_IN_FLIGHT = 20
-_READS_PER_TURN = 64
-_FLOOD_PER_SECOND, _GATHER_SECONDS = 1000, 0.02
+_READS_PER_TURN = 256
+_FILTERS_PER_PACKET = 8  # as AWS IoT allows
+_FLOOD_PER_SECOND, _FEW, _GATHER_SECONDS = 1000, 8, 0.02
 # Client id, user name or password, not authorised, banned, and method.
 _LOGIN_REFUSALS = {133, 134, 135, 138, 140}
 _UNSUPPORTED_VERSION = 132
+
+
+def _in_batches(filters: Sequence[str]) -> list[list[str]]:
+    starts = range(0, len(filters), _FILTERS_PER_PACKET)
+    return [list(filters[low : low + _FILTERS_PER_PACKET]) for low in starts]
+
+
+def _refuses_mqtt5(broker: BrokerSettings, credentials: Credentials) -> bool:
+    """Ask with the barest greeting, since brokers of MQTT 3.1.1 can choke on a full one.
+
+    Only an outright refusal counts. After a mere hiccup, falling back would hide the broker's limits and refusals.
+    """
+    answers: list[int] = []
+    probe = paho.Client(CallbackAPIVersion.VERSION2, protocol=paho.MQTTv5, reconnect_on_failure=False)
+    probe.on_connect = lambda _client, _data, _flags, reason, _properties: answers.append(reason.value)
+    if credentials.tls:
+        probe.tls_set_context(credentials.tls)
+    with contextlib.suppress(OSError):
+        probe.connect(*broker.address, _HANDSHAKE_SECONDS)
+        deadline = time.monotonic() + 2
+        while not answers and time.monotonic() < deadline and not probe.loop(0.5):
+            pass
+        probe.disconnect()
+    return answers == [_UNSUPPORTED_VERSION]
 
 
 class Connection:
@@ -57,9 +86,10 @@ class Connection:
         self._link: Link | None = None
         self._problem: str | None = None
         self._refused = self._wrong_version = False
-        self._window, self._max_packet = _MAX_IN_FLIGHT, 2**28
+        self._window = _MAX_IN_FLIGHT
+        self._subscribing: dict[int | None, list[str]] = {}  # filters by message id
         self._received = self._acknowledged = 0
-        self._rate_mark, self.flooded, self._drained = (0.0, 0), False, True
+        self._rate_mark, self._flooded = (0.0, 0), False
         self.last_turn = time.monotonic()  # of the loop, which shows that it is not stuck
 
     def start(self) -> None:
@@ -77,14 +107,14 @@ class Connection:
     def publish(self, message: Outgoing) -> None:
         """From any thread. The caller bounds how much it leaves `unconfirmed`."""
         self._outbox.append(message)
-        self.wake()
+        self._wake()
 
     def call(self, function: Callable[[], object]) -> None:
         """From any thread: run `function` on the connection's thread."""
         self._calls.append(function)
-        self.wake()
+        self._wake()
 
-    def wake(self) -> None:
+    def _wake(self) -> None:
         if threading.current_thread() is not self._thread:
             with contextlib.suppress(OSError):  # already ringing, or closed
                 self._ringer.send(b"!")
@@ -94,6 +124,11 @@ class Connection:
         self._client.ack(mid, 1)
         self._acknowledged += 1
 
+    def unsubscribe(self, filters: Sequence[str]) -> None:
+        """On the connection's thread, while connected."""
+        for batch in _in_batches(filters):
+            self._client.unsubscribe(batch)
+
     def reconnect(self, reason: str) -> None:
         """On the connection's thread: drop the connection, so that the broker redelivers what it holds."""
         self._problem = reason
@@ -101,7 +136,7 @@ class Connection:
     def close(self, seconds: float = 3.0) -> None:
         """Send what is left, for at most that long, and disconnect."""
         self._deadline = time.monotonic() + seconds
-        self.wake()
+        self._wake()
         if self.alive:
             self._thread.join(seconds + 1)
         if not self.alive:
@@ -133,6 +168,7 @@ class Connection:
         if mqtt5:
             properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
             properties.ReceiveMaximum = self._session.receive_maximum
+            properties.MaximumPacketSize = MAX_PACKET_BYTES
             properties.SessionExpiryInterval = SESSION_EXPIRY_SECONDS if self._session.durable else 0
             options = {"clean_start": not self._session.durable, "properties": properties}
         try:
@@ -158,74 +194,48 @@ class Connection:
         if self._link is None and not self._problem:
             hint = "Does it want a client certificate?" if self._credentials.tls else "Is that port for TLS?"
             self._problem = f"the broker closed the connection without an answer ({hint})"
-            self._wrong_version = mqtt5 and self._refuses_mqtt5()
+            self._wrong_version = mqtt5 and _refuses_mqtt5(self._broker, self._credentials)
 
     def _serve(self, link: socket.socket) -> None:
         client, began = self._client, time.monotonic()
-        read_before = self._received
         patience = 0.5 if self._mqtt5 else _HANDSHAKE_SECONDS
         while client.socket() is not None and not self._problem:
+            seconds = 0.05 if self._deadline or not self._link else 1
             if self._link:
-                self._listener.tick()
-                self._send()
+                seconds = min(self._listener.tick() or seconds, seconds)
+                self._send(self._link.max_packet_bytes)
             if client.want_write():
                 self._write(link)
             if self._deadline is not None and self._finish(self._deadline):
                 return
             if client.socket() is None:
                 return
-            reading = self._link is None or self._deadline is not None or self._listener.can_receive()
-            buffered = reading and isinstance(link, ssl.SSLSocket) and link.pending() > 0
-            if self._is_flooded() and self._received != read_before:
-                # Each wake-up costs as much as a small message does, so a few are left to gather.
-                self._wait(None, 0, _GATHER_SECONDS)
-                read_before = self._received
-                continue
-            events = select.POLLIN * reading | select.POLLOUT * client.want_write()
-            if (
-                self._wait(
-                    link,
-                    events,
-                    0 if buffered else 0.05 if self._deadline or self.flooded or not self._link else 1,
-                )
-                or buffered
-            ):
-                self._read()
+            buffered = isinstance(link, ssl.SSLSocket) and link.pending() > 0
+            events = select.POLLIN | select.POLLOUT * client.want_write()
+            if self._wait(link, events, 0 if buffered else seconds) or buffered:
+                count = self._read()
+                if self._is_flooded() and 0 < count < _FEW:
+                    # Each wake-up costs as much as a small message does, so more are left to gather.
+                    self._wait(None, 0, _GATHER_SECONDS)
+                    self._read()
             client.loop_misc()
             if self._link is None and not self._problem and time.monotonic() - began > patience:
-                self._wrong_version = patience < _HANDSHAKE_SECONDS and self._refuses_mqtt5()
+                self._wrong_version = patience < _HANDSHAKE_SECONDS and _refuses_mqtt5(
+                    self._broker, self._credentials
+                )
                 if self._wrong_version or patience == _HANDSHAKE_SECONDS:
                     self._problem = f"the broker did not answer within {_HANDSHAKE_SECONDS} s"
                 patience = _HANDSHAKE_SECONDS
 
-    def _refuses_mqtt5(self) -> bool:
-        """Ask with the barest greeting, since brokers of MQTT 3.1.1 can choke on a full one.
-
-        Only an outright refusal counts. Falling back after a mere hiccup would give up the no-loss scheme.
-        """
-        answers: list[int] = []
-        probe = paho.Client(CallbackAPIVersion.VERSION2, protocol=paho.MQTTv5, reconnect_on_failure=False)
-        probe.on_connect = lambda _client, _data, _flags, reason, _properties: answers.append(reason.value)
-        if self._credentials.tls:
-            probe.tls_set_context(self._credentials.tls)
-        with contextlib.suppress(OSError):
-            probe.connect(*self._broker.address, _HANDSHAKE_SECONDS)
-            deadline = time.monotonic() + 2
-            while not answers and time.monotonic() < deadline and not probe.loop(0.5):
-                pass
-            probe.disconnect()
-        return answers == [_UNSUPPORTED_VERSION]
-
     def _is_flooded(self) -> bool:
-        """Whether messages are streaming in, and the last read took all that had come."""
         since, count = self._rate_mark
         if self.last_turn - since > 0.25:
-            self.flooded = self._received - count > _FLOOD_PER_SECOND * (self.last_turn - since)
+            self._flooded = self._received - count > _FLOOD_PER_SECOND * (self.last_turn - since)
             self._rate_mark = self.last_turn, self._received
-        return self.flooded and self._drained
+        return self._flooded
 
     def _write(self, link: socket.socket) -> None:
-        """paho sends each acknowledgement alone. Corked, a window's worth leaves as one segment."""
+        """paho sends each acknowledgement alone. Corked, a group's worth leaves as one segment."""
         corked, self._acknowledged = self._acknowledged > 1 and hasattr(socket, "TCP_CORK"), 0
         if corked:
             link.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, 1)
@@ -233,12 +243,14 @@ class Connection:
         if corked and self._client.socket():
             link.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, 0)
 
-    def _read(self) -> None:
+    def _read(self) -> int:
+        """Until nothing more has come, or for a turn's worth. Returns the number of messages and confirmations."""
+        first = self._received
         for _ in range(_READS_PER_TURN):
             before = self._received
-            self._drained = bool(self._client.loop_read()) or self._received == before
-            if self._drained or not self._listener.can_receive():
-                return
+            if self._client.loop_read() or self._received == before:
+                break
+        return self._received - first
 
     def _wait(self, link: socket.socket | None, events: int, seconds: float) -> bool:
         """Sleep until something happens, and run the calls. True if `link` should be read."""
@@ -254,14 +266,14 @@ class Connection:
             self._calls.popleft()()
         return link is not None and bool(ready.get(link.fileno(), 0) & ~select.POLLOUT)
 
-    def _send(self) -> None:
+    def _send(self, limit: int) -> None:
         while self._outbox and len(self._in_flight) < self._window:
             message = self._outbox.popleft()
-            if len(message.payload) + len(message.topic.encode()) + 16 <= self._max_packet:
+            if len(message.payload) + len(message.topic.encode()) + 16 <= limit:
                 info = self._client.publish(message.topic, message.payload, message.qos, message.retain)
                 self._in_flight[info.mid] = message
             elif message.done:
-                message.done(f"it is over the broker's limit of {self._max_packet} bytes")
+                message.done(f"it is over the broker's limit of {limit} bytes")
 
     def _finish(self, deadline: float) -> bool:
         """Disconnect cleanly once all is sent. If time runs out, just leave: the broker then sends the will."""
@@ -301,25 +313,25 @@ class Connection:
             self._problem = f"the broker refused the {'login' if self._refused else 'connection'}: {reason}"
             return
         self._window = min(getattr(properties, "ReceiveMaximum", _MAX_IN_FLIGHT), _MAX_IN_FLIGHT)
-        self._max_packet = getattr(properties, "MaximumPacketSize", 2**28)
-        self._link = Link(self._mqtt5, flags.session_present)
+        limit = min(getattr(properties, "MaximumPacketSize", 2**28), self._broker.max_packet_bytes or 2**28)
+        expiry = getattr(properties, "SessionExpiryInterval", SESSION_EXPIRY_SECONDS if self._mqtt5 else None)
+        self._link = Link(self._mqtt5, flags.session_present, limit, expiry)
         self._listener.connected(self._link)
-        if self._session.subscriptions:
-            client.subscribe(list(self._session.subscriptions.items()))
-        else:
+        wanted = self._session.subscriptions
+        self._subscribing = {
+            client.subscribe([(each, wanted[each]) for each in batch])[1]: batch
+            for batch in _in_batches(list(wanted))
+        }
+        if not wanted:
             self._listener.subscribed()
 
-    def _on_subscribe(
-        self, _client: paho.Client, _: Any, _mid: int, reasons: list[Any], _properties: Any
-    ) -> None:
-        for topic, reason in zip(self._session.subscriptions, reasons, strict=False):
+    def _on_subscribe(self, _client: paho.Client, _: Any, mid: int, reasons: list[Any], _more: Any) -> None:
+        for topic, reason in zip(self._subscribing.pop(mid, ()), reasons, strict=False):
             if reason.is_failure:
-                self._problem, self._refused = (
-                    f"the broker refused the subscription to {topic}: {reason}",
-                    True,
-                )
-                return
-        self._listener.subscribed()
+                self._problem = f"the broker refused the subscription to {topic}: {reason}"
+                self._refused = True
+        if not (self._subscribing or self._problem):
+            self._listener.subscribed()
 
     def _on_message(self, _client: paho.Client, _: Any, message: Any) -> None:
         self._received += 1
@@ -327,6 +339,7 @@ class Connection:
 
     def _on_publish(self, _client: paho.Client, _: Any, mid: int, reason: Any, _properties: Any) -> None:
         message = self._in_flight.pop(mid, None)
+        self._received += bool(message and message.qos)
         if message and message.done:
             message.done(str(reason) if reason.is_failure else None)
 

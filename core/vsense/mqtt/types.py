@@ -44,6 +44,10 @@ class Link:
 
     mqtt5: bool
     session_present: bool
+    max_packet_bytes: int  # that the broker takes
+    session_expiry_seconds: (
+        int | None
+    )  # how long it keeps the session while we are away. MQTT 3.1.1 does not say
 
 
 class Listener:
@@ -61,9 +65,6 @@ class Listener:
     def message(self, message: Message) -> None:
         pass
 
-    def tick(self) -> None:
-        """Called at least once a second while connected."""
-
-    def can_receive(self) -> bool:
-        """While this is false the socket is not read. Call `Connection.wake` when it may have changed."""
-        return True
+    def tick(self) -> float | None:
+        """Called after each read while connected, and at least once a second. It may return a shorter wait."""
+        return None

@@ -21,6 +21,10 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 
+class NoGpu(InputError):
+    """A GPU is asked for, and none works. At boot that may only be for the moment."""
+
+
 def in_64_bits(function: Callable[P, T]) -> Callable[P, T]:
     """Run `function` with JAX's 64-bit mode on, for this call and this thread only."""
 
@@ -57,6 +61,11 @@ def dispatch_at_once() -> None:
     jax.config.update("jax_cpu_enable_async_dispatch", False)  # type: ignore[no-untyped-call]
 
 
+def leave_gpus_alone() -> None:
+    """Likewise, before JAX's first use. Merely asking for the CPU would still start every GPU plugin."""
+    jax.config.update("jax_platforms", "cpu")  # type: ignore[no-untyped-call]
+
+
 def product(left: Any, right: Any) -> jax.Array:
     """A matrix product at full precision: by default a GPU rounds float32 to ten bits."""
     return jnp.matmul(left, right, precision="highest")
@@ -77,9 +86,10 @@ def select_device(choice: str) -> Device:
     except Exception as error:  # drivers fail in many ways
         reason = str(error).partition("\n")[0].rstrip(".")
         if choice == "gpu":
-            raise InputError(
+            raise NoGpu(
                 f"device is gpu, but no GPU works here ({reason}). Install the extra `cuda` and check the "
-                "driver and the access to its device files, or set device to auto or cpu."
+                "driver and the access to its device files, or set device to auto or cpu. A daemon looks for "
+                "a GPU only when it starts."
             ) from error
         log.info("device auto: solving on the CPU, as no working GPU was found")
         log.debug("the GPU's failure: %s", reason)

@@ -3,7 +3,7 @@
 from typing import Annotated, Self
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from vsense.settings.schema import FilePath, Settings
 
@@ -35,6 +35,8 @@ class BrokerSettings(Settings):
     """A client certificate."""
     key_file: FilePath | None = None
     """The client certificate's key, unless `cert_file` holds it."""
+    max_packet_bytes: Annotated[int, Field(ge=4096)] | None = None
+    """The largest packet that the broker takes, if it does not say so itself. Large messages are cut to fit."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -55,6 +55,17 @@ class CacheSettings(Settings):
         return Path(given or ".vsense-cache")
 
 
+class StateSettings(Settings):
+    """The daemon's journals: one file for each structure."""
+
+    directory: FilePath | None = None
+    """The default is systemd's `$STATE_DIRECTORY`, or else `vsense` under `$XDG_STATE_HOME` or `~/.local/state`."""
+    keep_minutes: Annotated[float, Field(ge=0, le=527040)] = 10.0
+    """How much of the latest samples is kept, by the data's clock, once their windows are done."""
+    max_megabytes: Annotated[int, Field(ge=1)] = 1000
+    """For each structure. Above it the oldest samples go, and a backlog is left with the broker."""
+
+
 class StructureSettings(PipelineSettings):
     """One monitored structure."""
 
@@ -62,10 +73,10 @@ class StructureSettings(PipelineSettings):
     """The file that `vsense build` wrote."""
     field_interval_seconds: Annotated[Seconds, Field(ge=0)] = 1.0
     """The least time between two `field` messages."""
-    receive_maximum: Annotated[int, Field(ge=1, le=65535)] = 65535
-    """How many unacknowledged messages the broker may send. A window's blocks must fit."""
+    receive_maximum: Annotated[int, Field(ge=1, le=65535)] = 1000
+    """How many unacknowledged messages the broker may send. Its other answers wait behind them."""
     idle_seconds: Annotated[Seconds, Field(gt=0)] = 30.0
-    """After this long with no input at all, windows stop waiting for late channels."""
+    """After this long with no input, windows stop waiting for late channels, and the metrics drop old results."""
     max_solve_seconds: Annotated[Seconds, Field(gt=0)] = 600.0
     """A window or batch that takes longer than this means that the solver is stuck, and ends the process."""
     recording: RecordingSettings = RecordingSettings()
@@ -78,6 +89,7 @@ class Config(Settings):
     broker: BrokerSettings = BrokerSettings()
     metrics: MetricsSettings = MetricsSettings()
     cache: CacheSettings = CacheSettings()
+    state: StateSettings = StateSettings()
     device: DeviceChoice = "auto"
     """Where to solve. `gpu` refuses to start without a working one."""
     structures: Annotated[dict[Name, StructureSettings], Field(min_length=1)]

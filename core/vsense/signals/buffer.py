@@ -13,7 +13,8 @@ _END = attrgetter("end_ns")
 
 def _is_repeat(block: Block, other: Block) -> bool:
     return (block.start_ns, block.channels.keys()) == (other.start_ns, other.channels.keys()) and all(
-        np.array_equal(samples, other.channels[axis], equal_nan=True) for axis, samples in block.channels.items()
+        np.array_equal(samples, other.channels[axis], equal_nan=True)
+        for axis, samples in block.channels.items()
     )
 
 

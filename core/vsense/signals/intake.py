@@ -68,7 +68,9 @@ class Intake:
         self._delays = {
             name: to_ns(s.delay_seconds) for name, s in settings.sensors.items() if s.delay_seconds
         }
-        self._takers: dict[tuple[object, ...], list[Cutter]] = {}  # by kind of block, which needs no second check
+        self._takers: dict[
+            tuple[object, ...], list[Cutter]
+        ] = {}  # by kind of block, which needs no second check
         self._serial = 0
         self._recent: set[int] = set()
         self._older: set[int] = set()
@@ -120,9 +122,7 @@ class Intake:
         first = min(
             cutter.resume(getattr(cursor, kind), cursor.oldest) for kind, cutter in self._cutters.items()
         )
-        windows = [
-            window for serial, block in read(first) for window in self._take_again(serial, block)
-        ]
+        windows = [window for serial, block in read(first) for window in self._take_again(serial, block)]
         for cutter in self._cutters.values():
             cutter.caught_up()
         self._serial = cursor.serial

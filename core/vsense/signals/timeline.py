@@ -57,7 +57,8 @@ class Timeline:
         self._astray: dict[str, int] = {}  # by sensor: the present when it last sent a wrong time
         if not present and next_start_ns is not None:
             present = next_start_ns, next_start_ns + self._length
-        self._latest_start, self._present = present or (0, None)
+        self._latest_start = present[0] if present else 0
+        self._present = present[1] if present else None
 
     def add(self, block: Block, serial: int, redelivered: bool = False) -> list[Window]:
         if self._present is None or not (

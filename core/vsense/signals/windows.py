@@ -104,7 +104,9 @@ class Windower:
 
     def silent(self) -> tuple[str, ...]:
         """The channels that windows do not wait for."""
-        return tuple(c.name for c, buffer in zip(self._channels, self._buffers, strict=True) if not buffer.live)
+        return tuple(
+            c.name for c, buffer in zip(self._channels, self._buffers, strict=True) if not buffer.live
+        )
 
     def stop_waiting_for(self, channels: Collection[str]) -> None:
         for channel, buffer in zip(self._channels, self._buffers, strict=True):

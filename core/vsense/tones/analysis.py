@@ -1,7 +1,7 @@
 """From a window to its estimate at each tone."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,6 +25,7 @@ class Result:
 
     estimate: Estimate
     solutions: tuple[Solution, ...]
+    configured_hz: tuple[float, ...] = ()  # of each tone. With `track`, it was found somewhere near that
 
     def fields(self) -> list[Field]:
         structure, start = self.estimate.structure, self.estimate.start
@@ -35,7 +36,7 @@ class Analysis:
     """A window in, its result out. It keeps nothing between windows."""
 
     def __init__(self, name: str, model: Model, settings: PipelineSettings, backend: Backend) -> None:
-        self._name, self._model = name, model
+        self._name, self._model, self._tones_hz = name, model, settings.tones_hz
         self._digest = model_digest(model, settings)
         self._observer = Observer(model, settings)
         self._solvers = [
@@ -56,7 +57,9 @@ class Analysis:
             solutions = [
                 next(solved[t.index]).checked(self._model, t.checks) for t in each.tones if t.index in tones
             ]
-            results.append(self.report(window, each.flags, each.excluded, solutions, each.other_share))
+            result = self.report(window, each.flags, each.excluded, solutions, each.other_share)
+            configured = tuple(self._tones_hz[t.index] for t in each.tones if t.index in tones)
+            results.append(replace(result, configured_hz=configured))
         return results
 
     def _measure(self, seen: Observation) -> dict[int, Measurement]:

@@ -1,0 +1,256 @@
+"""An open journal, shared by the network thread and the worker.
+
+Blocks wait in memory for the next commit, whichever thread makes it. The worker may read them from there: a commit
+of its results holds every block that they came from, so one sync serves both.
+"""
+
+import threading
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import takewhile
+
+import msgspec
+
+from vsense.errors import VsenseError
+from vsense.settings.config import StateSettings
+from vsense.signals.block import Block
+from vsense.signals.cursor import Cursor
+from vsense.timestamps import to_ns
+from vsense_daemon.journal.file import Change, Damaged, Journal, Unsent, Unwritable
+from vsense_daemon.journal.groups import Entry
+
+RETRY_SECONDS = 1.0
+
+_READ_BLOCKS, _READ_BYTES = 512, 8 * 2**20
+_EXPIRY_SECONDS = 1.0  # between deletions, each of which writes a few more pages
+_ROOM = 0.9  # the share of the size limit that samples which are done with may fill
+
+
+class Closed(VsenseError):
+    pass
+
+
+@dataclass(frozen=True)
+class Work:
+    """What the worker commits in one transaction."""
+
+    cursor: Cursor
+    results: Sequence[tuple[str, bytes]] = ()  # by the leaf of the topic
+    totals: Mapping[str, bytes] = field(default_factory=dict)
+
+
+def decode_cursor(stored: bytes | None) -> Cursor:
+    return msgspec.json.decode(stored, type=Cursor) if stored else Cursor()
+
+
+def _size(block: Block) -> int:
+    return 1000 + 8 * block.count * len(block.channels)
+
+
+class SharedJournal:
+    def __init__(self, journal: Journal, settings: StateSettings) -> None:
+        self._journal = journal
+        self._keep_ns, self._limit = to_ns(60 * settings.keep_minutes), settings.max_megabytes * 10**6
+        self._on_disk, self._in_memory = threading.RLock(), threading.Condition()
+        self._cursor = decode_cursor(journal.state.get("cursor"))
+        self.unsent = journal.results()
+        """The results that an earlier run left."""
+        self._result_id = max((each.id for each in self.unsent), default=0)
+
+        self._entries: list[Entry] = []
+        self._marks: list[bytes] = []
+        self._state: dict[str, bytes] = {}
+        self._confirmed: list[int] = []
+        self._forgets_marks = False
+        self._last_group: Sequence[Entry] = ()  # which the worker has seldom read yet
+        self.waiting_bytes = 0
+
+        self.serial = self._stored = max(
+            [self._cursor.serial, *(group.serial for group in journal.groups[-1:])]
+        )
+        self._read = self._cursor.serial
+        self.added = self.committed = 0
+        """Counts of messages. Each may be acknowledged once `committed` has reached what `added` was after it."""
+        self.problem: VsenseError | None = None
+        """Why the last commit failed."""
+        self._retry_at = self._expiry_at = 0.0
+
+    @property
+    def size(self) -> int:
+        return self._journal.size
+
+    @property
+    def backlog(self) -> int:
+        """How many blocks the worker has not read."""
+        return self.serial - self._read
+
+    @property
+    def is_full(self) -> bool:
+        """Whether input must wait for the worker to make room. What its open windows need is always let in."""
+        return self._journal.size > self._limit and self._read < self._stored
+
+    def state(self, key: str) -> bytes | None:
+        with self._in_memory:
+            return self._state.get(key) or self._journal.state.get(key)
+
+    def total(self, key: str) -> bytes | None:
+        return self._journal.totals.get(key)
+
+    def add(
+        self, blocks: Sequence[Block], mark: bytes, redelivered: bool, state: Mapping[str, bytes]
+    ) -> None:
+        """One message: its blocks, the mark by which a repeat is known, and what it changes in the `state`."""
+        with self._in_memory:
+            for block in blocks:
+                self.serial += 1
+                self._entries.append(Entry(self.serial, block, redelivered, time.time()))
+                self.waiting_bytes += _size(block)
+            if mark:
+                self._marks.append(mark)
+            self._state.update(state)
+            self.added += 1
+
+    def remember(self, key: str, value: bytes) -> None:
+        """With the next commit."""
+        self.add((), b"", False, {key: value})
+
+    def marks(self) -> set[bytes]:
+        with self._on_disk, self._in_memory:
+            try:
+                stored = (
+                    set()
+                    if self._forgets_marks or isinstance(self.problem, Closed)
+                    else self._journal.marks()
+                )
+            except (Damaged, Unwritable) as error:
+                self.problem, stored = error, set()
+            return stored | set(self._marks)
+
+    def forget_marks(self) -> None:
+        with self._on_disk, self._in_memory:
+            self._marks, self._forgets_marks = [], True
+
+    def confirm(self, result: Unsent) -> None:
+        """The broker has it, so the next commit deletes it."""
+        with self._in_memory:
+            self._confirmed.append(result.id)
+
+    def wake_reader(self) -> None:
+        with self._in_memory:
+            self._in_memory.notify()
+
+    def read(self, after: int, seconds: float) -> Sequence[Entry]:
+        """Some of the blocks after that serial. If there are none, it waits that long for `wake_reader`."""
+        with self._in_memory:
+            if after >= self.serial:
+                self._in_memory.wait(seconds)
+            recent = [*self._last_group, *self._entries]
+            first = self.serial + 1 - len(recent)
+        entries = recent[after + 1 - first :] if after + 1 >= first else self._from_disk(after) or recent
+        self._read = entries[-1].serial if entries else self.serial if after + 1 < first else after
+        return entries
+
+    def again(self, first: int, last: int) -> Iterator[tuple[int, Block]]:
+        """Blocks that were read before, by serial, as far as they are kept."""
+        while first <= last and (entries := self._from_disk(first - 1)):
+            yield from ((entry.serial, entry.block) for entry in entries if entry.serial <= last)
+            first = entries[-1].serial + 1
+
+    def serial_before(self, time_ns: int) -> int:
+        """One from which on the kept blocks cover that time."""
+        with self._on_disk:
+            return (
+                next((each.serial for each in reversed(self._journal.groups) if each.time_ns < time_ns), 0)
+                + 1
+            )
+
+    def _from_disk(self, after: int) -> list[Entry]:
+        entries, size = [], 0
+        with self._on_disk:
+            if isinstance(self.problem, Closed):
+                raise self.problem
+            for entry in self._journal.entries(after):
+                entries.append(entry)
+                if len(entries) >= _READ_BLOCKS or (size := size + _size(entry.block)) >= _READ_BYTES:
+                    break
+        return entries
+
+    @property
+    def has_loose_ends(self) -> bool:
+        """Whether a commit would delete anything, or mend a failed one."""
+        with self._on_disk:
+            return bool(self._confirmed or self.problem or self._expired(self._cursor))
+
+    def commit(self, work: Work | None = None) -> list[Unsent] | None:
+        """Returns the work's results as they are stored. With a `problem`, or if it `is_full`, it returns None."""
+        with self._on_disk:
+            if isinstance(self.problem, Closed | Damaged) or time.monotonic() < self._retry_at:
+                return None
+            if not work and self.is_full:
+                return None
+            with self._in_memory:
+                takes_input = not self.is_full or bool(work and work.cursor.serial > self._stored)
+                waiting = Change(confirmed=self._confirmed[:])
+                if takes_input:
+                    waiting = Change(
+                        self._entries[:], self._marks[:], dict(self._state), confirmed=waiting.confirmed
+                    )
+                added = self.added if takes_input else self.committed
+            change = self._with(waiting, work) if work else waiting
+            try:
+                self._journal.write(change, forget_marks=self._forgets_marks)
+            except (Damaged, Unwritable) as error:
+                self.problem, self._retry_at = error, time.monotonic() + RETRY_SECONDS
+                return None
+            self._forget(waiting, added)
+            self._cursor = work.cursor if work else self._cursor
+            self._result_id += len(change.results)
+            self.problem, self._forgets_marks = None, False
+            return list(change.results)
+
+    def _with(self, waiting: Change, work: Work) -> Change:
+        expired = 0
+        if time.monotonic() >= self._expiry_at or self._journal.size > _ROOM * self._limit:
+            expired, self._expiry_at = self._expired(work.cursor), time.monotonic() + _EXPIRY_SECONDS
+        return replace(
+            waiting,
+            state={**waiting.state, "cursor": msgspec.json.encode(work.cursor)},
+            totals=work.totals,
+            results=[
+                Unsent(number, *result) for number, result in enumerate(work.results, self._result_id + 1)
+            ],
+            expired=expired,
+        )
+
+    def _forget(self, written: Change, added: int) -> None:
+        with self._in_memory:
+            del self._entries[: len(written.entries)], self._marks[: len(written.marks)]
+            del self._confirmed[: len(written.confirmed)]
+            self._state = {
+                key: value for key, value in self._state.items() if value is not written.state.get(key)
+            }
+            if written.entries:
+                self._last_group, self._stored = written.entries, written.entries[-1].serial
+                self.waiting_bytes -= sum(_size(entry.block) for entry in written.entries)
+            self.committed = added
+
+    def _expired(self, cursor: Cursor) -> int:
+        """How many of the oldest groups no window needs, and are too old or take too much room."""
+        present_ns = max(
+            (each.next_ns for each in cursor.positions if each.next_ns is not None), default=None
+        )
+        excess, count, oldest = self._journal.size - _ROOM * self._limit, 0, cursor.oldest
+        for group in takewhile(lambda group: group.serial < oldest, self._journal.groups):
+            # A clock that has stepped back leaves the old groups in the future.
+            if excess <= 0 and (present_ns is None or abs(group.time_ns - present_ns) <= self._keep_ns):
+                break
+            excess, count = excess - group.size, count + 1
+        return count
+
+    def close(self) -> None:
+        """Commit what is left. From then on nothing is written, even by a worker that was in a long solve."""
+        with self._on_disk:
+            self._read, self._retry_at = self.serial, 0.0
+            self.commit()
+            self.problem = Closed()
