@@ -24,7 +24,8 @@ def calibrate(
         list[Path] | None,
         typer.Argument(
             metavar="[RECORDING]...",
-            help="Of the running structure, or of a tap test with the force in a column.",
+            help="Of the running structure, or of a tap test with the force in a column. "
+            "With no data at all, the daemon's journal is used.",
             show_default=False,
         ),
     ] = None,
@@ -61,20 +62,25 @@ def calibrate(
     from vsense.settings.config import load_config
     from vsense.timestamps import SECOND, format_time
     from vsense_cli.recorded import choose_structure
+    from vsense_daemon.journal.place import place_for_command
+    from vsense_daemon.journal.upkeep import kept_blocks
     from vsense_offline.calibration import calibrating
     from vsense_offline.calibration.files import split_frf
     from vsense_view.calibration.page import write_page
     from vsense_view.calibration.tables import render_changes
 
     everything = load_config(config)
-    settings = everything.structures[choose_structure(config, everything, structure)]
-    if not (recordings or frequencies or modes or frf):
-        raise InputError(
-            "there is nothing to calibrate on. Give a recording of a minute or more of the running structure, or a "
-            "tap test: --frequencies 6.5,17.5, --modes FILE, --frf LOAD.AXIS=FILE, or a recording with the "
-            "hammer's force."
-        )
+    name = choose_structure(config, everything, structure)
+    settings = everything.structures[name]
     data = calibrating.Data(recordings or (), frequencies or (), modes or (), frf or ())
+    if not (recordings or frequencies or modes or frf):
+        if not (place := place_for_command(everything.state, name, config)).has_journal:
+            raise InputError(
+                f"there is nothing to calibrate on, as there is no journal at {place.path}. Give a recording of a "
+                "minute or more of the running structure, or a tap test: --frequencies 6.5,17.5, --modes FILE, "
+                "--frf LOAD.AXIS=FILE, or a recording with the hammer's force."
+            )
+        data = calibrating.Data(journal=kept_blocks(place))
     inputs = [*data.recordings, *data.modes, *(split_frf(option)[1] for option in data.frfs)]
     _check_outputs(output, report, [each.model for each in everything.structures.values()], [config, *inputs])
     model, cache = (

@@ -11,7 +11,20 @@ import typer
 
 from vsense import __version__
 from vsense.errors import InputError, VsenseError
-from vsense_cli import build, calibrate, demo, estimate, init, inspect, place, run, simulate, study, view
+from vsense_cli import (
+    build,
+    calibrate,
+    demo,
+    estimate,
+    init,
+    inspect,
+    place,
+    run,
+    simulate,
+    state,
+    study,
+    view,
+)
 from vsense_cli.logs import set_up_logging
 
 app = typer.Typer(
@@ -32,6 +45,7 @@ for command in (
     study.study,
 ):
     app.command()(command)
+app.add_typer(state.app, name="state")
 
 
 def _print_version(wanted: bool) -> None:

@@ -105,6 +105,7 @@ class Flow(Listener):
         self.connection.unsubscribe(stale)
 
     def subscribed(self) -> None:
+        self.journal.remember("structure", self._name.encode())
         self.journal.remember("filters", msgspec.json.encode(list(self._filters)))
         self._presence.announce(self._publisher)
         self._publisher.send_totals()  # the broker may have lost them

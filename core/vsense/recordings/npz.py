@@ -12,7 +12,7 @@ import numpy as np
 from vsense.arrays import Reals
 from vsense.errors import InputError
 from vsense.recordings.table import CHUNK_ROWS, Column, Rows, Source, Table, even_rows, folded, split_unit
-from vsense.recordings.times import Times, find_time
+from vsense.recordings.times import Times, find_time, role
 from vsense.timestamps import parse_time
 
 _RATE_NAMES = ("rate.hz", "rate", "fs", "sample.rate", "sampling.rate")
@@ -34,22 +34,46 @@ class _Vector:
 def read_npz(source: Source) -> list[Table]:
     with source.decoding(".npz"), zipfile.ZipFile(source.path) as archive:
         vectors, scalars = _contents(archive)
+        unit = str(scalars.get("unit", scalars.get("units", "")))
+        tables, vectors = _with_own_times(source, archive, vectors, unit)
         found = find_time(source, [vector.label for vector in vectors])
         time = None if found is None else vectors.pop(found)
         vectors = [vector for vector in vectors if vector.dtype.kind != "M"]
-        columns = [_column(vector, str(scalars.get("unit", scalars.get("units", "")))) for vector in vectors]
         if time:
-            with closing(_chunks(archive, time)) as chunks:
-                times = Times(source, time.label, str(next(chunks)[0]))
-            read = partial(_read, source, vectors, (time, times), 0, None)
-            return [Table(columns, read, seconds_assumed=times.seconds_assumed)]
+            return [*tables, _timed(source, archive, vectors, time, unit)]
+        if tables and not vectors:
+            return tables
         stated = next((float(scalars[name]) for name in _RATE_NAMES if name in scalars), None)
         try:
             start_ns = parse_time(scalars.get("start", 0))
         except InputError as error:
             raise source.error(f"in `start`, {error}.") from None
     rate = stated or source.settings.rate_hz
-    return [Table(columns, partial(_read, source, vectors, None, start_ns, stated), rate)]
+    columns = [_column(vector, unit) for vector in vectors]
+    return [*tables, Table(columns, partial(_read, source, vectors, None, start_ns, stated), rate)]
+
+
+def _timed(
+    source: Source, archive: zipfile.ZipFile, vectors: list[_Vector], time: _Vector, unit: str
+) -> Table:
+    with closing(_chunks(archive, time)) as chunks:
+        times = Times(source, time.label, str(next(chunks)[0]))
+    read = partial(_read, source, vectors, (time, times), 0, None)
+    return Table([_column(vector, unit) for vector in vectors], read, seconds_assumed=times.seconds_assumed)
+
+
+def _with_own_times(
+    source: Source, archive: zipfile.ZipFile, vectors: list[_Vector], unit: str
+) -> tuple[list[Table], list[_Vector]]:
+    """An array `a1.time` holds the times of `a1.x`, unless there is an `a1.x.time`. Also the arrays that are left."""
+    names = {vector: split_unit(vector.label)[0] for vector in vectors}
+    clocks = [each for each in vectors if names[each].endswith(".time") and not role(source, each.label)]
+    tables, left = [], [vector for vector in vectors if vector not in clocks]
+    for clock in sorted(clocks, key=lambda each: -len(names[each])):
+        if own := [each for each in left if f"{names[each]}.".startswith(names[clock].removesuffix("time"))]:
+            tables.append(_timed(source, archive, own, clock, unit))
+            left = [each for each in left if each not in own]
+    return (tables, left) if tables else ([], vectors)
 
 
 def _column(vector: _Vector, common_unit: str) -> Column:

@@ -200,9 +200,11 @@ class Journal:
         """When its last block came, in epoch seconds; 0 if it has none."""
         return float(next(self._rows("SELECT * FROM blocks ORDER BY id DESC LIMIT 1"), [0] * 4)[3])
 
-    def entries(self, after: int = 0) -> Iterator[Entry]:
-        """The blocks with a later serial, in order."""
-        for serial, *_, data in self._rows("SELECT * FROM blocks WHERE id > ? ORDER BY id", after):
+    def entries(self, after: int = 0, last: int = 2**62) -> Iterator[Entry]:
+        """The blocks with a later serial, in order, to the end of the group whose serial is `last`."""
+        for serial, *_, data in self._rows(
+            "SELECT * FROM blocks WHERE id > ? AND id <= ? ORDER BY id", after, last
+        ):
             yield from (entry for entry in unpack(serial, data) if entry.serial > after)
 
     def marks(self) -> set[bytes]:

@@ -1,7 +1,7 @@
 """A calibration, from the files to the new model."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -18,6 +18,7 @@ from vsense.operators.reduced import reduced_for
 from vsense.recordings import Recording
 from vsense.recordings.forces import forces_of
 from vsense.settings.config import StructureSettings
+from vsense.signals.block import Block
 from vsense_offline.calibration import band, comparing, files, hammer, unscaled
 from vsense_offline.calibration.findings import Findings, combined
 from vsense_offline.calibration.measured import Responses
@@ -41,6 +42,7 @@ class Data:
     frequencies: Sequence[str] = ()
     modes: Sequence[Path] = ()
     frfs: Sequence[str] = ()  # each LOAD.AXIS=FILE
+    journal: Sequence[Block] = ()  # the daemon's last minutes, in the order of arrival
 
 
 def calibrate(
@@ -117,17 +119,23 @@ def _findings(
     for each in responses:
         report(f"Finding the modes in {each.source}")
         findings.append(from_responses(modes, each, typed))
-    if running:
+    if running or data.journal:
         report("Finding the modes in the running data")
-        findings.append(_from_running(model, settings, running, data.recordings))
+    if running:
+        paths = data.recordings
+        names = ", ".join(path.name for path in paths[:3]) + f" and {len(paths) - 3} more" * (len(paths) > 3)
+        findings.append(_from_running(model, settings, running.blocks(), names))
+    if data.journal:
+        known = {(channel.sensor, channel.axis) for channel in model.channels}
+        blocks = (
+            each for each in data.journal if any((each.sensor, axis) in known for axis in each.channels)
+        )
+        findings.append(_from_running(model, settings, blocks, "the journal"))
     return model, findings
 
 
-def _from_running(
-    model: Model, settings: StructureSettings, recording: Recording, paths: Sequence[Path]
-) -> Findings:
-    found = identify_blocks(model, settings, recording.blocks())
-    names = ", ".join(path.name for path in paths[:3]) + f" and {len(paths) - 3} more" * (len(paths) > 3)
+def _from_running(model: Model, settings: StructureSettings, blocks: Iterable[Block], names: str) -> Findings:
+    found = identify_blocks(model, settings, blocks)
     source = f"{names}, {found.seconds:.0f} s of running data"
     notes = [f"{names}: {note}" for note in found.notes]
     if found.tones_hz:
