@@ -60,10 +60,23 @@ groups:
           summary: "The daemon at {{ $labels.instance }} had a GPU, and now solves on the CPU."
 
       - alert: VsenseDataAtRisk
-        expr: increase(vsense_early_acknowledgements_total[15m]) > 0 or increase(vsense_refused_publishes_total[15m]) > 0
+        expr: increase(vsense_refused_publishes_total[15m]) > 0
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.structure }} acknowledges blocks early, or the broker refuses its messages."
+          summary: "The broker refuses messages of {{ $labels.structure }}."
+
+      - alert: VsenseJournalUnwritable
+        expr: vsense_journal_writable == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "The disk of {{ $labels.structure }} is full or read-only, so it gives no results. Its input waits with the broker."
+
+      - alert: VsenseJournalDamaged
+        expr: vsense_damaged_journals > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "A damaged journal of {{ $labels.structure }} was set aside, and its totals may be lost. The log says what to do."
 
       # The second half is for a loss that is found at start-up, before the first scrape.
       - alert: VsenseSessionLost

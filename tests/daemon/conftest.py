@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from support.disk import Disk, compile_faults
 from support.waveforms import as_json, cut, run_through, tip_load, waveforms
 from vsense import Pipeline
 from vsense.messages.blocks import decode_block
@@ -34,3 +35,13 @@ def undisturbed(small_plate):
 @pytest.fixture
 def peer(broker):
     return broker.peer("vsense/+/status", "vsense/+/estimate")
+
+
+@pytest.fixture(scope="session")
+def faults_library(tmp_path_factory):
+    return compile_faults(tmp_path_factory.mktemp("faults"))
+
+
+@pytest.fixture
+def disk(faults_library, state_folder, tmp_path):
+    return Disk(faults_library, state_folder, tmp_path / "fault")

@@ -98,14 +98,32 @@ tests:
 
   - interval: 1m
     input_series:
-      - {series: 'vsense_early_acknowledgements_total{structure="p"}', values: 0x10 5x20}
+      - {series: 'vsense_refused_publishes_total{structure="p"}', values: 0x10 5x20}
     alert_rule_test:
       - {eval_time: 10m, alertname: VsenseDataAtRisk}
       - eval_time: 12m
         alertname: VsenseDataAtRisk
         exp_alerts:
           - exp_labels: {structure: p, severity: warning}
-            exp_annotations: {summary: "p acknowledges blocks early, or the broker refuses its messages."}
+            exp_annotations: {summary: "The broker refuses messages of p."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'vsense_journal_writable{structure="p"}', values: 1x10 0x20}
+      - {series: 'vsense_damaged_journals{structure="p"}', values: 0x10 1x20}
+    alert_rule_test:
+      - {eval_time: 11m, alertname: VsenseJournalUnwritable}
+      - eval_time: 13m
+        alertname: VsenseJournalUnwritable
+        exp_alerts:
+          - exp_labels: {structure: p, severity: critical}
+            exp_annotations: {summary: "The disk of p is full or read-only, so it gives no results. Its input waits with the broker."}
+      - {eval_time: 10m, alertname: VsenseJournalDamaged}
+      - eval_time: 11m
+        alertname: VsenseJournalDamaged
+        exp_alerts:
+          - exp_labels: {structure: p, severity: critical}
+            exp_annotations: {summary: "A damaged journal of p was set aside, and its totals may be lost. The log says what to do."}
 
   - interval: 1m
     input_series:

@@ -106,6 +106,7 @@ def test_a_password_in_the_url_is_refused_and_not_repeated(daemons, small_plate_
     assert daemon.process.wait(60) == 2 and "password_file" in daemon.log and "battery" not in daemon.log
 
 
+@pytest.mark.slow
 def test_refused_estimates_are_reported_and_kept_until_they_are_allowed(
     secured, keys, daemons, small_plate_file, stream, undisturbed
 ):
@@ -121,7 +122,10 @@ def test_refused_estimates_are_reported_and_kept_until_they_are_allowed(
     secured.peer(login=("sensor", PASSWORD)).send(blocks)
     daemon.wait_log("refused a message to vsense/plate/estimate: Not authorized")
     wait_for(lambda: daemon.metric("vsense_refused_publishes_total") >= 17)
-    assert daemon.metric("vsense_held_messages") == len(blocks)
+    daemon.wait_metric("vsense_unconfirmed_estimates", 17)
+    daemon.kill()
+    daemon = daemons(config_for("", small_plate_file) | {"broker": secured.login})
+    daemon.wait_log("refused a message")
     (keys / "vsense.acl").write_text(ACL)
     secured.process.send_signal(signal.SIGHUP)
     assert viewer.estimates(17) == undisturbed(blocks)

@@ -36,7 +36,7 @@ def guarded(folder, acl):
 
 
 def test_a_drop_is_published_flagged_and_a_metric_and_outlasts_a_kill(daemons, tmp_path):
-    runs = Tower().readings(shaking(0, 120)), Tower(x=0.97).readings(shaking(1, 320))
+    runs = Tower().readings(shaking(0, 120)), Tower(x=0.97).readings(shaking(1, 380))
     blocks, pipeline = cut(in_turn(*runs), 2 * RATE, rate=RATE), Pipeline(Tower().model(), **SETTINGS)
     expected = {each.estimate.start: each.estimate for block in blocks for each in pipeline.push(block)}
     broker, config = guarded(tmp_path, ACL)
@@ -48,11 +48,11 @@ def test_a_drop_is_published_flagged_and_a_metric_and_outlasts_a_kill(daemons, t
             daemon.metric("vsense_mode_mismatch") == 0
             and daemon.metric("vsense_mode_frequency_hertz") is None
         )
-        sensor.send(blocks[: 3 * 200], as_json, "tower")
+        sensor.send(blocks[: 3 * 220], as_json, "tower")
         daemon.wait_metric("vsense_flag", 1, flag="model_mismatch")
         wait_for(lambda: len(viewer.payloads("modes", "tower")) == 3, "three periods")
         messages = list(map(decode_modes, viewer.payloads("modes", "tower")))
-        assert [each.mismatch for each in messages] == [False, False, True] and messages[2] == pipeline.modes
+        assert [each.mismatch for each in messages] == [False, False, True]
         assert [daemon.metric("vsense_mode_mismatch", mode=mode) for mode in "12"] == [1, 0]
         assert daemon.metric("vsense_mode_frequency_hertz", mode="1") == pytest.approx(
             0.97 * 7.083, rel=0.006
@@ -68,7 +68,7 @@ def test_a_drop_is_published_flagged_and_a_metric_and_outlasts_a_kill(daemons, t
             decode_modes(wait_for(lambda: late.payloads("modes", "tower"), "the retained one")[0])
             == messages[2]
         )
-        sensor.send(blocks[3 * 200 :], as_json, "tower")
+        sensor.send(blocks[3 * 220 :], as_json, "tower")
         daemon = daemons(config)
 
         def live():
@@ -77,9 +77,13 @@ def test_a_drop_is_published_flagged_and_a_metric_and_outlasts_a_kill(daemons, t
         wait_for(lambda: {each.start for each in live()} == set(expected), "every segment")
         assert all(each == expected[each.start] for each in live())
         assert "model_mismatch" in live()[-1].flags and daemon.metric("vsense_mode_mismatch") == 3
+        # The period that the kill fell in has all its frames.
+        wait_for(
+            lambda: decode_modes(viewer.payloads("modes", "tower")[-1]) == pipeline.modes, "the last period"
+        )
 
 
-def test_an_access_list_without_the_topic_holds_no_input_back(daemons, tmp_path):
+def test_an_access_list_without_the_topic_holds_no_result_back(daemons, tmp_path):
     broker, config = guarded(tmp_path, re.sub(r".*/modes\n", "", ACL))
     with broker:
         sensor, viewer = broker.peer(login=("sensor", "test")), broker.peer(*LEAVES, login=("viewer", "test"))
@@ -88,4 +92,4 @@ def test_an_access_list_without_the_topic_holds_no_input_back(daemons, tmp_path)
         sensor.send(cut(Tower().readings(shaking(0, 200)), 2 * RATE, rate=RATE), as_json, "tower")
         daemon.wait_log("refused a message to vsense/tower/modes")
         daemon.wait_metric("vsense_segments_total", 46)
-        wait_for(lambda: daemon.metric("vsense_held_messages") < 40, "the blocks to be released")
+        daemon.wait_metric("vsense_unconfirmed_estimates", 0)

@@ -97,15 +97,16 @@ class Peer:
     def wait_online(self, structure="plate"):
         wait_for(lambda: self.state(structure) == "online", f"{structure} to be online")
 
-    def estimates(self, count, structure="plate", one_model=True):
-        """By start, once that many windows have arrived. From one model, a repeat must be the very same."""
-        found, seen = {}, 0
+    def estimates(self, count, structure="plate"):
+        """By start, once that many windows have arrived. A repeat must have the very same bytes."""
+        found, payloads, seen = {}, {}, 0
 
         def enough():
             nonlocal seen
             for payload in self.payloads("estimate", structure)[seen:]:
                 estimate, seen = json.loads(payload), seen + 1
-                assert found.setdefault(estimate["start"], estimate) == estimate or not one_model
+                found[estimate["start"]] = estimate
+                assert payloads.setdefault(estimate["start"], payload) == payload
             return len(found) >= count
 
         wait_for(enough, f"{count} estimates")

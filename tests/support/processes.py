@@ -50,14 +50,14 @@ def get(url, **headers):
 
 
 class Daemon:
-    def __init__(self, folder, config, arguments=(), env=None, command="run"):
+    def __init__(self, folder, config, arguments=(), env=None, command="run", program=(VSENSE,)):
         self.config_file, self._log = write_yaml(folder / "config.yaml", config), folder / "log"
         with self._log.open("w") as log:
             self.process = subprocess.Popen(
-                [VSENSE, command, self.config_file, *arguments],
+                [*program, command, self.config_file, *arguments],
                 stdout=log,
                 stderr=log,
-                env=os.environ | (env or {}),
+                env={k: v for k, v in (os.environ | (env or {})).items() if v is not None},
             )
 
     @property

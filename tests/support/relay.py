@@ -10,6 +10,7 @@ class Relay:
         self._target, self._links = ("127.0.0.1", port), []
         self._server = socket.create_server(("127.0.0.1", 0))
         self.url = f"mqtt://127.0.0.1:{self._server.getsockname()[1]}"
+        self.connection_of = {}  # a number for both of its sockets
         self.swallow = False  # drop what the client sends, as a dying link does
         threading.Thread(target=self._accept, daemon=True).start()
 
@@ -23,15 +24,19 @@ class Relay:
                     near.close()
                     continue
                 self._links += [near, far]
+                self.connection_of[near] = self.connection_of[far] = len(self.connection_of)
                 for source, sink in ((near, far), (far, near)):
                     source.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                     threading.Thread(
                         target=self._pump, args=(source, sink, source is near), daemon=True
                     ).start()
 
+    def _pieces(self, source, upstream):
+        return iter(lambda: source.recv(65536), b"")
+
     def _pump(self, source, sink, upstream):
         with contextlib.suppress(OSError), source:
-            while data := source.recv(65536):
+            for data in self._pieces(source, upstream):
                 if not (upstream and self.swallow):
                     sink.sendall(data)
         with contextlib.suppress(OSError):
