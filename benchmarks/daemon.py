@@ -11,7 +11,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import Daemon, Mosquitto, Row, config_for, cpu_seconds, memory_mb, save_case, wait_for
+from harness import (
+    Daemon,
+    Mosquitto,
+    Row,
+    config_for,
+    cpu_seconds,
+    memory_mb,
+    save_case,
+    wait_for,
+    written_bytes,
+)
 from solve import case
 
 from vsense import load_model
@@ -35,8 +45,12 @@ def peer(broker: Mosquitto, role: str) -> Iterator[int]:
 
 
 @contextmanager
-def running(broker: Mosquitto, folder: Path, model: Path, device: str, **settings: Any) -> Iterator[Daemon]:
-    daemon = Daemon(folder / "daemon", config_for(broker.url, model, **settings) | {"device": device})
+def running(
+    broker: Mosquitto, folder: Path, model: Path, device: str, keep_minutes: float = 10, **settings: Any
+) -> Iterator[Daemon]:
+    config = config_for(broker.url, model, **settings) | {"device": device}
+    config["state"]["keep_minutes"] = keep_minutes
+    daemon = Daemon(folder / "daemon", config)
     try:
         wait_for(lambda: daemon.log.count("online at") == len(settings.get("names", "1")), "the daemon", 600)
         yield daemon
@@ -88,7 +102,12 @@ def small_blocks(device: str, folder: Path) -> Iterator[Row]:
     ours, theirs, done = cpu_pair(folder, device, model, stream, 25, "discard", 797)
     title = f"Daemon CPU, JSON blocks of 3 × 16 samples, 1,600 a second ({done:.0%} of windows done)"
     yield Row(
-        title, 1e6 * ours / len(stream), "a bare paho subscriber", 1e6 * theirs / len(stream), "µs a block", 2
+        title,
+        1e6 * ours / len(stream),
+        "a bare paho subscriber",
+        1e6 * theirs / len(stream),
+        "µs a block",
+        2.5,
     )
 
 
@@ -104,6 +123,20 @@ def wide_stream(device: str, folder: Path) -> Iterator[Row]:
     yield Row(
         title, 100 * ours / seconds, "that subscriber and one `rfft` a window", 100 * theirs / seconds, "%", 2
     )
+
+
+def disk_writes(device: str, folder: Path) -> Iterator[Row]:
+    """In real time, since that sets the size of the groups. With no minutes kept, deleting is in the count."""
+    model, seconds = save_case("plate", folder), 20
+    for title, rate_hz, block_seconds in (("1 s", 1024, 1), ("0.25 s", 1024, 0.25), ("1/16 s", 256, 1 / 16)):
+        stream = messages(model, seconds, {"rate_hz": rate_hz, "block_seconds": block_seconds})
+        with Mosquitto() as broker, running(broker, folder, model, device, keep_minutes=0) as daemon:
+            before = written_bytes(daemon.process.pid)
+            send(broker, stream, 1)
+            written = written_bytes(daemon.process.pid) - before
+        title = f"Written to the disk, 12 channels at {rate_hz} Hz in blocks of {title}"
+        per_day = 86400 / seconds / 1e9
+        yield Row(title, written * per_day, "the samples", 48 * rate_hz * 86400 / 1e9, "GB a day", None)
 
 
 def _round_trips(broker: Mosquitto, stream: list[Due], echo: bool) -> np.ndarray:

@@ -4,6 +4,7 @@ import os
 import re
 import statistics
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -26,7 +27,9 @@ __all__ = ["Daemon", "Mosquitto", "Relay", "wait_for"]
 
 
 def config_for(url: str, model_file: Path, **settings: Any) -> dict[str, Any]:
-    return processes.config_for(url, model_file, **settings) | {"cache": {"max_megabytes": 0}}
+    """Its journal is a new one, beside the model."""
+    state = {"directory": tempfile.mkdtemp(prefix="state-", dir=model_file.parent)}
+    return processes.config_for(url, model_file, **settings) | {"cache": {"max_megabytes": 0}, "state": state}
 
 
 def save_case(case: str, folder: Path, **overrides: Any) -> Path:
@@ -37,6 +40,11 @@ def save_case(case: str, folder: Path, **overrides: Any) -> Path:
 def memory_mb(pid: int, field: str = "VmRSS") -> float:
     """Resident memory now, or with `VmHWM` at its peak."""
     return int(re.findall(rf"{field}:\s+(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) * 1024 / 1e6
+
+
+def written_bytes(pid: int) -> int:
+    """What the process has sent to the disk, in whole pages. The file system's own records are not counted."""
+    return int(re.findall(r"^write_bytes: (\d+)", Path(f"/proc/{pid}/io").read_text(), re.MULTILINE)[0])
 
 
 def cpu_seconds(pid: int) -> float:

@@ -23,6 +23,7 @@ BENCHMARKS = {
     "bayes": solve.bayes,
     "small-blocks": daemon.small_blocks,
     "wide-stream": daemon.wide_stream,
+    "disk-writes": daemon.disk_writes,
     "latency": daemon.latency,
     "footprint": daemon.footprint,
     "start-up": startup.cold_and_warm,

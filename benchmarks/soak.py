@@ -1,109 +1,114 @@
-"""A million messages through a real Mosquitto, with faults: is every window there, and does memory stay level?
+"""Ten million messages through a real Mosquitto, with faults: is every window there, and are memory and disk level?
 
-One daemon lives through the whole run, since a restart would hide a leak. The tests cover SIGKILL.
+The daemon is killed twenty times in the first fifth. One process then lives through the rest, since a restart would
+hide a leak. It meets cut connections, broker restarts and two deep backlogs, with 20 messages in flight.
 """
 
 import argparse
 import json
 import random
+import signal
 import sys
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from harness import Daemon, Mosquitto, Relay, config_for, memory_mb, save_case, wait_for
+from soak_input import BATCH, PER_SECOND, Sender, batches
 
-from vsense import load_model
-from vsense.messages.blocks import encode_block
-from vsense.mqtt import Client, Message
-from vsense.settings.broker import BrokerSettings
-from vsense.settings.config import StructureSettings
-from vsense_sim.simulator import Simulator
-
-START_NS = 1_767_225_600 * 10**9
-SIMULATION = {"rate_hz": 256, "block_seconds": 1 / 16}  # 64 messages and two windows a second
-YEAR_NS = 365 * 86400 * 10**9
+STEPS, KILLED_STEPS, BACKLOG_STEPS = 100, 20, (10, 60)
+SETTINGS = {"receive_maximum": 20, "window": {"seconds": 2, "hop_seconds": 1}}
 
 
-def with_faults(simulator: Simulator, seconds: int, faults: Counter[str]) -> Iterator[tuple[str, bytes]]:
-    rng = random.Random(0)
-    for index, block in enumerate(simulator.blocks(seconds)):
-        sensor, payload = block.sensor, encode_block(block, ("json", "msgpack")[index % 2])
-        yield sensor, payload
-        if rng.random() < 0.01:
-            extras = {
-                "duplicate": (sensor, payload),
-                "truncated": (sensor, payload[: rng.randrange(len(payload))]),
-                "unknown sensor": (f"stranger{index}", payload),
-                "next year": (sensor, encode_block(replace(block, start_ns=block.start_ns + YEAR_NS))),
-                "1970": (sensor, encode_block(replace(block, start_ns=index))),
-            }
-            kind = rng.choice(list(extras))
-            faults[kind] += 1
-            yield extras[kind]
+@dataclass
+class Heard:
+    marks: dict[str, tuple[str, int]] = field(default_factory=dict)  # by start: the status, and a hash
+    changed: int = 0
+
+    def take(self, payload: bytes) -> None:
+        estimate = json.loads(payload)
+        mark = estimate["status"], hash(payload)
+        if estimate["status"] != "ok":
+            print(estimate | {"tones": "..."}, file=sys.stderr)
+        self.changed += self.marks.setdefault(estimate["start"], mark) != mark
+
+
+def folder_mb(folder: Path) -> float:
+    return sum(each.stat().st_size for each in folder.iterdir()) / 1e6
 
 
 def soak(messages: int, folder: Path) -> bool:
-    seconds, model_file = messages // 64, save_case("plate", folder)
-    settings = StructureSettings(model=model_file, frequencies_hz=(5.3,), simulation=SIMULATION)
-    simulator = Simulator("plate", load_model(model_file), settings, START_NS)
-    expected, began = 2 * seconds - 3, time.monotonic()
-    found: dict[str, tuple[str, int]] = {}
-    faults: Counter[str] = Counter()
-    changed, memory = [], []
-
-    def receive(message: Message) -> None:
-        estimate = json.loads(message.payload)
-        mark = estimate["status"], hash(bytes(message.payload))
-        if estimate["status"] != "ok":
-            print(estimate | {"tones": "..."}, file=sys.stderr)
-        if found.setdefault(estimate["start"], mark) != mark:
-            changed.append(estimate["start"])
+    seconds, model_file, began = messages // PER_SECOND, save_case("plate", folder), time.monotonic()
+    heard, faults, rng = Heard(), Counter[str](), random.Random(1)
+    memory, disk, most_held, count = [], [], 0.0, 0
 
     with Mosquitto() as broker, Relay(broker.port) as relay:
-        broker.peer("vsense/plate/estimate").client.on_message = lambda _client, _data, m: receive(m)
-        daemon = Daemon(folder / "daemon", config_for(relay.url, model_file))
+        broker.peer("vsense/plate/estimate").client.on_message = lambda _c, _d, m: heard.take(m.payload)
+        config = config_for(relay.url, model_file, **SETTINGS)
+        config["state"] = {"directory": str(folder / "state"), "max_megabytes": 50}
+        daemon, sender, step = Daemon(folder / "daemon", config), Sender(broker.port), 0
         try:
             daemon.wait_log("online at")
-            with Client(BrokerSettings(url=broker.url), "soak") as client:
-                for count, (sensor, payload) in enumerate(with_faults(simulator, seconds, faults), 1):
-                    client.publish(f"vsense/plate/accel/{sensor}", payload)
-                    if count % 1000 == 0:  # stay near the daemon, so that the broker's queue stays small
-                        wait_for(lambda count=count: count < 33 * len(found) + 5000, "the daemon", 120)
-                    if count % (messages // 40) == 0:
-                        memory.append(memory_mb(daemon.process.pid))
-                        fault = "broker restart" if len(memory) % 4 == 0 else "cut connection"
-                        faults[fault] += 1
-                        if fault == "cut connection":
-                            relay.cut()
-                        else:
-                            broker.stop()
-                            broker.start()
-                        print(
-                            f"{count:>9} messages {len(found):>7} windows {memory[-1]:7.1f} MB",
-                            file=sys.stderr,
-                        )
-            wait_for(lambda: len(found) >= expected, "the last window", 120)
-            memory.append(memory_mb(daemon.process.pid))
+            for count, batch in enumerate(batches(model_file, seconds, faults), 1):
+                sender.send(batch)
+                if step not in BACKLOG_STEPS:  # stay near the daemon, so that the broker's queue stays small
+                    done = (count - 5) * BATCH / PER_SECOND
+                    wait_for(lambda done=done: len(heard.marks) >= done, "the daemon", 600)
+                if count * BATCH * STEPS // messages == step:
+                    continue
+                if step in BACKLOG_STEPS:
+                    daemon.process.send_signal(signal.SIGCONT)
+                else:
+                    most_held = max(most_held, daemon.metric("vsense_held_messages"))
+                step += 1
+                memory.append(memory_mb(daemon.process.pid))
+                disk.append(folder_mb(folder / "state"))
+                print(
+                    f"{count * BATCH:>9} messages {len(heard.marks):>7} windows {memory[-1]:6.1f} MB, "
+                    f"{disk[-1]:5.1f} MB on disk, {time.monotonic() - began:.0f} s",
+                    file=sys.stderr,
+                )
+                if step <= KILLED_STEPS:
+                    faults["kill"] += 1
+                    time.sleep(rng.uniform(0, 0.2))
+                    daemon.kill()
+                    daemon = Daemon(folder / "daemon", config)
+                    daemon.wait_log("online at")
+                elif step % 10 == 5:
+                    faults["broker restart"] += 1
+                    broker.stop()
+                    broker.start()
+                    sender = Sender(broker.port)
+                elif step % 2:
+                    faults["cut connection"] += 1
+                    relay.cut()
+                if step in BACKLOG_STEPS:
+                    faults[f"backlog of {messages // STEPS}"] += 1
+                    daemon.process.send_signal(signal.SIGSTOP)
+            wait_for(lambda: len(heard.marks) >= seconds - 1, "the last window", 600)
         finally:
             daemon.kill()
 
-    warm = memory[len(memory) // 5]
-    growth = max(memory[len(memory) // 5 :]) / warm - 1
-    statuses = Counter(status for status, _ in found.values())
-    print(f"{count} messages in {time.monotonic() - began:.0f} s, with {dict(faults)}")
+    statuses = Counter(status for status, _ in heard.marks.values())
+    print(f"{seconds * PER_SECOND} messages in {time.monotonic() - began:.0f} s, with {dict(faults)}")
     print(
-        f"windows: {len(found)} of {expected}, {dict(statuses)}; {len(changed)} came again with other numbers"
+        f"windows: {len(heard.marks)} of {seconds - 1}, {dict(statuses)}; {heard.changed} came again changed"
     )
-    print(f"memory: {warm:.0f} MB after the first fifth, and at most {growth:+.1%} from there")
-    return statuses == {"ok": expected} and not changed and growth <= 0.05
+    print(f"at most {most_held:.0f} messages were seen unacknowledged")
+    warm, growths = KILLED_STEPS + 10, []
+    for name, series in (("memory", memory), ("disk", disk)):
+        growths.append(max(series[-10:]) / max(series[KILLED_STEPS:warm]) - 1)
+        print(
+            f"{name}: {max(series[KILLED_STEPS:warm]):.0f} MB in the third tenth, {growths[-1]:+.1%} in the last, "
+            f"and at most {max(series):.0f} MB"
+        )
+    return statuses == {"ok": seconds - 1} and not heard.changed and max(growths) <= 0.05
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--messages", type=int, default=1_000_000)
+    parser.add_argument("--messages", type=int, default=10_000_000)
     with tempfile.TemporaryDirectory() as scratch:
         sys.exit(0 if soak(parser.parse_args().messages, Path(scratch)) else 1)

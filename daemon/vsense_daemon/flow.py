@@ -39,6 +39,7 @@ class Flow(Listener):
         self._publisher = Publisher(prepared, presence.instance, journal, connection, stats, log)
         self.worker = Worker(prepared, journal, self._publisher, stats, log)
         self._closing, self._is_leaving = threading.Lock(), False
+        self._has_asked = False  # for `progress`
         self._dropped: set[str] = set()  # filters, on this connection
         self.refusal: str | None = None
         """Why the broker will not have us, if it never has."""
@@ -82,10 +83,9 @@ class Flow(Listener):
 
     def _catch_up(self) -> None:
         """Fetch what the session's backlog needs and the journal lacks."""
-        is_new, progress = (
-            not (self.journal.serial or self.journal.state("cursor")),
-            topic(self._name, "progress"),
-        )
+        # Only once, as the wait would let a rival daemon take every connection before it is made.
+        is_new = not (self._has_asked or self.journal.serial or self.journal.state("cursor"))
+        self._has_asked, progress = True, topic(self._name, "progress")
         metadata = self._inputs.missing_metadata()
         if not (wanted := metadata + [progress] * is_new):
             return

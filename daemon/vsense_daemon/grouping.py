@@ -4,7 +4,7 @@ A broker sends only so many unacknowledged messages, and does not say how many. 
 lower limit, one group a minute waits out its time, and the most that were ever held sets the size of the others.
 """
 
-GROUP_MESSAGES, GROUP_BYTES, GROUP_SECONDS = 16, 4 * 2**20, 0.5
+GROUP_MESSAGES, GROUP_SECONDS = 16, 0.5
 
 _RETRIAL_SECONDS = 60
 
@@ -16,10 +16,6 @@ class Grouping:
         self._size, self._most_held = GROUP_MESSAGES, 0
         self._retrial_at = self._due_at = 0.0
         self._committed = -1  # the count that `_due_at` was set after
-
-    @staticmethod
-    def is_too_large(waiting_bytes: int) -> bool:
-        return waiting_bytes >= GROUP_BYTES
 
     def seconds_left(self, added: int, committed: int, held: int, now: float) -> float | None:
         """Until a commit is due, from the journal's counts and the unacknowledged messages. None if nothing waits."""

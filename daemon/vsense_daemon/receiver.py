@@ -118,7 +118,7 @@ class Receiver:
         self._has_news = True
         if message.qos:
             self._held.append((self._journal.added, message.mid))
-        if self._grouping.is_too_large(self._journal.waiting_bytes):
+        if self._journal.waiting_bytes >= self._journal.group_bytes:
             self._journal.commit()
         return True
 

@@ -6,9 +6,10 @@ of its results holds every block that they came from, so one sync serves both.
 
 import threading
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import takewhile
+from itertools import chain, islice, takewhile
+from typing import NamedTuple
 
 import msgspec
 
@@ -22,7 +23,8 @@ from vsense_daemon.journal.groups import Entry
 
 RETRY_SECONDS = 1.0
 
-_READ_BLOCKS, _READ_BYTES = 512, 8 * 2**20
+_GROUP_BYTES = 4 * 2**20
+_READ_BLOCKS = 512
 _EXPIRY_SECONDS = 1.0  # between deletions, each of which writes a few more pages
 _ROOM = 0.9  # the share of the size limit that samples which are done with may fill
 
@@ -40,12 +42,28 @@ class Work:
     totals: Mapping[str, bytes] = field(default_factory=dict)
 
 
+class _Message(NamedTuple):
+    blocks: int
+    size: int
+    mark: bytes
+    state: Mapping[str, bytes]
+
+
 def decode_cursor(stored: bytes | None) -> Cursor:
     return msgspec.json.decode(stored, type=Cursor) if stored else Cursor()
 
 
 def _size(block: Block) -> int:
     return 1000 + 8 * block.count * len(block.channels)
+
+
+def _some(entries: Iterable[Entry], most_bytes: int) -> list[Entry]:
+    taken, size = [], 0
+    for entry in islice(entries, _READ_BLOCKS):
+        taken.append(entry)
+        if (size := size + _size(entry.block)) >= most_bytes:
+            break
+    return taken
 
 
 class SharedJournal:
@@ -59,12 +77,13 @@ class SharedJournal:
         self._result_id = max((each.id for each in self.unsent), default=0)
 
         self._entries: list[Entry] = []
-        self._marks: list[bytes] = []
-        self._state: dict[str, bytes] = {}
+        self._messages: list[_Message] = []  # that those came in
         self._confirmed: list[int] = []
         self._forgets_marks = False
         self._last_group: Sequence[Entry] = ()  # which the worker has seldom read yet
         self.waiting_bytes = 0
+        self.group_bytes = min(_GROUP_BYTES, self._limit // 4)
+        """A commit takes about this much input at most, which is how far it can go beyond the size limit."""
 
         self.serial = self._stored = max(
             [self._cursor.serial, *(group.serial for group in journal.groups[-1:])]
@@ -92,7 +111,8 @@ class SharedJournal:
 
     def state(self, key: str) -> bytes | None:
         with self._in_memory:
-            return self._state.get(key) or self._journal.state.get(key)
+            waiting = (each.state[key] for each in reversed(self._messages) if key in each.state)
+            return next(waiting, self._journal.state.get(key))
 
     def total(self, key: str) -> bytes | None:
         return self._journal.totals.get(key)
@@ -101,14 +121,13 @@ class SharedJournal:
         self, blocks: Sequence[Block], mark: bytes, redelivered: bool, state: Mapping[str, bytes]
     ) -> None:
         """One message: its blocks, the mark by which a repeat is known, and what it changes in the `state`."""
+        size = sum(map(_size, blocks))
         with self._in_memory:
             for block in blocks:
                 self.serial += 1
                 self._entries.append(Entry(self.serial, block, redelivered, time.time()))
-                self.waiting_bytes += _size(block)
-            if mark:
-                self._marks.append(mark)
-            self._state.update(state)
+            self._messages.append(_Message(len(blocks), size, mark, state))
+            self.waiting_bytes += size
             self.added += 1
 
     def remember(self, key: str, value: bytes) -> None:
@@ -125,11 +144,11 @@ class SharedJournal:
                 )
             except (Damaged, Unwritable) as error:
                 self.problem, stored = error, set()
-            return stored | set(self._marks)
+            return stored | {each.mark for each in self._messages}
 
     def forget_marks(self) -> None:
         with self._on_disk, self._in_memory:
-            self._marks, self._forgets_marks = [], True
+            self._messages, self._forgets_marks = [each._replace(mark=b"") for each in self._messages], True
 
     def confirm(self, result: Unsent) -> None:
         """The broker has it, so the next commit deletes it."""
@@ -145,9 +164,12 @@ class SharedJournal:
         with self._in_memory:
             if after >= self.serial:
                 self._in_memory.wait(seconds)
-            recent = [*self._last_group, *self._entries]
-            first = self.serial + 1 - len(recent)
-        entries = recent[after + 1 - first :] if after + 1 >= first else self._from_disk(after) or recent
+            first = self.serial + 1 - len(self._entries) - len(self._last_group)
+            recent = _some(
+                islice(chain(self._last_group, self._entries), max(after + 1 - first, 0), None),
+                self.group_bytes,
+            )
+        entries = recent if after + 1 >= first else self._from_disk(after) or recent
         self._read = entries[-1].serial if entries else self.serial if after + 1 < first else after
         return entries
 
@@ -166,15 +188,10 @@ class SharedJournal:
             )
 
     def _from_disk(self, after: int) -> list[Entry]:
-        entries, size = [], 0
         with self._on_disk:
             if isinstance(self.problem, Closed):
                 raise self.problem
-            for entry in self._journal.entries(after):
-                entries.append(entry)
-                if len(entries) >= _READ_BLOCKS or (size := size + _size(entry.block)) >= _READ_BYTES:
-                    break
-        return entries
+            return _some(self._journal.entries(after), self.group_bytes)
 
     @property
     def has_loose_ends(self) -> bool:
@@ -189,25 +206,31 @@ class SharedJournal:
                 return None
             if not work and self.is_full:
                 return None
-            with self._in_memory:
-                takes_input = not self.is_full or bool(work and work.cursor.serial > self._stored)
-                waiting = Change(confirmed=self._confirmed[:])
-                if takes_input:
-                    waiting = Change(
-                        self._entries[:], self._marks[:], dict(self._state), confirmed=waiting.confirmed
-                    )
-                added = self.added if takes_input else self.committed
+            waiting, messages = self._next_group(work.cursor.serial - self._stored if work else 0)
             change = self._with(waiting, work) if work else waiting
             try:
                 self._journal.write(change, forget_marks=self._forgets_marks)
             except (Damaged, Unwritable) as error:
                 self.problem, self._retry_at = error, time.monotonic() + RETRY_SECONDS
                 return None
-            self._forget(waiting, added)
+            self._forget(waiting, messages)
             self._cursor = work.cursor if work else self._cursor
             self._result_id += len(change.results)
             self.problem, self._forgets_marks = None, False
             return list(change.results)
+
+    def _next_group(self, needed: int) -> tuple[Change, int]:
+        """The oldest input and its number of messages: the `needed` blocks, and more if there is room."""
+        room, blocks, size, taken = 0 if self.is_full else self.group_bytes, 0, 0, []
+        with self._in_memory:
+            for each in self._messages:
+                if each.blocks and blocks >= needed and size >= room:
+                    break
+                blocks, size = blocks + each.blocks, size + each.size
+                taken.append(each)
+            marks = [each.mark for each in taken if each.mark]
+            state = {key: value for each in taken for key, value in each.state.items()}
+            return Change(self._entries[:blocks], marks, state, confirmed=self._confirmed[:]), len(taken)
 
     def _with(self, waiting: Change, work: Work) -> Change:
         expired = 0
@@ -223,17 +246,14 @@ class SharedJournal:
             expired=expired,
         )
 
-    def _forget(self, written: Change, added: int) -> None:
+    def _forget(self, written: Change, messages: int) -> None:
         with self._in_memory:
-            del self._entries[: len(written.entries)], self._marks[: len(written.marks)]
+            self.waiting_bytes -= sum(each.size for each in self._messages[:messages])
+            del self._entries[: len(written.entries)], self._messages[:messages]
             del self._confirmed[: len(written.confirmed)]
-            self._state = {
-                key: value for key, value in self._state.items() if value is not written.state.get(key)
-            }
             if written.entries:
                 self._last_group, self._stored = written.entries, written.entries[-1].serial
-                self.waiting_bytes -= sum(_size(entry.block) for entry in written.entries)
-            self.committed = added
+            self.committed += messages
 
     def _expired(self, cursor: Cursor) -> int:
         """How many of the oldest groups no window needs, and are too old or take too much room."""
@@ -251,6 +271,6 @@ class SharedJournal:
     def close(self) -> None:
         """Commit what is left. From then on nothing is written, even by a worker that was in a long solve."""
         with self._on_disk:
-            self._read, self._retry_at = self.serial, 0.0
+            self._read, self._retry_at, self.group_bytes = self.serial, 0.0, self.waiting_bytes + 1
             self.commit()
             self.problem = Closed()
