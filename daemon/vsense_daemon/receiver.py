@@ -24,6 +24,7 @@ METADATA_SECONDS = 30
 """How long input waits for metadata that has never come. It does so once, and then that channel is skipped."""
 
 _RECENT_MARKS = 10_000
+_FLOOD_SECONDS = 0.2
 
 
 class Receiver:
@@ -47,6 +48,7 @@ class Receiver:
         self._undecoded: deque[tuple[str, Message]] = deque()
         self._undecoded_bytes = 0
         self._metadata_due: float | None = None
+        self._wake_at = 0.0
         self._is_overloaded = self._has_news = False
 
     def connected(self, session_present: bool) -> None:
@@ -136,12 +138,14 @@ class Receiver:
         """Commit if a group is due, and acknowledge. Returns how soon to call again."""
         journal = self._journal
         self._take_undecoded()
-        if self._has_news:
-            self._has_news = False
+        # In a flood the worker gets more at a time, as windows cost less in batches.
+        if self._has_news and (time.monotonic() >= self._wake_at or not self._connection.flood.is_on):
+            self._has_news, self._wake_at = False, time.monotonic() + _FLOOD_SECONDS
             journal.wake_reader()
         wait = self._grouping.seconds_left(
             journal.added, journal.committed, len(self._held), time.monotonic()
         )
+        self._connection.flood.has_room = self._grouping.has_room
         if wait == 0:
             wait = 0.05 if journal.commit() is None else None
         while self._held and self._held[0][0] <= journal.committed:
@@ -151,4 +155,4 @@ class Receiver:
             self._connection.reconnect(
                 "reconnecting for the input that was left while the journal could not take it"
             )
-        return wait
+        return min(wait or _FLOOD_SECONDS, _FLOOD_SECONDS) if self._has_news else wait

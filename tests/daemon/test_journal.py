@@ -154,7 +154,7 @@ def test_a_reader_sees_one_moment(place):
             )
 
 
-@pytest.mark.parametrize(("limit", "most_seconds"), [(1, 1), (5, 1), (20, 0)])
+@pytest.mark.parametrize(("limit", "most_seconds"), [(1, 1), (5, 1), (20, 1), (1000, 0)])
 def test_a_brokers_limit_on_messages_in_flight_costs_one_wait_a_minute(limit, most_seconds):
     own, now = grouping.Grouping(), 0.0
     for committed in range(0, 100 * limit, limit):

@@ -23,6 +23,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from vsense.mqtt.credentials import Credentials, load_credentials
+from vsense.mqtt.flood import GATHER_SECONDS, Flood
 from vsense.mqtt.types import Link, Listener, Outgoing, Session
 from vsense.settings.broker import BrokerSettings
 
@@ -40,7 +41,6 @@ _STEADY_SECONDS = 3  # a connection that lasted this long resets the back-off
 _MAX_IN_FLIGHT = 20
 _READS_PER_TURN = 256
 _FILTERS_PER_PACKET = 8  # as AWS IoT allows
-_FLOOD_PER_SECOND, _FEW, _GATHER_SECONDS = 1000, 8, 0.02
 # Client id, user name or password, not authorised, banned, and method.
 _LOGIN_REFUSALS = {133, 134, 135, 138, 140}
 _UNSUPPORTED_VERSION = 132
@@ -89,7 +89,7 @@ class Connection:
         self._window = _MAX_IN_FLIGHT
         self._subscribing: dict[int | None, list[str]] = {}  # filters by message id
         self._received = self._acknowledged = 0
-        self._rate_mark, self._flooded = (0.0, 0), False
+        self.flood = Flood()
         self.last_turn = time.monotonic()  # of the loop, which shows that it is not stuck
 
     def start(self) -> None:
@@ -213,10 +213,8 @@ class Connection:
             buffered = isinstance(link, ssl.SSLSocket) and link.pending() > 0
             events = select.POLLIN | select.POLLOUT * client.want_write()
             if self._wait(link, events, 0 if buffered else seconds) or buffered:
-                count = self._read()
-                if self._is_flooded() and 0 < count < _FEW:
-                    # Each wake-up costs as much as a small message does, so more are left to gather.
-                    self._wait(None, 0, _GATHER_SECONDS)
+                if self.flood.should_gather(self._read(), self._received, self.last_turn):
+                    self._wait(None, 0, GATHER_SECONDS)
                     self._read()
             client.loop_misc()
             if self._link is None and not self._problem and time.monotonic() - began > patience:
@@ -226,13 +224,6 @@ class Connection:
                 if self._wrong_version or patience == _HANDSHAKE_SECONDS:
                     self._problem = f"the broker did not answer within {_HANDSHAKE_SECONDS} s"
                 patience = _HANDSHAKE_SECONDS
-
-    def _is_flooded(self) -> bool:
-        since, count = self._rate_mark
-        if self.last_turn - since > 0.25:
-            self._flooded = self._received - count > _FLOOD_PER_SECOND * (self.last_turn - since)
-            self._rate_mark = self.last_turn, self._received
-        return self._flooded
 
     def _write(self, link: socket.socket) -> None:
         """paho sends each acknowledgement alone. Corked, a group's worth leaves as one segment."""
