@@ -212,10 +212,10 @@ class Connection:
                 return
             buffered = isinstance(link, ssl.SSLSocket) and link.pending() > 0
             events = select.POLLIN | select.POLLOUT * client.want_write()
-            if self._wait(link, events, 0 if buffered else seconds) or buffered:
-                if self.flood.should_gather(self._read(), self._received, self.last_turn):
-                    self._wait(None, 0, GATHER_SECONDS)
-                    self._read()
+            readable = self._wait(link, events, 0 if buffered else seconds) or buffered
+            if readable and self.flood.should_gather(self._read(), self._received, self.last_turn):
+                self._wait(None, 0, GATHER_SECONDS)
+                self._read()
             client.loop_misc()
             if self._link is None and not self._problem and time.monotonic() - began > patience:
                 self._wrong_version = patience < _HANDSHAKE_SECONDS and _refuses_mqtt5(

@@ -77,7 +77,8 @@ class Setup:
 
     def estimator(self, **settings: Any) -> Estimator:
         """For an exact model, unless `frequency_error` is given."""
-        return Estimator(self.model, self.frequency_hz, model_error=0, **{"frequency_error": 0} | settings)
+        settings.setdefault("frequency_error", 0)
+        return Estimator(self.model, self.frequency_hz, model_error=0, **settings)
 
     def draws(self, level: float, count: int) -> list[tuple[Complexes, float]]:
         """Noisy amplitudes with each channel's stated noise. Every level and method gets the same shapes."""

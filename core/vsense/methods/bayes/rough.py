@@ -38,12 +38,9 @@ def weigh_rough_patches(geometry: Geometry, stage: Stage, data: Data, fitted: Fi
     shapes, strays = shapes_of(geometry, fitted.patches, bends=True), _strays(geometry, stage, fitted.patches)
     flat, rows = shapes.reshape(-1, shapes.shape[-1]).T, stage.outputs.reshape(-1, shapes.shape[-1])
     outputs = jax.lax.complex(product(rows.real, flat), product(rows.imag, flat))
-    responses = jnp.block(
-        [
-            [[[readings_of(stage, shapes), jax.lax.complex(*stage.transfer[..., strays])]]],
-            [[[outputs.reshape(-1, 3, *shapes.shape[:2]), stage.outputs[..., strays]]]],
-        ]
-    )
+    of_shapes = jnp.concatenate([readings_of(stage, shapes), outputs.reshape(-1, 3, *shapes.shape[:2])])
+    of_strays = jnp.concatenate([jax.lax.complex(*stage.transfer[..., strays]), stage.outputs[..., strays]])
+    responses = jnp.concatenate([of_shapes, of_strays], axis=-1)
     shapings = np.array(
         [
             [*MOVES, *[bend] * BEND_TERMS, *[roughness / _STRAYS**0.5] * _STRAYS]
