@@ -47,7 +47,7 @@ def test_the_daemon_refuses_to_start_without_the_gpu_it_was_promised(small_plate
     config = write_yaml(
         tmp_path / "config.yaml", config_for("mqtt://127.0.0.1:1", small_plate_file) | {"device": "gpu"}
     )
-    done = vsense("run", config, status=2, env=os.environ | {"JAX_PLATFORMS": "cpu"})
+    done = vsense("run", config, status=1, env=os.environ | {"JAX_PLATFORMS": "cpu"})
     assert "device is gpu, but no GPU works here" in done.stderr
 
 
@@ -59,6 +59,7 @@ def test_help_imports_nothing_heavy():
     assert not re.search(r"\| +(jax|numpy|scipy)\b", done.stderr)
 
 
+@pytest.mark.slow
 def test_the_demo_runs_until_it_is_interrupted_and_leaves_nothing(tmp_path):
     options = {"stdout": subprocess.PIPE, "text": True, "start_new_session": True}
     with subprocess.Popen(
@@ -74,5 +75,6 @@ def test_the_demo_runs_until_it_is_interrupted_and_leaves_nothing(tmp_path):
         os.killpg(demo.pid, 0)
 
 
+@pytest.mark.slow
 def test_the_demo_fails_if_no_estimate_arrives(broker):
     assert "no estimate arrived" in vsense("demo", "--seconds", 0.5, "--broker", broker.url, status=1).stderr

@@ -7,6 +7,7 @@ import pytest
 from scipy import sparse
 from scipy.linalg import eigh
 from scipy.sparse.linalg import spsolve
+from scipy.special import ndtri
 
 from support import baseplate, outside
 from support.segments import MASS, RATE, STIFFNESS, frame, frame_readings, random_force, segments_of
@@ -77,8 +78,10 @@ def test_on_a_resonance_the_force_may_be_far_larger_or_as_doubtful_as_the_dampin
     doubted, tuned = (
         tone_of(model, hertz, **keys) for keys in ({}, {"frequency_error": 1e-5, "damping_error": 0.2})
     )
-    # |1 − r²| / 2ζ, where the frequency is off by 1.645 standard deviations either way.
-    assert doubted.tone.loads["end"].force_interval[2][1] / 100 == pytest.approx(0.329 / 0.02, rel=0.15)
+    # |r² − 1| / 2ζ, with r the true frequency over the model's. One structure in twenty lies above the interval.
+    ratios = np.exp(0.1 * ndtri(np.linspace(0, 1, 10_001)[1:-1]))
+    highest = np.quantile(np.abs(ratios**2 - 1), 0.95) / 0.02
+    assert doubted.tone.loads["end"].force_interval[2][1] / 100 == pytest.approx(highest, rel=0.1)
     expected = np.exp(0.2 * 1.645 * np.array([-1, 1]))
     assert shares(tuned.tone.loads["end"].force_interval[2], 100) == pytest.approx(expected, rel=0.05)
     assert (doubted.flags, tuned.flags) == (("near_resonance",), ())
