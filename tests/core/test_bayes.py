@@ -88,6 +88,7 @@ def test_a_uniform_load_is_not_made_into_patches(model, estimator):
 
 
 @pytest.mark.parametrize("kind", ["pressure", "line", "volume", "point"])
+@pytest.mark.slow
 def test_every_kind_of_region_works(kind):
     model = deck(region=REGIONS[kind])
     load = (
@@ -99,6 +100,7 @@ def test_every_kind_of_region_works(kind):
     assert load.patches[0].position[:2] == pytest.approx((0.7, 0.2), abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_loaded_one_of_two_regions_gets_the_force():
     model = deck(edge={"where": {"x": 1}, "directions": ["z"]}, line=REGIONS["line"])
     loads = (

@@ -78,6 +78,7 @@ def force_error(estimate):
 
 
 @pytest.mark.parametrize("estimator", METHODS, ids=lambda each: each["method"])
+@pytest.mark.slow
 def test_every_method_takes_all_four_kinds(mixed, estimator):
     estimate = estimate_of(mixed, samples_of(mixed), estimator=estimator)
     (tone,) = estimate.tones

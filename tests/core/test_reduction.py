@@ -101,6 +101,7 @@ def reduced_file(reduced, tmp_path_factory):
     {"method": "rom", "modes": 6},
     {"method": "modal", "modes": 4},
 ], ids=lambda settings: "-".join(map(str, settings.values())))  # fmt: skip
+@pytest.mark.slow
 def test_every_method_gives_from_its_file_what_it_gives_on_the_whole_model(
     small_plate, reduced_file, settings
 ):

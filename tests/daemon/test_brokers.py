@@ -14,6 +14,7 @@ from vsense import FieldDecoder, MeshDecoder, WaveformDecoder
 
 
 @pytest.mark.parametrize("told", ["by the broker", "by the config"])
+@pytest.mark.slow
 def test_large_messages_are_cut_to_the_brokers_packet_limit(
     daemons, small_plate, small_plate_file, stream, told
 ):

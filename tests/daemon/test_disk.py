@@ -120,6 +120,7 @@ def test_a_sample_that_changed_on_the_disk_is_not_used(
     assert all(each == expected[start] or each["status"] != "ok" for start, each in peer.estimates(0).items())
 
 
+@pytest.mark.slow
 def test_a_second_daemon_cannot_open_the_journal_nor_an_older_vsense(
     broker, peer, daemons, small_plate_file, state_folder
 ):

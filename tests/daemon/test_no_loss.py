@@ -58,6 +58,7 @@ def test_ten_minute_windows_outlast_a_kill_a_cut_and_a_restart_of_the_broker(
     assert peer.estimates(3) == undisturbed(blocks, window=window)
 
 
+@pytest.mark.slow
 def test_after_broker_restarts_and_a_start_without_one(
     link, broker, peer, daemons, small_plate_file, stream, undisturbed
 ):
@@ -80,6 +81,7 @@ def test_after_broker_restarts_and_a_start_without_one(
     assert (daemon.metric("vsense_lost_sessions_total"), daemon.metric("vsense_takeovers_total")) == (0, 0)
 
 
+@pytest.mark.slow
 def test_after_cut_connections_that_swallowed_estimates(
     link, peer, daemons, small_plate_file, stream, undisturbed
 ):

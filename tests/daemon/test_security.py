@@ -85,6 +85,7 @@ def test_over_tls_under_the_shipped_rules_a_crash_and_a_long_outage_lose_nothing
         ({"password_file": "absent"}, 2, "absent: cannot be read"),
     ],
 )
+@pytest.mark.slow
 def test_a_wrong_authority_password_or_key_fails_clearly(
     secured, keys, daemons, small_plate_file, changes, status, message
 ):

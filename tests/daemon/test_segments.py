@@ -24,6 +24,7 @@ def config(broker, tmp_path):
     return config
 
 
+@pytest.mark.slow
 def test_every_segment_comes_whole_through_kills_and_its_numbers_are_metrics(broker, daemons, config):
     blocks = cut(frame_readings(frame(), random_force(31, seconds=48)), 128, rate=RATE)
     expected = segments_of(frame(), blocks, sensors=CHECK)

@@ -22,6 +22,7 @@ def test_the_tutorial_shows_the_examples_files():
     ]
 
 
+@pytest.mark.slow
 def test_the_tutorials_commands_end_in_the_simulated_force(tmp_path):
     outside.gmsh(), outside.program("mosquitto"), outside.program("curl")
     config = shutil.copytree(BRACKET, tmp_path / "examples" / "bracket") / "config.yaml"

@@ -45,6 +45,7 @@ def results(folder):
     return json.loads((folder / "study.json").read_text())
 
 
+@pytest.mark.slow
 def test_the_set_ups_are_the_papers(results):
     assert results["plate"]["table"]["omega"] == pytest.approx(74.26, abs=0.01)
     assert results["pipe"]["table"]["omega"] == pytest.approx(416.2, rel=0.01)
@@ -99,6 +100,7 @@ def test_truth_from_a_better_model_shows_what_model_error_costs(small_plate_file
 
 
 @pytest.mark.parametrize("case", ["pipe", "vessel"])
+@pytest.mark.slow
 def test_a_case_from_init_builds_and_is_estimated(case, tmp_path):
     outside.gmsh()
     vsense("init", tmp_path, "--case", case)
@@ -120,6 +122,7 @@ TARGETS = {"plate": (1.0, 45), "pipe": (2.3, None), "vessel": (1.0, 10)}
 
 
 @pytest.mark.parametrize("case", TARGETS)
+@pytest.mark.slow
 def test_bayes_meets_its_targets_and_says_when_it_cannot_know(case, tmp_path):
     outside.gmsh()
     done = vsense("study", "-o", tmp_path, "--case", case, "--part", "bayes", "--json")
@@ -157,6 +160,7 @@ def test_on_other_shapes_bayes_keeps_up_and_its_intervals_cover(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_broadband_has_under_half_the_stress_error_of_modal_expansion(tmp_path):
     assert (
         "modal expansion" in vsense("study", "-o", tmp_path, "--case", "plate", "--part", "broadband").stdout

@@ -47,6 +47,7 @@ def estimate(small_plate):
     return message | {"tones": tones, "status": "degraded", "flags": ["near_resonance", MARKUP]}
 
 
+@pytest.mark.slow
 def test_the_demos_page_shows_the_body_the_truth_and_a_faulty_sensor(demo):
     process, url = demo
     with open_page(url) as page:
