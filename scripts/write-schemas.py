@@ -10,9 +10,11 @@ from pydantic.json_schema import GenerateJsonSchema
 
 from vsense.messages.blocks import JsonBlock
 from vsense.messages.estimates import StatusMessage
+from vsense.messages.fatigue import Fatigue
 from vsense.messages.field import FieldPart
 from vsense.messages.mesh import MeshPart
 from vsense.messages.modes import Modes
+from vsense.messages.totals import Alarms, History
 from vsense.messages.waveform import StressPart, WaveformPart
 from vsense.results import Broadband, Estimate
 from vsense.settings.config import Config
@@ -33,6 +35,9 @@ MESSAGES = {
     "waveform": WaveformPart,
     "stress": StressPart,
     "modes": Modes,
+    "fatigue": Fatigue,
+    "alarms": Alarms,
+    "history": History,
     "status": StatusMessage,
     "field": FieldPart,
     "mesh": MeshPart,

@@ -1,9 +1,11 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
-from support import structures
+from support import outside, skid, structures
 from support.mosquitto import Mosquitto
 from support.processes import Daemon
+from support.running import calibrated
+from support.waveforms import cut
 from vsense.model import save_model
 
 settings.register_profile(
@@ -93,3 +95,20 @@ def daemons(tmp_path):
     for daemon in started:
         daemon.kill()
         print(daemon.log)
+
+
+@pytest.fixture(scope="session")
+def wrong_skid(tmp_path_factory):
+    """Its modulus is 10% high, its mounts are 35% stiff, and its damping is doubled."""
+    text, deck = outside.data("skid/skid.inp").read_text(), tmp_path_factory.mktemp("skid") / "skid.inp"
+    for old, factor in (("210e9", 1.1), ("3000000.0", 1.35), ("8000000.0", 1.35)):
+        assert f"\n{old}" in text
+        text = text.replace(f"\n{old}", f"\n{factor * float(old):.1f}")
+    deck.write_text(text)
+    return structures.build(skid.structure(deck=str(deck), damping={"ratio": 2 * skid.RATIO}))
+
+
+@pytest.fixture(scope="session")
+def calibrated_skid(wrong_skid):
+    band = {"low_hz": 2, "high_hz": 120, "seconds": 4}
+    return calibrated(wrong_skid, cut(skid.standard_run()[1], 512, rate=skid.RATE), band)[0]

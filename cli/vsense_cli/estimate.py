@@ -39,16 +39,20 @@ def estimate(
     waveforms: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write the broadband waveforms, as .npz or .csv.")
     ] = None,
+    fatigue: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write the damage and life, as JSON.")
+    ] = None,
 ) -> None:
     """Print the daemon's estimates for recordings, one JSON line for each window and each segment."""
     from vsense.broadband.framing import intake_for
+    from vsense.files import atomic_write
     from vsense.messages.estimates import encode_json
     from vsense.model import load_model
     from vsense.recordings import Recording
     from vsense.recordings.forces import forces_of
     from vsense.settings.config import load_config
     from vsense_cli import exports
-    from vsense_cli.recorded import choose_structure, count_windows, windows_of
+    from vsense_cli.recorded import choose_structure, count_windows, require_fatigue, windows_of
     from vsense_cli.waveform_files import stress_writer, waveform_writer
 
     everything = load_config(config)
@@ -56,6 +60,10 @@ def estimate(
     settings = everything.structures[name]
     if waveforms and not settings.broadband:
         raise InputError(f"--waveforms needs `broadband` in {config}, such as {{low_hz: 2, high_hz: 120}}.")
+    if fatigue:
+        require_fatigue(config, settings, "--fatigue")
+        if fatigue.suffix.lower() != ".json":
+            raise InputError(f"--fatigue {fatigue}: end its name with .json.")
     if csv and not settings.tones_hz:
         raise InputError(
             f"--csv is a table of tones, and {config} has none. For the waveforms, use --waveforms {csv}."
@@ -71,6 +79,7 @@ def estimate(
         )
         segment_writers = [stack.enter_context(waveform_writer(waveforms, model))] if waveforms else []
         segment_writers += [stress_writer(vtu, model)] if vtu and settings.broadband else []
+        fatigue_file = stack.enter_context(atomic_write(fatigue)) if fatigue else None
         total = count_windows(recording, model, settings)
         # On one terminal the lines themselves show the progress, and a bar would garble them.
         report: Callable[..., None] = _silent if sys.stdout.isatty() else stack.enter_context(progress(total))
@@ -81,13 +90,16 @@ def estimate(
         analyses = Analyses(name, model, settings, backend_of(everything))
         statuses: dict[str, Counter[str]] = {"windows": Counter(), "segments": Counter()}
         windows = windows_of(recording, intake_for(model, settings))
-        for done, result in enumerate(analyses.results(windows)):
+        for done, (result, totals) in enumerate(analyses.results(windows)):
             report(f"Estimating {total:,} windows: {10 * (10 * done // total)}%", done)
             statuses["windows" if isinstance(result, Result) else "segments"][result.estimate.status] += 1
             for write in writers if isinstance(result, Result) else segment_writers:
                 write(result)  # type: ignore[arg-type]
-            if not _print(encode_json(result.estimate)) and not writers and not segment_writers:
+            if not _print(encode_json(result.estimate)) and not (writers or segment_writers or fatigue):
                 return
+            last = totals
+        if fatigue_file:
+            fatigue_file.write(encode_json(analyses.tally.fatigue(last)) + b"\n")
     for kind, counts in statuses.items():
         if counts:
             log.info(

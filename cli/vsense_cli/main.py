@@ -19,6 +19,7 @@ from vsense_cli import (
     init,
     inspect,
     place,
+    report,
     run,
     simulate,
     state,
@@ -42,6 +43,7 @@ for command in (
     place.place,
     estimate.estimate,
     calibrate.calibrate,
+    report.report,
     study.study,
 ):
     app.command()(command)

@@ -29,6 +29,11 @@ def choose_structure(path: Path, config: Config, name: str | None) -> str:
     return name or next(iter(config.structures))
 
 
+def require_fatigue(path: Path, settings: StructureSettings, what: str) -> None:
+    if not settings.fatigue:
+        raise InputError(f"{what} needs `fatigue` in {path}, such as {{toe: {{curve: EN 1993-1-9 71}}}}.")
+
+
 def windows_of(recording: Recording, intake: Intake) -> Iterator[Window]:
     for block in recording.blocks():
         try:

@@ -49,6 +49,10 @@ def export_samples(config: Config, place: Place, output: Path) -> None:
         log.warning(
             "some blocks are left out, as they overlap, have a wrong time, or are of no channel of the model."
         )
+    if blocks[0].simulated:
+        log.warning(
+            "the samples are simulated, and a recording does not say so. Replay it to no daemon with real totals."
+        )
     first, last = format_time(min(each[0] for each in spans)), format_time(max(each[1] for each in spans))
     print(f"{output}: written, with {len(spans)} channels from {first} to {last}.")
 

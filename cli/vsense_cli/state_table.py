@@ -23,6 +23,10 @@ def _rows(summary: Summary) -> Iterator[tuple[str, str]]:
     yield from ((name, time) for name, time in times.items() if time)
     yield "backlog", f"{summary.backlog_blocks:,} blocks"
     yield "unsent", f"{summary.unsent_results:,} results"
+    if summary.counted_from:
+        counted = f"{summary.counted_seconds:,.0f} s{' of simulated data' * summary.simulated}"
+        yield "totals", f"{counted}, from {summary.counted_from} to {summary.counted_until}"
+        yield "history", f"{summary.history_hours:,} closed hours"
     if modes := summary.modes:
         seen = ", ".join(f"{mode.frequency_hz:.4g} Hz{' (mismatch)' * mode.mismatch}" for mode in modes.modes)
         yield "modes", f"{seen or 'none seen'}, as of {modes.start}"

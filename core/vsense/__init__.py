@@ -11,9 +11,11 @@ if TYPE_CHECKING:
     from vsense.broadband.analysis import Segment
     from vsense.errors import InputError, VsenseError
     from vsense.messages.estimates import decode_broadband, decode_estimate
+    from vsense.messages.fatigue import Fatigue, decode_fatigue
     from vsense.messages.field import FieldDecoder
     from vsense.messages.mesh import Mesh, MeshDecoder
     from vsense.messages.modes import Modes, decode_modes
+    from vsense.messages.totals import Alarms, History, decode_alarms, decode_history
     from vsense.messages.waveform import StressDecoder, WaveformDecoder
     from vsense.model import Model, load_model
     from vsense.pipeline import Pipeline
@@ -26,12 +28,15 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Alarms",
     "Block",
     "Broadband",
     "Estimate",
     "Estimator",
+    "Fatigue",
     "Field",
     "FieldDecoder",
+    "History",
     "InputError",
     "Mesh",
     "MeshDecoder",
@@ -46,8 +51,11 @@ __all__ = [
     "VsenseError",
     "WaveformDecoder",
     "Waveforms",
+    "decode_alarms",
     "decode_broadband",
     "decode_estimate",
+    "decode_fatigue",
+    "decode_history",
     "decode_modes",
     "load_model",
 ]
@@ -60,6 +68,8 @@ _HOMES = {
     "messages.field": ("FieldDecoder",),
     "messages.mesh": ("Mesh", "MeshDecoder"),
     "messages.modes": ("Modes", "decode_modes"),
+    "messages.fatigue": ("Fatigue", "decode_fatigue"),
+    "messages.totals": ("Alarms", "History", "decode_alarms", "decode_history"),
     "model": ("Model", "load_model"),
     "pipeline": ("Pipeline",),
     "tones.analysis": ("Result",),

@@ -11,10 +11,10 @@ from vsense.settings.sensors import Calibration
 
 
 def model_digest(model: Model, settings: PipelineSettings) -> str:
-    """Topics, formats and paths change no result, so they do not count."""
+    """Topics, formats, paths, curves and limits change no estimate, so they do not count."""
     plain = Calibration().model_dump()
     sensors = {name: each.model_dump(include=set(plain)) for name, each in sorted(settings.sensors.items())}
-    given = settings.model_dump(include=set(PipelineSettings.model_fields) - {"sensors"})
+    given = settings.model_dump(include=set(PipelineSettings.model_fields) - {"sensors", "fatigue", "limits"})
     described = (
         given,
         {k: v for k, v in sensors.items() if v != plain},

@@ -1,7 +1,7 @@
 """From sample blocks to estimates, with no network, thread or clock of its own."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
 
@@ -11,7 +11,9 @@ from vsense.broadband.analysis import BroadbandAnalysis, Segment
 from vsense.broadband.framing import intake_for
 from vsense.digest import model_digest
 from vsense.identification.watch import Watch, Watcher
+from vsense.messages.fatigue import Fatigue
 from vsense.messages.modes import Modes
+from vsense.messages.totals import Alarms
 from vsense.methods.method import BATCH, Backend
 from vsense.model import Model
 from vsense.operators.cache import Cache
@@ -22,6 +24,9 @@ from vsense.settings.schema import validate
 from vsense.signals.block import Block
 from vsense.signals.windows import Window
 from vsense.tones.analysis import Analysis, Result
+from vsense.totals.stretch import of_segment, of_window
+from vsense.totals.tally import Tally
+from vsense.totals.value import Totals
 
 
 def backend_of(config: Config) -> Backend:
@@ -34,53 +39,87 @@ def backend_of(config: Config) -> Backend:
     )
 
 
+@dataclass(frozen=True)
+class Memory:
+    """All that one window leaves for the next."""
+
+    watch: Watch = field(default_factory=Watch)
+    totals: Totals = field(default_factory=Totals)
+
+
 class Analyses:
-    """The pipeline's second half: windows and frames in, their results out, in the same order."""
+    """The pipeline's second half: windows and frames in, their results out, in the same order.
+
+    There are totals only with `broadband`, `fatigue` or `limits`. They are of the segments, if there are any.
+    """
 
     def __init__(self, name: str, model: Model, settings: PipelineSettings, backend: Backend) -> None:
+        digest = model_digest(model, settings)
+        self._settings = settings
+        self.tally = Tally(name, digest, model, settings)  # it refuses wrong names before the long work
         self._broadband = BroadbandAnalysis(name, model, settings, backend) if settings.broadband else None
         self._tones = Analysis(name, model, settings, backend)
+        self.model = self._broadband.reduced_model if self._broadband else model
         self.watcher: Watcher | None = None
-        if (broadband := self._broadband) and broadband.framing.band.watch_seconds:
-            digest = model_digest(model, settings)
-            self.watcher = Watcher(name, digest, broadband.reduced_model, settings, broadband.framing)
+        if broadband := self._broadband:
+            self.tally = Tally(name, digest, self.model, settings)
+            if broadband.framing.band.watch_seconds:
+                self.watcher = Watcher(name, digest, self.model, settings, broadband.framing)
 
-    def analyse(self, windows: Sequence[Window], watch: Watch) -> tuple[list[Result | Segment], Watch]:
-        """The results, and the watch to give with the next windows. `BATCH` at a time are quicker than one by one."""
+    def analyse(self, windows: Sequence[Window], memory: Memory) -> tuple[list[Result | Segment], Memory]:
+        """The results, and the memory to give with the next windows. `BATCH` at a time are quicker than one by one."""
         tones = iter(self._tones.analyse([window for window in windows if not window.margin_ns]))
         results = []
         for window in windows:
             result = self._broadband.analyse(window) if self._broadband and window.margin_ns else next(tones)
-            results.append(_judged(result, window, watch))
-            if self.watcher and window.margin_ns:
-                watch = self.watcher.step(watch, window)
-        return results, watch
+            result, memory = self._step(result, window, memory)
+            results.append(result)
+        return results, memory
 
-    def results(self, windows: Iterator[Window]) -> Iterator[Result | Segment]:
-        """Of all of a recording's windows, in batches."""
-        watch = Watch()
+    def results(self, windows: Iterator[Window]) -> Iterator[tuple[Result | Segment, Totals]]:
+        """Of all of a recording's windows, in batches. The totals are those at the end of each one's batch."""
+        memory = Memory()
         while batch := list(islice(windows, BATCH)):
-            results, watch = self.analyse(batch, watch)
-            yield from results
+            results, memory = self.analyse(batch, memory)
+            yield from ((result, memory.totals) for result in results)
 
-    def failure(self, window: Window, flag: str, watch: Watch) -> Result | Segment:
-        """The result of a window that could not be solved."""
+    def failure(self, window: Window, flag: str, memory: Memory) -> tuple[Result | Segment, Memory]:
+        """For a window that could not be solved."""
         if self._broadband and window.margin_ns:
-            return _judged(self._broadband.failure(window, [flag], {}), window, watch)
-        return _judged(self._tones.report(window, [flag], {}, []), window, watch)
+            return self._step(self._broadband.failure(window, [flag], {}), window, memory)
+        return self._step(self._tones.report(window, [flag], {}, []), window, memory)
+
+    def _step(
+        self, result: Result | Segment, window: Window, memory: Memory
+    ) -> tuple[Result | Segment, Memory]:
+        watch, totals, simulated = memory.watch, memory.totals, window.is_simulated
+        is_other_kind = simulated != totals.simulated and bool(totals.coverage.counted_ns)
+        result = _marked(
+            result, simulated, not is_other_kind and watch.flags(window.start_ns + window.margin_ns)
+        )
+        if not self._settings.has_totals or bool(window.margin_ns) != bool(self._broadband):
+            return result, memory
+        if self.watcher and not is_other_kind:
+            watch = self.watcher.step(watch, window)
+        if isinstance(result, Segment):
+            stretch, result = of_segment(result, self._settings.fatigue), replace(result, detail=None)
+        else:
+            stretch = of_window(result, self.model, self._settings)
+        totals = self.tally.step(totals, stretch, None if watch.modes is memory.watch.modes else watch.modes)
+        return result, Memory(
+            Watch() if is_other_kind and totals.simulated != memory.totals.simulated else watch, totals
+        )
 
 
-def _judged(result: Result | Segment, window: Window, watch: Watch) -> Result | Segment:
-    """With `model_mismatch`, if that applies at its start."""
-    if not watch.flags(window.start_ns + window.margin_ns):
-        return result
-    old = result.estimate
-    flags, status = (
-        tuple(sorted({*old.flags, "model_mismatch"})),
-        "degraded" if old.status == "ok" else old.status,
-    )
-    estimate: Any = msgspec.structs.replace(old, flags=flags, status=status)
-    return replace(result, estimate=estimate)
+def _marked(result: Result | Segment, simulated: bool, has_mismatch: bool) -> Result | Segment:
+    estimate: Any = result.estimate
+    if simulated:
+        estimate = msgspec.structs.replace(estimate, simulated=True)
+    if has_mismatch:
+        flags = tuple(sorted({*estimate.flags, "model_mismatch"}))
+        status = "degraded" if estimate.status == "ok" else estimate.status
+        estimate = msgspec.structs.replace(estimate, flags=flags, status=status)
+    return result if estimate is result.estimate else replace(result, estimate=estimate)
 
 
 class Pipeline:
@@ -93,12 +132,22 @@ class Pipeline:
         checked = validate(PipelineSettings, settings)
         self._intake = intake_for(model, checked)
         self._analyses = Analyses(model.name, model, checked, Backend(select_device(device)))
-        self._watch = Watch()
+        self._settings, self._memory = checked, Memory()
 
     @property
     def modes(self) -> Modes | None:
         """With `broadband`, the natural frequencies as the last period left them. None before its end."""
-        return self._watch.modes
+        return self._memory.watch.modes
+
+    @property
+    def fatigue(self) -> Fatigue | None:
+        """With `fatigue`, the damage and life from all results so far."""
+        return self._analyses.tally.fatigue(self._memory.totals) if self._settings.fatigue else None
+
+    @property
+    def alarms(self) -> Alarms | None:
+        """With `limits`, their states after the last result."""
+        return self._analyses.tally.alarms(self._memory.totals) if self._settings.limits else None
 
     def push(self, block: Block) -> list[Result | Segment]:
         """The results that this block completes. Raises `InputError` if it is unusable.
@@ -112,5 +161,8 @@ class Pipeline:
         return self._analyse(self._intake.flush())
 
     def _analyse(self, windows: Sequence[Window]) -> list[Result | Segment]:
-        results, self._watch = self._analyses.analyse(windows, self._watch)
+        results, memory = self._analyses.analyse(windows, self._memory)
+        self._memory = (
+            Memory(memory.watch, msgspec.structs.replace(memory.totals, closed=())) if results else memory
+        )
         return results

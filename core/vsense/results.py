@@ -85,6 +85,7 @@ class Estimate(Struct, frozen=True):
     tones: tuple[Tone, ...]
     model: str = ""  # a digest of the model and the settings that made it
     other_share: float | None = None  # of the mean square velocity, at other frequencies than the tones
+    simulated: bool = False  # some of its blocks were marked so
 
     @property
     def start_ns(self) -> int:
@@ -155,9 +156,8 @@ class Broadband(Struct, frozen=True):
     gauges: dict[str, GaugeLevels]
     checks: dict[str, CheckLevels] = {}  # by channel
     velocity_rms_mm_s: dict[str, dict[str, float]] = {}  # as measured, by sensor and axis
-    blind_hz: tuple[
-        tuple[float, float], ...
-    ] = ()  # the parts of the band in which no likely load would be seen
+    blind_hz: tuple[Interval, ...] = ()  # the parts of the band in which no likely load would be seen
+    simulated: bool = False  # some of its blocks were marked so
 
     @property
     def start_ns(self) -> int:

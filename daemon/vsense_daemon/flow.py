@@ -69,6 +69,7 @@ class Flow(Listener):
         self.journal.commit()
         if self._stats.online:
             self._receiver.tick()
+        self._publisher.leave()
         self._presence.leave(self._publisher)
 
     def connected(self, link: Link) -> None:
@@ -108,7 +109,7 @@ class Flow(Listener):
         self.journal.remember("structure", self._name.encode())
         self.journal.remember("filters", msgspec.json.encode(list(self._filters)))
         self._presence.announce(self._publisher)
-        self._publisher.send_totals()  # the broker may have lost them
+        self._publisher.send_retained()  # the broker may have lost them
 
     def disconnected(self, reason: str, refused: bool) -> None:
         self._receiver.disconnected()

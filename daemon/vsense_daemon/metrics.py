@@ -17,6 +17,7 @@ from vsense.timestamps import SECOND
 from vsense_daemon.mode_metrics import MODE_GAUGES
 from vsense_daemon.segment_metrics import SEGMENT_GAUGES, Samples, Table
 from vsense_daemon.stats import BUCKETS, Durations, Stats
+from vsense_daemon.total_metrics import TOTAL_GAUGES
 
 
 def _one(attribute: str) -> Callable[[Stats], Samples]:
@@ -41,6 +42,11 @@ def _per_tone(read: Callable[[Tone], Samples]) -> Callable[[Stats], Samples]:
 def _forces(tone: Tone) -> Samples:
     for name, load in tone.loads.items():
         yield from (((name, axis), abs(part)) for axis, part in zip("xyz", load.force, strict=True))
+
+
+def _moments(tone: Tone) -> Samples:
+    for name, load in tone.loads.items():
+        yield from (((name, axis), abs(part)) for axis, part in zip("xyz", load.moment, strict=True))
 
 
 def _ends(labels: tuple[str, ...], interval: Interval | None) -> Samples:
@@ -189,6 +195,11 @@ GAUGES: Table = {
         ("tone", "load", "axis"),
         _per_tone(_forces),
     ),
+    "load_moment_newton_meters": (
+        "The amplitude of a region's moment.",
+        ("tone", "load", "axis"),
+        _per_tone(_moments),
+    ),
     "frequency_hertz": (
         "The frequency that was solved at.",
         ("tone",),
@@ -240,7 +251,7 @@ class Metrics(Collector):
             yield _info("device", "The device that the config asks for, and the one in use.", self.device)
         for kind, table in (
             (CounterMetricFamily, COUNTERS),
-            (GaugeMetricFamily, GAUGES | SEGMENT_GAUGES | MODE_GAUGES),
+            (GaugeMetricFamily, GAUGES | SEGMENT_GAUGES | MODE_GAUGES | TOTAL_GAUGES),
         ):
             for name, (text, labels, read) in table.items():
                 family = kind(f"vsense_{name}", text, labels=("structure", *labels))

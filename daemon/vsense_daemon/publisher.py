@@ -33,7 +33,7 @@ _PROGRESS_SECONDS = 1.0
 
 
 class Publisher:
-    """It belongs to the network thread, but for the three methods that say otherwise."""
+    """It belongs to the network thread, but for the methods that say otherwise."""
 
     def __init__(
         self,
@@ -54,6 +54,7 @@ class Publisher:
         )
         self._waiting: deque[Unsent] = deque()
         self._refused: list[Unsent] = []
+        self._retained: dict[str, tuple[bytes, bytes | None]] = {}
         self._retry_at = self._progress_at = 0.0
         self._progress: Progress | None = None
         self._unsent_bytes: Counter[str] = Counter()
@@ -89,19 +90,33 @@ class Publisher:
 
         self._connection.publish(Outgoing(name, payload, qos, retain, finished))
 
-    def send_totals(self) -> None:
-        """The latest, which the broker keeps. One that it refuses is not offered again, as another will follow."""
-        if modes := self._stats.modes:
-            self.send("modes", encode_json(modes), retain=True)
+    def retain(self, leaf: str, payload: bytes, parting: bytes | None = None) -> None:
+        """From the worker: the latest of a total, and what is to stand in its place once the daemon has left.
+
+        One that the broker refuses is not offered again, as another will follow.
+        """
+
+        def take() -> None:
+            self._retained[leaf] = payload, parting
+            if self._stats.online:
+                self.send(leaf, payload, retain=True)
+
+        self._connection.call(take)
+
+    def send_retained(self) -> None:
+        for leaf, (payload, _) in self._retained.items():
+            self.send(leaf, payload, retain=True)
+
+    def leave(self) -> None:
+        for leaf, (_, parting) in self._retained.items():
+            if parting:
+                self.send(leaf, parting, retain=True)
 
     def committed(self, work: Work, results: Sequence[Unsent]) -> None:
         """From the worker."""
 
         def take() -> None:
             self._queue(results)
-            for leaf, payload in work.totals.items():
-                if self._stats.online:
-                    self.send(leaf, payload, retain=True)
             if results:
                 self._progress = Progress(
                     self._instance, work.cursor.tones.next_ns if work.cursor.tones else None, FORMAT

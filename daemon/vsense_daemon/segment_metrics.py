@@ -58,6 +58,16 @@ SEGMENT_GAUGES: Table = {
         ("load", "axis"),
         _per_axis(lambda load: load.force_peak),
     ),
+    "load_moment_rms_newton_meters": (
+        "The RMS of a region's moment.",
+        ("load", "axis"),
+        _per_axis(lambda load: load.moment_rms),
+    ),
+    "load_moment_peak_newton_meters": (
+        "The peak of a region's moment.",
+        ("load", "axis"),
+        _per_axis(lambda load: load.moment_peak),
+    ),
     "reading_rms": (
         "A gauge's RMS, in the SI unit that is its label.",
         ("gauge", "unit"),

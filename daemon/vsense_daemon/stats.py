@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from vsense.broadband.analysis import Segment
+from vsense.messages.fatigue import Fatigue
 from vsense.messages.modes import Modes
+from vsense.messages.totals import Alarms
 from vsense.model import Model
 from vsense.results import Broadband, Estimate
 from vsense.tones.analysis import Result
@@ -67,6 +69,8 @@ class Stats:
     segment: Latest[Broadband] = field(default_factory=Latest)
     watched_hz: tuple[float, ...] = ()  # the model's natural frequencies
     modes: Modes | None = None
+    fatigue: Fatigue | None = None
+    alarms: Alarms | None = None
     latest_at: float = 0.0  # by the box's clock
     queued_windows: int = 0
     held_messages: int = 0
@@ -95,7 +99,7 @@ class Stats:
 
     def stop(self) -> None:
         self.online, self.model, self.modes, self.watched_hz = False, None, None, ()
-        self.window, self.segment = Latest(), Latest()
+        self.window, self.segment, self.fatigue, self.alarms = Latest(), Latest(), None, None
         self.queued_windows = self.held_messages = self.unconfirmed_estimates = 0
 
     def count(self, result: Result | Segment, seconds: float, latency: float) -> None:

@@ -10,11 +10,10 @@ import msgspec
 
 from vsense.broadband.analysis import Segment
 from vsense.broadband.framing import intake_for
-from vsense.identification.watch import Watch
 from vsense.messages.estimates import encode_json
-from vsense.messages.modes import decode_modes
 from vsense.messages.waveform import whole_waveforms
 from vsense.methods.method import BATCH
+from vsense.pipeline import Memory
 from vsense.signals.block import Rejected
 from vsense.signals.cursor import Cursor
 from vsense.signals.windows import Window
@@ -23,6 +22,7 @@ from vsense.tones.analysis import Result
 from vsense_daemon.journal.file import Unwritable
 from vsense_daemon.journal.groups import Entry
 from vsense_daemon.journal.shared import RETRY_SECONDS, SharedJournal, Work, decode_cursor
+from vsense_daemon.keeper import Keeper
 from vsense_daemon.loading import Prepared
 from vsense_daemon.logs import StructureLog
 from vsense_daemon.publisher import Publisher
@@ -60,10 +60,7 @@ class Worker:
             log,
         )
         self._analyses, self._intake = prepared.analyses, intake_for(prepared.model, prepared.settings)
-        self._watch = Watch()
-        if (watcher := self._analyses.watcher) and (modes := journal.total("modes")):
-            self._watch = watcher.resumed(decode_modes(modes))
-        stats.modes = self._watch.modes
+        self._keeper = Keeper(prepared, journal, publisher, stats, log)
         self._serial = self._committed = decode_cursor(journal.state("cursor")).serial
         self._is_resumed, self._is_flushed = False, False
         self._input_at = self._commit_at = time.monotonic()
@@ -78,6 +75,7 @@ class Worker:
 
     def step(self, wait: bool = True) -> None:
         """Some blocks' work, or a short wait for them. Raises `Interrupted`, or what the journal does."""
+        self._keeper.show()
         if self._stats.unconfirmed_estimates >= MAX_UNCONFIRMED:
             self.interrupt.wait(_WAIT_SECONDS / 10)
             self._input_at = time.monotonic()
@@ -119,14 +117,14 @@ class Worker:
             intake_for(self._prepared.model, self._prepared.settings),
         )
         first = self._journal.serial_before(period_ns - position.margin_ns - _SPREAD_NS)
+        watch, totals = self._keeper.memory.watch, self._keeper.memory.totals
         for _, block in self._journal.again(first, cursor.serial):
             with contextlib.suppress(Rejected):
                 for window in intake.push(block):
-                    if (
-                        window.margin_ns
-                        and period_ns <= window.start_ns + window.margin_ns < position.next_ns
-                    ):
-                        self._watch = watcher.step(self._watch, window)
+                    is_open = period_ns <= window.start_ns + window.margin_ns < position.next_ns
+                    if window.margin_ns and is_open and window.is_simulated == totals.simulated:
+                        watch = watcher.step(watch, window)
+        self._keeper.memory = Memory(watch, totals)
 
     def _take(self, entries: Iterable[Entry]) -> None:
         closed: _Closed = []
@@ -163,13 +161,14 @@ class Worker:
             results += (batch := self._analyse([window for window, _ in closed[low : low + BATCH]]))
             self.busy_since = None
             payloads += [each for result in batch for each in self._payloads(result)]
-        seconds, modes = (time.monotonic() - began) / (len(closed) or 1), self._watch.modes
-        totals = {"modes": encode_json(modes)} if modes and modes is not self._stats.modes else {}
-        self._commit(Work(self._intake.cursor(), payloads, totals))
-        self._stats.modes, self._in_hand = modes, 0
+        seconds = (time.monotonic() - began) / (len(closed) or 1)
+        self._commit(self._keeper.into(Work(self._intake.cursor(), payloads)))
+        self._keeper.committed()
+        self._in_hand = 0
         for index, (result, (_, received)) in enumerate(zip(results, closed, strict=True), 1):
             self._stats.count(result, seconds, time.time() - received)
             self._publisher.offer_fields(result, len(results) - index + self.queued_windows)
+        self._keeper.show()
 
     def _commit(self, work: Work) -> None:
         while (results := self._journal.commit(work)) is None:
@@ -182,13 +181,16 @@ class Worker:
 
     def _analyse(self, windows: Sequence[Window]) -> list[Result | Segment]:
         try:
-            results, self._watch = self._analyses.analyse(windows, self._watch)
+            results, self._keeper.memory = self._analyses.analyse(windows, self._keeper.memory)
             return results
         except Exception as error:  # the journal would bring the same window back after every restart
             if len(windows) > 1:
                 return [result for window in windows for result in self._analyse([window])]
             self._log.limited("solve", logging.ERROR, f"a window could not be solved: {error}", trace=True)
-            return [self._analyses.failure(windows[0], "solver_error", self._watch)]
+            result, self._keeper.memory = self._analyses.failure(
+                windows[0], "solver_error", self._keeper.memory
+            )
+            return [result]
 
     def _payloads(self, result: Result | Segment) -> list[tuple[str, bytes]]:
         if isinstance(result, Result):

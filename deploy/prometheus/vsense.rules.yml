@@ -97,3 +97,43 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "The daemon at {{ $labels.instance }} runs an old config, as the new one is wrong."
+
+  # A limit has its own hysteresis, so its alerts do not wait.
+  - name: vsense-structure
+    rules:
+      - alert: VsenseLimitAlarm
+        expr: vsense_limit_level == 2
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.limit }} of {{ $labels.structure }} is at its alarm level."
+
+      - alert: VsenseLimitWarning
+        expr: vsense_limit_level == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.limit }} of {{ $labels.structure }} is at its warning level."
+
+      - alert: VsenseLimitUnknown
+        expr: vsense_limit_unknown == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "There are no data to judge {{ $labels.limit }} of {{ $labels.structure }} by."
+
+      - alert: VsenseLifeUsedUp
+        expr: vsense_fatigue_damage_ratio{part="total"} >= 1
+        labels: {severity: critical}
+        annotations:
+          summary: "The fatigue life at {{ $labels.gauge }} of {{ $labels.structure }} is used up."
+
+      - alert: VsenseTimeSkipped
+        expr: delta(vsense_fatigue_time_seconds{kind="skipped"}[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Data for a time that is counted already reaches {{ $labels.structure }}. Check the sensors' clocks."
+
+      - alert: VsenseSimulatedData
+        expr: delta(vsense_fatigue_time_seconds{kind="simulated"}[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Simulated data reaches {{ $labels.structure }}, whose totals are real. Stop the simulator."

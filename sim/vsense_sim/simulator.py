@@ -98,7 +98,7 @@ class Simulator:
                 if given is not None:
                     own[channels[row].axis] = given.astype(np.float32)
             if own:
-                yield Block(sensor, self._start_ns + to_ns(times[0]), stated_hz, own)
+                yield Block(sensor, self._start_ns + to_ns(times[0]), stated_hz, own, simulated=True)
 
     def truths(self) -> Iterator[Estimate]:
         """What a perfect estimate would say for each window in turn, without end. Nothing, with no tones."""

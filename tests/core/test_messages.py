@@ -80,6 +80,7 @@ def test_an_estimate_has_the_published_shape(small_plate):
     message = json.loads(encode_json(estimate))
     (tone,) = message.pop("tones")
     assert message == {
+        "simulated": False,
         "schema": 1,
         "structure": "plate",
         "start": "2026-12-20T00:00:00Z",

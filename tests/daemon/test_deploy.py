@@ -34,22 +34,32 @@ def test_the_unit_is_valid_and_hardened(tmp_path, gpu):
 
 
 def test_the_alert_rules_pass_their_unit_tests():
-    tests = ROOT / "tests/daemon/rules_test.yml"
+    tests = list(ROOT.glob("tests/daemon/*rules_test.yml"))
     run("promtool", "check", "config", DEPLOY / "prometheus/prometheus.yml")
-    run("promtool", "test", "rules", tests)
+    run("promtool", "test", "rules", *tests)
     alerts = re.findall(r"alert: (\w+)", (DEPLOY / "prometheus/vsense.rules.yml").read_text())
-    assert set(alerts) == set(re.findall(r"alertname: (\w+)", tests.read_text()))
+    assert set(alerts) == set(re.findall(r"alertname: (\w+)", "".join(each.read_text() for each in tests)))
+
+
+@pytest.mark.parametrize(("severity", "receiver"), [("critical", "on-call"), ("warning", "engineer")])
+def test_alertmanager_routes_an_alert_to_a_person(severity, receiver):
+    config = f"--config.file={DEPLOY / 'prometheus/alertmanager.yml'}"
+    assert (
+        run("amtool", "config", "routes", "test", config, f"severity={severity}").stdout.strip() == receiver
+    )
 
 
 def test_prometheus_scrapes_the_daemon_and_every_dashboard_query_has_data(
     broker, peer, daemons, small_plate_file, stream, tmp_path
 ):
     settings = {"broadband": {"low_hz": 2, "high_hz": 40, "seconds": 4}, "sensors": {"a2": {"check": True}}}
+    settings |= {"fatigue": {"weld": {"curve": "DNV-RP-C203 F"}}, "limits": {"weld": {"alarm": "30 MPa"}}}
     daemon = daemons(config_for(broker.url, small_plate_file, **settings))
     port, blocks = free_port(), iter(stream(600))
     config = yaml.safe_load((DEPLOY / "prometheus/prometheus.yml").read_text())
     config["global"] = {"scrape_interval": "200ms"}
     config["scrape_configs"][0]["static_configs"][0]["targets"] = [daemon.url.removeprefix("http://")]
+    del config["alerting"]
     shutil.copy(DEPLOY / "prometheus/vsense.rules.yml", tmp_path)
     options = [
         f"--config.file={write_yaml(tmp_path / 'prometheus.yml', config)}",

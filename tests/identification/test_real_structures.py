@@ -6,16 +6,13 @@ import numpy as np
 import pytest
 
 from support import outside, skid
-from support.running import in_turn
+from support.running import calibrated, in_turn
 from support.segments import misses, rms, segments_of
 from support.structures import build
 from support.waveforms import START_NS, cut
 from vsense import Block, Pipeline
 from vsense.broadband.framing import Framing
-from vsense.identification.running import identify_blocks
 from vsense.identification.watch import Watch, Watcher
-from vsense.model.record import CalibrationRecord
-from vsense.model.updating import updated
 from vsense.settings.estimation import PipelineSettings
 from vsense.signals.windows import Window
 
@@ -23,11 +20,6 @@ pytestmark = [pytest.mark.external, pytest.mark.slow]
 
 BAND = {"low_hz": 2, "high_hz": 120, "seconds": 4}
 SEED = 0
-
-
-def calibrated(model, blocks, band):
-    found = identify_blocks(model, PipelineSettings(broadband=band), blocks)
-    return updated(model, CalibrationRecord("2026-12-20T00:00:00Z", ("running data",), found.modes)), found
 
 
 def frame_run(floor, seed, seconds):
@@ -80,22 +72,6 @@ def test_the_real_frame_from_a_random_force_that_is_not_told(floor):
     )
     assert [mode.frequency_hz for mode in found.modes] == pytest.approx([6.50, 17.47, 26.50], rel=0.005)
     assert rms(after) < min(0.25, rms(before) / 10)
-
-
-@pytest.fixture(scope="module")
-def wrong_skid(tmp_path_factory):
-    """Its modulus is 10% high, its mounts are 35% stiff, and its damping is doubled."""
-    text, deck = outside.data("skid/skid.inp").read_text(), tmp_path_factory.mktemp("skid") / "skid.inp"
-    for old, factor in (("210e9", 1.1), ("3000000.0", 1.35), ("8000000.0", 1.35)):
-        assert f"\n{old}" in text
-        text = text.replace(f"\n{old}", f"\n{factor * float(old):.1f}")
-    deck.write_text(text)
-    return build(skid.structure(deck=str(deck), damping={"ratio": 2 * skid.RATIO}))
-
-
-@pytest.fixture(scope="module")
-def calibrated_skid(wrong_skid):
-    return calibrated(wrong_skid, cut(skid.standard_run(SEED)[1], 512, rate=skid.RATE), BAND)[0]
 
 
 def test_a_wrong_skid_calibrated_on_one_run_is_right_on_another(wrong_skid, calibrated_skid):

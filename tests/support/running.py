@@ -10,6 +10,10 @@ from scipy.io import mmwrite
 from scipy.linalg import eigh
 
 from support.structures import build
+from vsense.identification.running import identify_blocks
+from vsense.model.record import CalibrationRecord
+from vsense.model.updating import updated
+from vsense.settings.estimation import PipelineSettings
 
 RATE, RATIO, MASS = 128, 0.015, 5.0
 BAND = {"low_hz": 2, "high_hz": 50, "seconds": 4}
@@ -113,3 +117,8 @@ def blows(seed, count, seconds=180):
 def in_turn(*runs):
     """Readings by channel, one run after another."""
     return {name: np.concatenate([run[name] for run in runs]) for name in runs[0]}
+
+
+def calibrated(model, blocks, band):
+    found = identify_blocks(model, PipelineSettings(broadband=band), blocks)
+    return updated(model, CalibrationRecord("2026-12-20T00:00:00Z", ("running data",), found.modes)), found

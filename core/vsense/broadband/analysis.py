@@ -1,14 +1,14 @@
 """From a frame's blocks to its segment's result. It keeps nothing between frames."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from vsense.arrays import Complexes, Mask
+from vsense.arrays import Complexes, Mask, Reals
 from vsense.broadband.agreement import Agreement, agreement_of, without_faults
 from vsense.broadband.band import passband, waveform_names
 from vsense.broadband.blindness import blind_spans
@@ -41,6 +41,15 @@ _RUNNING = 25.0  # a load's power over its error's
 _UNEXPLAINED = 0.7  # a misfit: the model explains less than half of the power
 
 
+class Detail(NamedTuple):
+    """What the totals need of a segment."""
+
+    samples: Mapping[str, Reals]  # the waveforms, with at least 16 samples to the shortest period
+    spectra: Callable[
+        [], tuple[Reals, Complexes]
+    ]  # the frequencies, and the coordinates' RMS phasors at each
+
+
 @dataclass(frozen=True, eq=False)
 class Segment:
     """One segment's result. It has no waveforms if its status is `no_estimate`."""
@@ -48,6 +57,7 @@ class Segment:
     estimate: Broadband
     waveforms: Waveforms | None = None
     _stress: Callable[[], StressField] | None = field(default=None, repr=False)
+    detail: Detail | None = field(default=None, repr=False)
 
     def stress_field(self) -> StressField | None:
         """It is made when it is asked for. There is none where the model has no stresses."""
@@ -147,7 +157,12 @@ class BroadbandAnalysis:
             estimate,
             waveforms,
             partial(self._stress, estimate, solved.loads) if model.surface_stress else None,
+            Detail(samples, partial(self._spectra, solved.loads)),
         )
+
+    def _spectra(self, loads: Complexes) -> tuple[Reals, Complexes]:
+        sizes = self._band.passed * np.sqrt(self.framing.power_per_bin)
+        return self.framing.frequencies_hz, self._responses.coordinates(loads) * sizes[:, None]
 
     def _screen(self, spectra: Spectra) -> set[str]:
         """Exclude the channels whose timestamps blur their phase too much."""

@@ -15,7 +15,7 @@ _NORMAL_90 = 1.645
 _TENSOR = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2]])
 
 
-def _principal(rows: Reals) -> Reals:
+def principal(rows: Reals) -> Reals:
     """At each moment, the principal stress that is largest in size, with its sign."""
     least, _, most = np.linalg.eigvalsh(np.moveaxis(rows[_TENSOR], -1, 0)).T
     return np.asarray(np.where(most >= -least, most, least))
@@ -29,7 +29,7 @@ def combine(model: Model, rows: Reals) -> dict[str, Reals]:
         if gauge.quantity == "von_mises":
             waveforms.append(np.linalg.norm(own, axis=0))
         else:
-            waveforms.append(_principal(own) if gauge.quantity == "principal_stress" else own[0])
+            waveforms.append(principal(own) if gauge.quantity == "principal_stress" else own[0])
     return dict(zip(waveform_names(model), [*rows[:loads], *waveforms], strict=True))
 
 

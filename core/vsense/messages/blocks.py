@@ -31,6 +31,7 @@ class JsonBlock(msgspec.Struct, forbid_unknown_fields=True):
     rate_hz: float
     channels: dict[str, list[float | None]]
     unit: str | None = None
+    simulated: bool = False
 
 
 class _PackedBlock(msgspec.Struct, forbid_unknown_fields=True):
@@ -38,6 +39,7 @@ class _PackedBlock(msgspec.Struct, forbid_unknown_fields=True):
     rate_hz: float
     channels: dict[str, memoryview | list[float | None]]
     unit: str | None = None
+    simulated: bool = False
 
 
 _JSON = msgspec.json.Decoder(JsonBlock)
@@ -88,7 +90,7 @@ def decode_block(
     unit = unit or message.unit
     factor = 1.0 if unit is None else si_factor(unit, quantity)
     channels = {axis: _samples(values, factor) for axis, values in message.channels.items()}
-    return Block(sensor, start_ns, message.rate_hz, channels)
+    return Block(sensor, start_ns, message.rate_hz, channels, message.simulated)
 
 
 def _samples(values: memoryview | list[float | None], factor: float) -> Reals:
@@ -110,7 +112,8 @@ def in_si(samples: Reals, factor: float) -> Reals:
 
 def encode_block(block: Block, encoding: str = "msgpack", unit: str | None = None) -> bytes:
     """With a `unit`, the block's SI samples are converted to it, and the message states it."""
-    header, values = {"start": format_time(block.start_ns), "rate_hz": float(block.rate_hz)}, block.channels
+    header: dict[str, object] = {"start": format_time(block.start_ns), "rate_hz": float(block.rate_hz)}
+    header, values = header | {"simulated": True} if block.simulated else header, block.channels
     if unit is not None:
         if not (found := sensed_unit(unit)):
             raise InputError(f"{unit!r} is not a unit that a sensor measures in, such as g, mm/s or um/m.")

@@ -1,12 +1,20 @@
 """The `estimate`, `broadband` and `status` messages, as JSON."""
 
-from typing import Any, Literal
+from typing import Any, Literal, Protocol, TypeVar
 
 import msgspec
 
 from vsense.errors import InputError
 from vsense.results import SCHEMA, Broadband, Estimate
 from vsense.timestamps import parse_time
+
+
+class _Versioned(Protocol):
+    @property
+    def schema(self) -> int: ...
+
+
+_R = TypeVar("_R", bound=_Versioned)
 
 
 class StatusMessage(msgspec.Struct, frozen=True):
@@ -50,13 +58,19 @@ def decode_estimate(payload: bytes | str) -> Estimate:
     return estimate
 
 
+def decode_result(payload: bytes | str, kind: type[_R], what: str) -> _R:
+    """Of any JSON message with a `schema` and no complex numbers."""
+    try:
+        result = msgspec.json.decode(payload, type=kind)
+    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        raise InputError(f"not {'an' if what[0] in 'aeiou' else 'a'} {what}: {error}") from error
+    check_schema(result.schema, what)
+    return result
+
+
 def decode_broadband(payload: bytes | str) -> Broadband:
     """A `broadband` message, or such a line of `vsense estimate`. Raises `InputError` if it is neither."""
-    try:
-        result = msgspec.json.decode(payload, type=Broadband)
-    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-        raise InputError(f"not a broadband result: {error}") from error
-    check_schema(result.schema, "broadband result")
+    result = decode_result(payload, Broadband, "broadband result")
     parse_time(result.start)
     return result
 

@@ -4,8 +4,7 @@ from typing import Annotated
 
 import msgspec
 
-from vsense.errors import InputError
-from vsense.messages.estimates import check_schema
+from vsense.messages.estimates import decode_result
 from vsense.timestamps import parse_time
 
 
@@ -49,11 +48,7 @@ class Modes(msgspec.Struct, frozen=True):
 
 def decode_modes(payload: bytes | str) -> Modes:
     """A `modes` message. Raises `InputError` if it is none."""
-    try:
-        found = msgspec.json.decode(payload, type=Modes)
-    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-        raise InputError(f"not a modes message: {error}") from error
-    check_schema(found.schema, "modes message")
+    found = decode_result(payload, Modes, "modes message")
     for time in (found.start, found.mismatch_since, found.mismatch_until, *(m.seen for m in found.modes)):
         if time is not None:
             parse_time(time)

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from vsense.errors import suggest
+from vsense.settings.fatigue import FatigueSettings, LimitSettings
 from vsense.settings.schema import OneOrMore, Settings
 from vsense.settings.sensors import SensorSettings
 from vsense.settings.units import Fraction, Hertz, Seconds
@@ -125,11 +126,30 @@ class PipelineSettings(Settings):
     """By name, for those that need more than the defaults."""
     window: WindowSettings = WindowSettings()
     estimator: EstimatorSettings = EstimatorSettings()
+    fatigue: dict[str, FatigueSettings] = Field(default_factory=dict)
+    """By gauge, for those whose cycles are counted."""
+    limits: dict[str, LimitSettings] = Field(default_factory=dict)
+    """By gauge, load, sensor or axis, or on `damage` and `life`."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_empty_entries(cls, data: Any) -> Any:
+        """A gauge with nothing after it then lacks its keys, which says more than that it is no mapping."""
+        if not isinstance(data, dict):
+            return data
+        sections = (key for key in ("fatigue", "limits") if isinstance(data.get(key), dict))
+        return data | {
+            key: {str(k): {} if v is None else v for k, v in data[key].items()} for key in sections
+        }
 
     @property
     def tones_hz(self) -> tuple[float, ...]:
         """The frequencies, and then the harmonics."""
         return (*self.frequencies_hz, *(multiple * self.frequencies_hz[0] for multiple in self.harmonics))
+
+    @property
+    def has_totals(self) -> bool:
+        return bool(self.broadband or self.fatigue or self.limits)
 
     def is_check(self, sensor: str) -> bool:
         return sensor in self.sensors and self.sensors[sensor].check

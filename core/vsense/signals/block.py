@@ -40,13 +40,14 @@ class Rejected(InputError):
 class Block:
     """Evenly spaced samples by axis, in SI: m/s², m/s, m or m/m, as the sensor measures.
 
-    `start_ns` is the first sample's time since 1970.
+    `start_ns` is the first sample's time since 1970. What is `simulated` never enters the totals of real data.
     """
 
     sensor: str
     start_ns: int
     rate_hz: float
     channels: Mapping[str, Reals]
+    simulated: bool = False
     count: int = field(init=False)
     end_ns: int = field(init=False)  # when the next block's first sample is due
     duration_ns: int = field(init=False)

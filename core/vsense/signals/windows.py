@@ -26,6 +26,10 @@ class Window:
     astray: frozenset[str] = frozenset()  # sensors that were sending blocks with another time
     margin_ns: int = 0  # of a broadband frame: its segment starts this much later. A tone's window has none
 
+    @property
+    def is_simulated(self) -> bool:
+        return any(block.simulated for blocks in self.blocks for block in blocks)
+
 
 class Windower:
     """Collects blocks, and gives out each window once it is complete or has waited long enough.

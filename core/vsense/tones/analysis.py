@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from vsense.arrays import Complexes
 from vsense.digest import model_digest
 from vsense.methods.method import BATCH, Backend, Measurement
 from vsense.model import Model
@@ -26,6 +27,7 @@ class Result:
     estimate: Estimate
     solutions: tuple[Solution, ...]
     configured_hz: tuple[float, ...] = ()  # of each tone. With `track`, it was found somewhere near that
+    measured: tuple[Complexes, ...] = ()  # of each tone, the channels' amplitudes; NaN where excluded
 
     def fields(self) -> list[Field]:
         structure, start = self.estimate.structure, self.estimate.start
@@ -59,7 +61,8 @@ class Analysis:
             ]
             result = self.report(window, each.flags, each.excluded, solutions, each.other_share)
             configured = tuple(self._tones_hz[t.index] for t in each.tones if t.index in tones)
-            results.append(replace(result, configured_hz=configured))
+            amplitudes = tuple(t.with_checks() for t in each.tones if t.index in tones)
+            results.append(replace(result, configured_hz=configured, measured=amplitudes))
         return results
 
     def _measure(self, seen: Observation) -> dict[int, Measurement]:

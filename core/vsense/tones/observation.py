@@ -35,6 +35,13 @@ class SeenTone:
     noise: Reals  # (channels,): the standard deviation of each
     checks: dict[int, complex]  # by channel
 
+    def with_checks(self) -> Complexes:
+        if not self.checks:
+            return self.values
+        values = self.values.copy()
+        values[list(self.checks)] = list(self.checks.values())
+        return values
+
 
 @dataclass(eq=False)
 class Observation:

@@ -58,6 +58,11 @@ class Solution:
         return self._response.force().reshape(-1, 3)
 
 
+def gauge_rows_of(solution: Solution) -> Complexes:
+    """(rows of all gauges,): unlike a principal stress's reading, they keep their phases."""
+    return solution._response.gauge_rows
+
+
 def loads_of(
     model: Model, response: Response, bounds: Reals | None = None, patches: list[list[Patch]] | None = None
 ) -> dict[str, Load]:

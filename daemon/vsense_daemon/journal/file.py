@@ -4,7 +4,7 @@ import contextlib
 import os
 import sqlite3
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -12,7 +12,8 @@ from typing import Any, NamedTuple, Self
 from vsense.errors import InputError, VsenseError
 from vsense_daemon.journal.groups import Entry, pack, typical_time_ns, unpack
 
-FORMAT = 1
+FORMAT = 2
+"""Format 1 lacks the history's tables. It is read as it is, and gets them when it is opened for writing."""
 
 MARK_BYTES = 8
 KEPT_MARKS = 70_000
@@ -20,6 +21,7 @@ KEPT_MARKS = 70_000
 
 _APPLICATION = int.from_bytes(b"vsns")
 _ROW_BYTES = 2048  # what a row wastes of its pages, at most
+_HISTORY_ROW_BYTES = 32
 _WAL_BYTES = 8 * 2**20
 
 # SQLite notices damage to its own structure, and not to a value. So each row ends with its data and their CRC-32.
@@ -29,7 +31,11 @@ TABLES = {
     "results": "id INTEGER PRIMARY KEY, leaf TEXT",  # that the broker has not confirmed
     "state": "key TEXT UNIQUE",  # the cursor, and what else belongs to the stream of blocks
     "totals": "key TEXT UNIQUE",  # what accumulates
+    "hours": "id INTEGER PRIMARY KEY",  # the history; id: the start, in nanoseconds
+    "days": "id INTEGER PRIMARY KEY",
 }
+HISTORY_BYTES = {"hours": 30 * 10**6, "days": 15 * 10**6}
+"""Beyond that, a table loses its oldest rows."""
 
 
 class Unwritable(VsenseError):
@@ -61,6 +67,8 @@ class Change:
     marks: Sequence[bytes] = ()
     state: Mapping[str, bytes] = field(default_factory=dict)
     totals: Mapping[str, bytes] = field(default_factory=dict)
+    history: Mapping[str, Mapping[int, bytes]] = field(default_factory=dict)  # by table and id
+    clears_history: bool = False  # before that
     results: Sequence[Unsent] = ()
     confirmed: Sequence[int] = ()  # results to delete
     expired: int = 0  # how many of the oldest groups to delete
@@ -88,12 +96,13 @@ def connect(path: Path, mode: str) -> sqlite3.Connection:
     )
 
 
-def create_tables(database: sqlite3.Connection) -> None:
-    tables = "".join(
-        f"CREATE TABLE {name} ({columns}, data BLOB, crc INTEGER);" for name, columns in TABLES.items()
-    )
+def _creation(names: Iterable[str], kind: str = "TABLE") -> str:
+    return "".join(f"CREATE {kind} {name} ({TABLES[name]}, data BLOB, crc INTEGER);" for name in names)
+
+
+def create_tables(database: sqlite3.Connection, names: Iterable[str] = TABLES) -> None:
     database.executescript(
-        f"BEGIN; PRAGMA application_id={_APPLICATION}; PRAGMA user_version={FORMAT}; {tables} COMMIT"
+        f"BEGIN; PRAGMA application_id={_APPLICATION}; PRAGMA user_version={FORMAT}; {_creation(names)} COMMIT"
     )
 
 
@@ -120,10 +129,12 @@ class Journal:
             self._inode = path.stat().st_ino
             self._database = database = connect(path, "rw" if writing else "ro")
             on_failure.callback(database.close)
-            self._check_format()
+            self.format = self._checked_format()
             if writing:
                 self._prepare()
             else:
+                if self.format == 1:
+                    database.executescript(_creation(HISTORY_BYTES, "TEMP TABLE"))
                 database.execute("BEGIN")
             sizes = f"SELECT id, count, time_ns, length(data) + {_ROW_BYTES} FROM blocks ORDER BY id"
             self.groups = [Group(*row) for row in database.execute(sizes)]
@@ -136,7 +147,7 @@ class Journal:
             """The bytes that blocks and results take."""
             on_failure.pop_all()
 
-    def _check_format(self) -> None:
+    def _checked_format(self) -> int:
         application, version = (self._pragma(name) for name in ("application_id", "user_version"))
         if application != _APPLICATION or version < 1:
             raise Damaged("it is empty" if not self._pragma("page_count") else "it is no journal of vsense")
@@ -144,6 +155,7 @@ class Journal:
             raise InputError(
                 f"{self.path}: has the format {version}, and this vsense knows only {FORMAT}. Upgrade vsense."
             )
+        return int(version)
 
     def _prepare(self) -> None:
         # With FULL, a commit returns only once the log is synced, and so outlasts a power cut.
@@ -155,6 +167,9 @@ class Journal:
         ):
             self._pragma(setting)
         self._check_structure()
+        if self.format == 1:
+            create_tables(self._database, HISTORY_BYTES)
+            self.format = FORMAT
         # A file that cannot be written is opened for reading, and SQLite says nothing.
         self._pragma(f"user_version={FORMAT}")
         if (
@@ -217,6 +232,11 @@ class Journal:
     def results(self) -> list[Unsent]:
         return [Unsent(*row) for row in self._rows("SELECT * FROM results ORDER BY id")]
 
+    def history(self, table: str, last: int = -1, until: int = 2**63 - 1) -> list[bytes]:
+        """The `last` rows up to that id, or all, oldest first."""
+        query = f"SELECT * FROM {table} WHERE id <= ? ORDER BY id DESC LIMIT ?"
+        return [data for _, data in self._rows(query, until, last)][::-1]
+
     def write(self, change: Change, *, forget_marks: bool = False) -> None:
         """In one transaction, which is on the disk when this returns."""
         entries, group = change.entries, None
@@ -244,6 +264,7 @@ class Journal:
                     database.execute(
                         f"INSERT INTO {name} VALUES (?, ?, ?) {update}", (key, data, zlib.crc32(data))
                     )
+            self._write_history(change)
             database.executemany("DELETE FROM results WHERE id = ?", zip(change.confirmed))
             for result in change.results:
                 self._put("results", result.id, result.leaf, data=result.payload)
@@ -260,6 +281,18 @@ class Journal:
         self.size -= sum(self._result_sizes.pop(each, 0) for each in change.confirmed)
         self._result_sizes |= {each.id: len(each.payload) for each in change.results}
         self.size += sum(len(each.payload) for each in change.results) + (group.size if group else 0)
+
+    def _write_history(self, change: Change) -> None:
+        for table, most_bytes in HISTORY_BYTES.items():
+            if change.clears_history:
+                self._database.execute(f"DELETE FROM {table}")
+            for start_ns, data in (rows := change.history.get(table, {})).items():
+                self._put(table, start_ns, data=data)
+            if rows:
+                # A page holds only whole rows, and may be half empty.
+                kept = most_bytes // (2 * max(map(len, rows.values())) + _HISTORY_ROW_BYTES)
+                newest_dropped = f"SELECT id FROM {table} ORDER BY id DESC LIMIT 1 OFFSET ?"
+                self._database.execute(f"DELETE FROM {table} WHERE id <= ({newest_dropped})", [kept])
 
     def _put(self, table: str, *columns: object, data: bytes) -> None:
         places = "?, " * len(columns)

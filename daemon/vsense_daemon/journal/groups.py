@@ -17,7 +17,21 @@ class Entry(NamedTuple):
 
 
 _Samples = dict[str, tuple[str, bytes]]  # by axis: NumPy's name of the type, and the values
-_DECODER = msgspec.msgpack.Decoder(list[tuple[str, int, float, _Samples, bool, float]])
+
+
+class _Stored(msgspec.Struct, array_like=True):
+    """A new field goes last, with a default."""
+
+    sensor: str
+    start_ns: int
+    rate_hz: float
+    samples: _Samples
+    redelivered: bool
+    received: float
+    simulated: bool = False
+
+
+_DECODER = msgspec.msgpack.Decoder(list[_Stored])
 
 
 def pack(entries: Sequence[Entry]) -> bytes:
@@ -26,7 +40,7 @@ def pack(entries: Sequence[Entry]) -> bytes:
             (
                 *(block.sensor, block.start_ns, block.rate_hz),
                 {axis: (each.dtype.str, each.data) for axis, each in block.channels.items()},
-                *(redelivered, received),
+                *(redelivered, received, block.simulated),
             )
             for _, block, redelivered, received in entries
         ]
@@ -36,10 +50,13 @@ def pack(entries: Sequence[Entry]) -> bytes:
 def unpack(last_serial: int, data: bytes) -> list[Entry]:
     rows = _DECODER.decode(data)
     return [
-        Entry(serial, Block(sensor, start_ns, rate_hz, _arrays(samples)), redelivered, received)
-        for serial, (sensor, start_ns, rate_hz, samples, redelivered, received) in enumerate(
-            rows, last_serial + 1 - len(rows)
+        Entry(
+            serial,
+            Block(row.sensor, row.start_ns, row.rate_hz, _arrays(row.samples), row.simulated),
+            row.redelivered,
+            row.received,
         )
+        for serial, row in enumerate(rows, last_serial + 1 - len(rows))
     ]
 
 

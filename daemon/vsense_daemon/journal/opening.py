@@ -13,6 +13,8 @@ _PATIENCE_SECONDS = 2  # a command holds the lock for a moment, to see whether a
 
 _CONTENTS = {
     "totals": "the totals",
+    "hours": "the hours of the history",
+    "days": "its days",
     "results": "the unsent results",
     "blocks": "the samples",
     "state": "the cursor",

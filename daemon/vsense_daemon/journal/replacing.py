@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from vsense_daemon.journal.file import (
+    HISTORY_BYTES,
     TABLES,
     Damaged,
     Journal,
@@ -105,7 +106,7 @@ def _keep_newer_stream(present: Path, backup: Path) -> None:
             copies = (
                 f"DELETE FROM main.{name}; INSERT INTO main.{name} SELECT * FROM newer.{name};"
                 for name in TABLES
-                if name != "totals"
+                if name not in ("totals", *HISTORY_BYTES)
             )
             database.executescript(f"BEGIN; {''.join(copies)} COMMIT")
 
@@ -135,6 +136,8 @@ def _copy_whole_rows(damaged: Path, new: sqlite3.Connection, table: str) -> bool
             translated_errors(),
             contextlib.closing(connect(damaged, "ro")) as old,
         ):
+            if table in HISTORY_BYTES and old.execute("PRAGMA user_version").fetchone() == (1,):
+                return True
             is_complete = True
             for row in old.execute(f"SELECT * FROM {table} ORDER BY rowid {order}"):
                 if is_whole(row):

@@ -40,6 +40,8 @@ class Work:
     cursor: Cursor
     results: Sequence[tuple[str, bytes]] = ()  # by the leaf of the topic
     totals: Mapping[str, bytes] = field(default_factory=dict)
+    history: Mapping[str, Mapping[int, bytes]] = field(default_factory=dict)
+    clears_history: bool = False
 
 
 class _Message(NamedTuple):
@@ -116,6 +118,12 @@ class SharedJournal:
 
     def total(self, key: str) -> bytes | None:
         return self._journal.totals.get(key)
+
+    def history(self, table: str, last: int, until: int = 2**63 - 1) -> list[bytes]:
+        with self._on_disk:
+            if isinstance(self.problem, Closed):
+                raise self.problem
+            return self._journal.history(table, last, until)
 
     def add(
         self, blocks: Sequence[Block], mark: bytes, redelivered: bool, state: Mapping[str, bytes]
@@ -240,6 +248,8 @@ class SharedJournal:
             waiting,
             state={**waiting.state, "cursor": msgspec.json.encode(work.cursor)},
             totals=work.totals,
+            history=work.history,
+            clears_history=work.clears_history,
             results=[
                 Unsent(number, *result) for number, result in enumerate(work.results, self._result_id + 1)
             ],

@@ -10,8 +10,10 @@ from vsense.errors import InputError, VsenseError
 from vsense.messages.modes import Modes, decode_modes
 from vsense.signals.block import Block
 from vsense.timestamps import SECOND, format_time
+from vsense.totals.history import Record
+from vsense.totals.value import Totals, from_rows, unpack_record
 from vsense_daemon.journal import replacing
-from vsense_daemon.journal.file import FORMAT, Damaged, Journal, Unwritable, translated_errors
+from vsense_daemon.journal.file import Damaged, Journal, Unwritable, translated_errors
 from vsense_daemon.journal.place import InUse, Place
 from vsense_daemon.journal.shared import decode_cursor
 
@@ -33,6 +35,11 @@ class Summary:
     next_segment: str | None
     unsent_results: int
     modes: Modes | None
+    counted_seconds: float  # in the totals
+    counted_from: str | None
+    counted_until: str | None
+    simulated: bool  # the totals are
+    history_hours: int
     damaged: list[str]  # earlier journals that were set aside
 
 
@@ -69,9 +76,11 @@ def summary(place: Place) -> Summary:
         next_window, next_segment = (
             _time(each.next_ns) if each else None for each in (cursor.tones, cursor.broadband)
         )
+        totals = from_rows(journal.totals.get)
+        watched = totals.coverage.watched
         return Summary(
             path=str(place.path),
-            format=FORMAT,
+            format=journal.format,
             in_use=place.is_in_use,
             bytes=sum(each.stat().st_size for each in (place.path, place.beside("-wal")) if each.exists()),
             blocks=sum(each.blocks for each in groups),
@@ -82,20 +91,31 @@ def summary(place: Place) -> Summary:
             next_window=next_window,
             next_segment=next_segment,
             unsent_results=sum(each.leaf != "waveform" for each in journal.results()),
-            modes=decode_modes(journal.totals["modes"]) if "modes" in journal.totals else None,
+            modes=decode_modes(journal.totals["modes"]) if journal.totals.get("modes") else None,
+            counted_seconds=totals.coverage.counted_ns / SECOND,
+            counted_from=_time(watched[0][0] if watched else None),
+            counted_until=_time(watched[-1][1] if watched else None),
+            simulated=totals.simulated,
+            history_hours=len(journal.history("hours")),
             damaged=list(map(str, place.set_aside("damaged"))),
         )
 
 
 def kept_blocks(place: Place) -> list[Block]:
-    """In the order of arrival."""
+    """In the order of arrival. Simulated ones are left out if there are real ones."""
     with _reading(_existing(place)) as journal:
         blocks = [entry.block for entry in journal.entries()]
     if not blocks:
         raise InputError(
             f"{place.path}: holds no samples. Check that the sensors send, and state.keep_minutes."
         )
-    return blocks
+    return [block for block in blocks if not block.simulated] or blocks
+
+
+def kept_totals(place: Place) -> tuple[Totals, list[Record]]:
+    """With the days of the history, which lack the open hour."""
+    with _reading(_existing(place)) as journal:
+        return from_rows(journal.totals.get), list(map(unpack_record, journal.history("days")))
 
 
 def _copy(source: Path, target: Path, *, for_daemon: bool = False) -> None:

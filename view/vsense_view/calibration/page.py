@@ -1,9 +1,8 @@
 """The page of `calibrate --report`: one HTML file, with no script and nothing to fetch."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from html import escape
 from pathlib import Path
-from string import Template
 
 import numpy as np
 
@@ -11,35 +10,29 @@ from vsense.files import atomic_write
 from vsense.model.changes import Changes, Spectra
 from vsense_view.calibration.chart import chart
 from vsense_view.calibration.tables import HEADINGS, mode_rows, remarks
+from vsense_view.document import document, html_facts, html_list, html_row
 
 _KEYS = {"measured": "measured", "before": "old model", "after": "new model", "marks": "measured modes"}
 
 
 def write_page(changes: Changes, path: Path) -> None:
     marks = [mode.frequency_hz for mode in changes.record.modes]
-    page = Template(Path(__file__).with_name("page.html").read_text(encoding="utf-8")).substitute(
+    page = document(
+        __file__,
         name=escape(changes.name),
         date=escape(changes.record.date),
         valid=f"{changes.max_frequency_hz:g}",
-        sources=_list(changes.record.sources),
-        warnings=f'<section class="warnings"><h2>Warnings</h2>{_list(changes.warnings)}</section>'
+        sources=html_list(changes.record.sources),
+        warnings=f'<section class="warnings"><h2>Warnings</h2>{html_list(changes.warnings)}</section>'
         * bool(changes.warnings),
-        headings=_row("th", HEADINGS),
-        rows="".join(_row("td", row) for row in mode_rows(changes)),
-        remarks="".join(f"<dt>{escape(key)}</dt><dd>{escape(text)}</dd>" for key, text in remarks(changes)),
+        headings=html_row("th", HEADINGS),
+        rows="".join(html_row("td", row) for row in mode_rows(changes)),
+        remarks=html_facts(remarks(changes)),
         spectra="".join(_section(each, marks) for each in changes.spectra),
-        assumptions=_list(changes.assumptions),
+        assumptions=html_list(changes.assumptions),
     )
     with atomic_write(path) as file:
         file.write(page.encode(errors="replace"))
-
-
-def _list(items: Iterable[str]) -> str:
-    return f"<ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul>"
-
-
-def _row(tag: str, cells: Iterable[str]) -> str:
-    return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
 
 
 def _section(spectra: Spectra, marks: Sequence[float]) -> str:

@@ -1,0 +1,1 @@
+"""From stress waveforms to cycles, damage and life."""
