@@ -128,18 +128,9 @@ def wide_stream(device: str, folder: Path) -> Iterator[Row]:
 def disk_writes(device: str, folder: Path) -> Iterator[Row]:
     """In real time, since that sets the size of the groups. With no minutes kept, deleting is in the count."""
     model, seconds = save_case("plate", folder), 20
-    counted = {"fatigue": {"weld": {"curve": "DNV-RP-C203 F"}}}
-    for title, rate_hz, block_seconds, settings in (
-        ("1 s", 1024, 1, {}),
-        ("0.25 s", 1024, 0.25, {}),
-        ("1/16 s", 256, 1 / 16, {}),
-        ("1 s, with fatigue", 1024, 1, counted),
-    ):
+    for title, rate_hz, block_seconds in (("1 s", 1024, 1), ("0.25 s", 1024, 0.25), ("1/16 s", 256, 1 / 16)):
         stream = messages(model, seconds, {"rate_hz": rate_hz, "block_seconds": block_seconds})
-        with (
-            Mosquitto() as broker,
-            running(broker, folder, model, device, keep_minutes=0, **settings) as daemon,
-        ):
+        with Mosquitto() as broker, running(broker, folder, model, device, keep_minutes=0) as daemon:
             before = written_bytes(daemon.process.pid)
             send(broker, stream, 1)
             written = written_bytes(daemon.process.pid) - before

@@ -9,7 +9,9 @@ import yaml
 
 from support.outside import ROOT, program
 from support.processes import VSENSE, config_for, get, write_yaml
+from support.structures import build, small_plate
 from support.waiting import free_port, listening, wait_for
+from vsense.model import save_model
 
 DEPLOY = ROOT / "deploy"
 
@@ -50,11 +52,14 @@ def test_alertmanager_routes_an_alert_to_a_person(severity, receiver):
 
 
 def test_prometheus_scrapes_the_daemon_and_every_dashboard_query_has_data(
-    broker, peer, daemons, small_plate_file, stream, tmp_path
+    broker, peer, daemons, stream, tmp_path
 ):
+    spec = small_plate()
+    spec["gauges"]["weld"] = {"at": [0.1, 0.3, 0.01], "quantity": "stress", "direction": "x"}
+    save_model(build(spec), tmp_path / "plate.npz")
     settings = {"broadband": {"low_hz": 2, "high_hz": 40, "seconds": 4}, "sensors": {"a2": {"check": True}}}
     settings |= {"fatigue": {"weld": {"curve": "DNV-RP-C203 F"}}, "limits": {"weld": {"alarm": "30 MPa"}}}
-    daemon = daemons(config_for(broker.url, small_plate_file, **settings))
+    daemon = daemons(config_for(broker.url, tmp_path / "plate.npz", **settings))
     port, blocks = free_port(), iter(stream(600))
     config = yaml.safe_load((DEPLOY / "prometheus/prometheus.yml").read_text())
     config["global"] = {"scrape_interval": "200ms"}

@@ -11,10 +11,6 @@ structures:
     window: {seconds: 2, hop_seconds: 0.5, max_wait_seconds: 2}
     broadband: {low_hz: 3, high_hz: 125, seconds: 8}    # waveforms, from vibration of any kind
     estimator: {method: pdeco, model_error: 0.02, frequency_error: 0.002, damping_error: 0.05}   # a simulation
-    fatigue:                    # cycles, damage and life; see them with `vsense report`
-      weld: {curve: DNV-RP-C203 F, factor: 1.2}
-    limits:
-      weld: {warning: 20 MPa, alarm: 35 MPa}    # on the peak
 
     simulation:                 # only `vsense simulate` reads this
       loads:

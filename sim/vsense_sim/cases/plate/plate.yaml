@@ -27,4 +27,3 @@ sensors:                        # each has the channels x, y and z, unless it ha
 gauges:                         # virtual sensors
   corner: {at: [1.0, 0.0, 0.01], quantity: displacement, direction: [0, 0, 1]}
   root: {at: [0.1875, 0.3, 0.01], quantity: strain, direction: [1, 0, 0]}
-  weld: {at: [0.0625, 0.3, 0.01], quantity: stress, direction: [1, 0, 0]}
