@@ -52,7 +52,7 @@ def estimate(
     from vsense.recordings.forces import forces_of
     from vsense.settings.config import load_config
     from vsense_cli import exports
-    from vsense_cli.recorded import choose_structure, count_windows, require_fatigue, windows_of
+    from vsense_cli.recorded import choose_structure, count_windows, estimating, require_fatigue, windows_of
     from vsense_cli.waveform_files import stress_writer, waveform_writer
 
     everything = load_config(config)
@@ -91,7 +91,7 @@ def estimate(
         statuses: dict[str, Counter[str]] = {"windows": Counter(), "segments": Counter()}
         windows = windows_of(recording, intake_for(model, settings))
         for done, (result, totals) in enumerate(analyses.results(windows)):
-            report(f"Estimating {total:,} windows: {10 * (10 * done // total)}%", done)
+            report(estimating(done, total), done)
             statuses["windows" if isinstance(result, Result) else "segments"][result.estimate.status] += 1
             for write in writers if isinstance(result, Result) else segment_writers:
                 write(result)  # type: ignore[arg-type]

@@ -34,6 +34,11 @@ def require_fatigue(path: Path, settings: StructureSettings, what: str) -> None:
         raise InputError(f"{what} needs `fatigue` in {path}, such as {{toe: {{curve: EN 1993-1-9 71}}}}.")
 
 
+def estimating(done: int, total: int) -> str:
+    """The progress in words, which change only ten times."""
+    return f"Estimating {total:,} windows: {10 * (10 * done // total)}%"
+
+
 def windows_of(recording: Recording, intake: Intake) -> Iterator[Window]:
     for block in recording.blocks():
         try:

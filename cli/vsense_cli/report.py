@@ -41,7 +41,7 @@ def report(
     from vsense.settings.config import load_config
     from vsense.timestamps import SECOND, format_time
     from vsense.totals.assessment import assessment
-    from vsense_cli.recorded import choose_structure, count_windows, require_fatigue, windows_of
+    from vsense_cli.recorded import choose_structure, count_windows, estimating, require_fatigue, windows_of
     from vsense_daemon.journal.place import place_for_command
     from vsense_daemon.journal.upkeep import kept_totals
     from vsense_view.fatigue.page import page
@@ -75,7 +75,7 @@ def report(
         if recordings and total:
             windows = windows_of(recording, intake_for(model, settings))
             for done, (_, so_far) in enumerate(analyses.results(windows)):
-                step(f"Estimating {total:,} windows: {10 * (10 * done // total)}%", done)
+                step(estimating(done, total), done)
                 totals = so_far
             closed = list(totals.closed)
         found = assessment(analyses.tally, analyses.model, settings, totals, closed, map_curve)

@@ -13,6 +13,9 @@ Indices: TypeAlias = NDArray[Any]
 Mask: TypeAlias = NDArray[np.bool_]
 Sparse: TypeAlias = Any  # scipy.sparse.csr_array
 
+TENSOR = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2]])
+"""As an index, it lays xx, yy, zz, xy, yz, zx out as the 3 × 3 tensor."""
+
 
 def median(values: Reals) -> float:
     """Of a short vector, in a tenth of the time that NumPy's takes."""

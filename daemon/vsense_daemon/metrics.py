@@ -10,12 +10,12 @@ from prometheus_client.registry import Collector
 
 from vsense import __version__
 from vsense.flags import FLAGS
-from vsense.results import Interval, Status, Tone
+from vsense.results import Load, Status, Tone
 from vsense.signals.block import REASONS
 from vsense.signals.intake import DROP_REASONS
 from vsense.timestamps import SECOND
 from vsense_daemon.mode_metrics import MODE_GAUGES
-from vsense_daemon.segment_metrics import SEGMENT_GAUGES, Samples, Table
+from vsense_daemon.segment_metrics import SEGMENT_GAUGES, Samples, Table, interval_ends
 from vsense_daemon.stats import BUCKETS, Durations, Stats
 from vsense_daemon.total_metrics import TOTAL_GAUGES
 
@@ -39,29 +39,25 @@ def _per_tone(read: Callable[[Tone], Samples]) -> Callable[[Stats], Samples]:
     return samples
 
 
-def _forces(tone: Tone) -> Samples:
-    for name, load in tone.loads.items():
-        yield from (((name, axis), abs(part)) for axis, part in zip("xyz", load.force, strict=True))
-
-
-def _moments(tone: Tone) -> Samples:
-    for name, load in tone.loads.items():
-        yield from (((name, axis), abs(part)) for axis, part in zip("xyz", load.moment, strict=True))
-
-
-def _ends(labels: tuple[str, ...], interval: Interval | None) -> Samples:
-    return [((*labels, bound), end) for bound, end in zip(("low", "high"), interval or (), strict=False)]
+def _per_axis(read: Callable[[Load], Iterable[complex]]) -> Callable[[Stats], Samples]:
+    return _per_tone(
+        lambda tone: [
+            ((name, axis), abs(part))
+            for name, load in tone.loads.items()
+            for axis, part in zip("xyz", read(load), strict=True)
+        ]
+    )
 
 
 def _force_bounds(tone: Tone) -> Samples:
     for name, load in tone.loads.items():
         for axis, interval in zip("xyz", load.force_interval or (), strict=False):
-            yield from _ends((name, axis), interval)
+            yield from interval_ends((name, axis), interval)
 
 
 def _reading_bounds(tone: Tone) -> Samples:
     for name, gauge in tone.gauges.items():
-        yield from _ends((name, gauge.unit), gauge.interval)
+        yield from interval_ends((name, gauge.unit), gauge.interval)
 
 
 def _excluded(stats: Stats) -> Samples:
@@ -193,12 +189,12 @@ GAUGES: Table = {
     "load_force_newtons": (
         "The amplitude of a region's net force.",
         ("tone", "load", "axis"),
-        _per_tone(_forces),
+        _per_axis(lambda load: load.force),
     ),
     "load_moment_newton_meters": (
         "The amplitude of a region's moment.",
         ("tone", "load", "axis"),
-        _per_tone(_moments),
+        _per_axis(lambda load: load.moment),
     ),
     "frequency_hertz": (
         "The frequency that was solved at.",

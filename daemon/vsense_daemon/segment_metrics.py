@@ -1,6 +1,6 @@
 """The metrics of the last broadband segment. One with no estimate has none, so an old number never passes for new."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 from vsense.results import Broadband, GaugeLevels, LoadLevels, Triple
 from vsense_daemon.stats import Stats
@@ -9,6 +9,11 @@ Samples = Iterable[tuple[tuple[str, ...], float]]
 """The values of a metric for one structure, each with its further labels."""
 
 Table = dict[str, tuple[str, tuple[str, ...], Callable[[Stats], Samples]]]
+
+
+def interval_ends(labels: tuple[str, ...], interval: Sequence[float] | None) -> Samples:
+    """With the further label `bound`. Nothing if there is no interval."""
+    return [((*labels, bound), end) for bound, end in zip(("low", "high"), interval or (), strict=False)]
 
 
 def _of_segment(read: Callable[[Broadband], Samples]) -> Callable[[Stats], Samples]:
@@ -33,8 +38,7 @@ def _per_gauge(read: Callable[[GaugeLevels], float]) -> Callable[[Stats], Sample
 
 def _rms_bounds(segment: Broadband) -> Samples:
     for name, gauge in segment.gauges.items():
-        for bound, end in zip(("low", "high"), gauge.rms_interval or (), strict=False):
-            yield (name, gauge.unit, bound), end
+        yield from interval_ends((name, gauge.unit), gauge.rms_interval)
 
 
 def _velocities(segment: Broadband) -> Samples:

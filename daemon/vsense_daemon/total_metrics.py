@@ -7,7 +7,7 @@ from vsense.messages.fatigue import GaugeFatigue
 from vsense.messages.totals import Limit
 from vsense.settings.units import YEAR
 from vsense.totals.limits import LEVELS
-from vsense_daemon.segment_metrics import Samples, Table
+from vsense_daemon.segment_metrics import Samples, Table, interval_ends
 from vsense_daemon.stats import Stats
 
 
@@ -29,10 +29,6 @@ def _per_limit(read: Callable[[Limit], Samples]) -> Callable[[Stats], Samples]:
 
 def _seconds(years: float | None) -> float:
     return math.inf if years is None else years * YEAR
-
-
-def _bounds(ends: list[float]) -> Samples:
-    return [((bound,), end) for bound, end in zip(("low", "high"), ends, strict=False)]
 
 
 def _damages(gauge: GaugeFatigue) -> Samples:
@@ -63,7 +59,7 @@ TOTAL_GAUGES: Table = {
     "fatigue_damage_bound_ratio": (
         "An end of the 90% interval of the counted damage.",
         ("gauge", "bound"),
-        _per_gauge(lambda gauge: _bounds(list(gauge.damage_interval or ()))),
+        _per_gauge(lambda gauge: interval_ends((), gauge.damage_interval)),
     ),
     "fatigue_life_seconds": (
         "The life that is left at the recent rate; +Inf if that does no damage.",
@@ -73,7 +69,7 @@ TOTAL_GAUGES: Table = {
     "fatigue_life_bound_seconds": (
         "An end of the life's 90% interval.",
         ("gauge", "bound"),
-        _per_gauge(lambda gauge: _bounds(list(map(_seconds, gauge.life_years_interval or ())))),
+        _per_gauge(lambda gauge: interval_ends((), list(map(_seconds, gauge.life_years_interval or ())))),
     ),
     "fatigue_cycles": ("The cycles counted.", ("gauge",), _per_gauge(lambda gauge: [((), gauge.cycles)])),
     "fatigue_time_seconds": ("The data's time, by what became of it.", ("kind",), _times),

@@ -1,6 +1,6 @@
 """What the printable pages share. Every text is escaped here."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
 from string import Template
@@ -19,8 +19,17 @@ def html_list(items: Iterable[str]) -> str:
     return f"<ul>{''.join(f'<li>{escape(item)}</li>' for item in items)}</ul>"
 
 
-def html_row(tag: str, cells: Iterable[str]) -> str:
+def _row(tag: str, cells: Iterable[str]) -> str:
     return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+
+def html_table(headings: Iterable[str], *rows: Iterable[str]) -> str:
+    head, body = _row("th", headings), "".join(_row("td", row) for row in rows)
+    return f'<div class="scroll"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
+
+
+def html_warnings(warnings: Sequence[str]) -> str:
+    return f'<section class="warnings"><h2>Warnings</h2>{html_list(warnings)}</section>' if warnings else ""
 
 
 def html_facts(facts: Iterable[tuple[str, str]]) -> str:

@@ -5,19 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from vsense.arrays import Reals
+from vsense.arrays import TENSOR, Reals
 from vsense.broadband.band import waveform_names
 from vsense.model import Model
 from vsense.model.draws import enclosing, unit_deviations
 from vsense.results import GaugeLevels, Interval, LoadLevels
 
 _NORMAL_90 = 1.645
-_TENSOR = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2]])
 
 
 def principal(rows: Reals) -> Reals:
     """At each moment, the principal stress that is largest in size, with its sign."""
-    least, _, most = np.linalg.eigvalsh(np.moveaxis(rows[_TENSOR], -1, 0)).T
+    least, _, most = np.linalg.eigvalsh(np.moveaxis(rows[TENSOR], -1, 0)).T
     return np.asarray(np.where(most >= -least, most, least))
 
 

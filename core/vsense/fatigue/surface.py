@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from vsense.arrays import Indices, Mask, Reals
+from vsense.arrays import TENSOR, Indices, Mask, Reals
 from vsense.fatigue.curves import Curve
 from vsense.fatigue.motion import Motion
 from vsense.fatigue.spectral import damage_rate
@@ -19,7 +19,6 @@ MOST_PLACES = 8
 _APART = 0.08  # of the model's size, from one place to the next
 _CONCENTRATED = 0.1  # a load on the nodes of less than this share of the surface is on points or lines
 _CHUNK = 2000  # nodes
-_TENSOR = np.array([[0, 3, 5], [3, 1, 4], [5, 4, 2]])
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,7 @@ def _worst_directions(covariances: Reals) -> Reals:
     metric = np.sqrt([1, 1, 1, 2, 2, 2])
     tensors = np.linalg.eigh(covariances * metric * metric[:, None])[1][..., -1] / metric
     for _ in range(6):
-        values, axes = np.linalg.eigh(tensors[:, _TENSOR])
+        values, axes = np.linalg.eigh(tensors[:, TENSOR])
         directions = axes[np.arange(len(axes)), :, np.abs(values).argmax(axis=1)]
         tensors = np.einsum("nij,nj->ni", covariances, _along(directions))
     return np.asarray(directions)

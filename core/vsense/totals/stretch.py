@@ -16,7 +16,7 @@ from vsense.timestamps import SECOND, to_ns
 from vsense.tones.solution import gauge_rows_of
 from vsense.totals.coverage import Span
 
-if TYPE_CHECKING:  # they import JAX, which a report from the journal does without
+if TYPE_CHECKING:  # they import JAX, which `vsense state` does without
     from vsense.broadband.analysis import Segment
     from vsense.tones.analysis import Result
 

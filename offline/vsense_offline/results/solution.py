@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from vsense.arrays import Indices, Reals
+from vsense.arrays import TENSOR, Indices, Reals
 from vsense.model.types import Point
 from vsense_offline.mesh.geometry import Block
 from vsense_offline.mesh.locate import Locator
@@ -94,7 +94,7 @@ class Solution:
 
 def as_matrices(components: Reals) -> Reals:
     """From (..., 6), in the order xx, yy, zz, xy, yz, zx, to (..., 3, 3)."""
-    return np.asarray(components[..., [[0, 3, 5], [3, 1, 4], [5, 4, 2]]], float)
+    return np.asarray(components[..., TENSOR], float)
 
 
 def as_components(matrices: Reals) -> Reals:

@@ -10,7 +10,7 @@ from vsense.files import atomic_write
 from vsense.model.changes import Changes, Spectra
 from vsense_view.calibration.chart import chart
 from vsense_view.calibration.tables import HEADINGS, mode_rows, remarks
-from vsense_view.document import document, html_facts, html_list, html_row
+from vsense_view.document import document, html_facts, html_list, html_table, html_warnings
 
 _KEYS = {"measured": "measured", "before": "old model", "after": "new model", "marks": "measured modes"}
 
@@ -23,10 +23,8 @@ def write_page(changes: Changes, path: Path) -> None:
         date=escape(changes.record.date),
         valid=f"{changes.max_frequency_hz:g}",
         sources=html_list(changes.record.sources),
-        warnings=f'<section class="warnings"><h2>Warnings</h2>{html_list(changes.warnings)}</section>'
-        * bool(changes.warnings),
-        headings=html_row("th", HEADINGS),
-        rows="".join(html_row("td", row) for row in mode_rows(changes)),
+        warnings=html_warnings(changes.warnings),
+        modes=html_table(HEADINGS, *mode_rows(changes)),
         remarks=html_facts(remarks(changes)),
         spectra="".join(_section(each, marks) for each in changes.spectra),
         assumptions=html_list(changes.assumptions),

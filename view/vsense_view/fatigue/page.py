@@ -1,11 +1,10 @@
 """The page of `vsense report`: one HTML file, with no script and nothing to fetch."""
 
-from collections.abc import Iterable, Sequence
 from html import escape
 
 from vsense import __version__
 from vsense.totals.assessment import Assessment
-from vsense_view.document import document, html_facts, html_list, html_row
+from vsense_view.document import document, html_facts, html_list, html_table, html_warnings
 from vsense_view.fatigue import tables
 from vsense_view.fatigue.charts import cycles_chart, days_chart
 from vsense_view.fatigue.picture import pictures
@@ -13,7 +12,6 @@ from vsense_view.report import fitted_values
 
 
 def page(found: Assessment, source: str, date: str) -> str:
-    warnings = list(tables.warnings(found))
     return document(
         __file__,
         name=escape(found.fatigue.structure),
@@ -21,10 +19,9 @@ def page(found: Assessment, source: str, date: str) -> str:
             f"Made at {date} by vsense {__version__}, from {source}, with model {found.fatigue.model}."
         ),
         headline=escape(tables.headline(found)),
-        warnings=f'<section class="warnings"><h2>Warnings</h2>{html_list(warnings)}</section>'
-        * bool(warnings),
-        lives=_table(tables.lives(found)),
-        damages=_table(tables.damages(found)),
+        warnings=html_warnings(list(tables.warnings(found))),
+        lives=html_table(*tables.lives(found)),
+        damages=html_table(*tables.damages(found)),
         gauges="".join(_gauge(found, name) for name in found.fatigue.gauges),
         map=_map(found),
         data=html_facts(tables.data(found)),
@@ -34,11 +31,6 @@ def page(found: Assessment, source: str, date: str) -> str:
         calibration=_calibration(found),
         assumptions=html_list(tables.assumptions(found)),
     )
-
-
-def _table(rows: Sequence[Iterable[str]]) -> str:
-    body = "".join(html_row("td", row) for row in rows[1:])
-    return f'<div class="scroll"><table><thead>{html_row("th", rows[0])}</thead><tbody>{body}</tbody></table></div>'
 
 
 def _gauge(found: Assessment, name: str) -> str:
@@ -64,7 +56,7 @@ def _map(found: Assessment) -> str:
     )
     listed = (
         "<h3>The worst places with no gauge</h3>"
-        + _table(tables.places(drawn))
+        + html_table(*tables.places(drawn))
         + "<p>* It is beside a part that is left out, and may be worse there.</p>"
         * any(place.is_at_edge for place in drawn.places)
         + "<p>Their marks show through the body. To assess one, add a gauge there with its detail's curve.</p>"
@@ -78,4 +70,4 @@ def _calibration(found: Assessment) -> str:
         return "<p>The model is uncalibrated.</p>"
     facts = [("made at", record.date), *(("on", source) for source in record.sources)]
     facts += [("fitted", text) for text in fitted_values(record)]
-    return html_facts(facts) + _table(tables.calibration(found))
+    return html_facts(facts) + html_table(*tables.calibration(found))
