@@ -9,10 +9,13 @@ import tempfile
 from pathlib import Path
 
 import harness
+import large_model
 import scaling
+import size
 import solve
 import startup
 
+import broadband
 import daemon
 from vsense.operators.device import dispatch_at_once
 
@@ -27,6 +30,13 @@ BENCHMARKS = {
     "latency": daemon.latency,
     "footprint": daemon.footprint,
     "start-up": startup.cold_and_warm,
+    "million": size.million,
+    "calculix": size.beside_calculix,
+    "large-start": large_model.start,
+    "large-window": large_model.window,
+    "broadband": broadband.an_hour,
+    "forcefinder": broadband.forcefinder,
+    "skids": broadband.many_skids,
     "by-size": scaling.by_size,
     "by-count": scaling.by_count,
 }

@@ -29,7 +29,7 @@ def build(
     assembler: Annotated[str, typer.Option(metavar="NAME", help="auto, fenicsx or scikit-fem.")] = "auto",
     check_mesh: Annotated[
         bool,
-        typer.Option("--check-mesh", help="Compare the natural frequencies with those of a richer mesh."),
+        typer.Option("--check-mesh", help="Compare the natural frequencies and gauges with a richer mesh's."),
     ] = False,
 ) -> None:
     """Build a model file from a structure file."""
@@ -60,18 +60,23 @@ def build(
         f"natural frequencies {first} Hz ({model.assembler})"
     )
     if check_mesh:
-        _compare_with_richer_mesh(file, model)
+        save_model(_checked_against_richer_mesh(file, model), output)
 
 
-def _compare_with_richer_mesh(file: "StructureFile", model: "Model") -> None:
+def _checked_against_richer_mesh(file: "StructureFile", model: "Model") -> "Model":
     from rich.console import Console
 
     from vsense_offline.convergence import check_mesh
+    from vsense_offline.solvers import large_solvers
     from vsense_view.report import text_table
 
     with progress(None) as report:
-        report("Solving a richer mesh")
-        check = check_mesh(file, model)
+
+        def richer(step: str) -> None:
+            report(f"A richer mesh: {step[0].lower()}{step[1:]}")
+
+        with large_solvers(richer):
+            check = check_mesh(file, model, richer)
     modes = zip(model.natural_frequencies_hz, check.frequencies_hz, check.excess, strict=True)
     rows = [
         (k, f"{own:.5g}", f"{richer:.5g}", f"{excess:+.2%}")
@@ -80,3 +85,11 @@ def _compare_with_richer_mesh(file: "StructureFile", model: "Model") -> None:
     Console().print(
         text_table(("mode", "this mesh (Hz)", f"{check.free_dofs:,} DOFs (Hz)", "difference"), rows)
     )
+    if gauges := [
+        (gauge.name, gauge.quantity, f"{excess:+.1%}", f"{gauge.mesh_error:.1%}")
+        for gauge, excess in zip(check.model.gauges, check.gauge_excess, strict=True)
+    ]:
+        Console().print(
+            "", text_table(("gauge", "quantity", "difference", "doubt in its intervals"), gauges), sep="\n"
+        )
+    return check.model

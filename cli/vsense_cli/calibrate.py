@@ -33,7 +33,8 @@ def calibrate(
         list[str] | None,
         typer.Option(
             metavar="HZ,...",
-            help="Natural frequencies from the lowest, as 6.5,17.5; or with the model's modes, as 1=6.5,3=26.5.",
+            help="Natural frequencies from the lowest, as 6.5,17.5; or with the model's modes, as 1=6.5,3=26.5. "
+            "Each may have a unit, as in 390rpm.",
         ),
     ] = None,
     modes: Annotated[

@@ -2,6 +2,7 @@
 
 import math
 import signal
+import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,7 +17,7 @@ ModelArgument = Annotated[
     Path, typer.Argument(metavar="MODEL.npz", help="The model file.", show_default=False)
 ]
 CaseOption = Annotated[
-    str, typer.Option("--case", metavar="NAME", help="The benchmark case: plate, pipe or vessel.")
+    str, typer.Option("--case", metavar="NAME", help="The benchmark case: plate, pipe, vessel or skid.")
 ]
 
 
@@ -27,10 +28,17 @@ def positive(value: float | None) -> float | None:
     return value
 
 
-def all_positive(values: list[float] | None) -> list[float] | None:
-    for value in values or ():
-        positive(value)
-    return values
+def hertz(text: str) -> float:
+    """For an option's parser: a frequency as the config takes it, such as `1480 rpm`."""
+    from vsense.settings.units import FREQUENCY, to_si
+
+    try:
+        value = float(to_si(unicodedata.normalize("NFKC", text), FREQUENCY))
+    except ValueError as error:
+        advice = " Write it as 24.7, or as '1480 rpm'." if "," in text else ""
+        raise typer.BadParameter(f"it {error}{advice}") from error
+    positive(value)
+    return value
 
 
 def on_termination(stop: Callable[[], None]) -> None:

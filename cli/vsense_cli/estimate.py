@@ -23,7 +23,7 @@ def estimate(
         list[Path],
         typer.Argument(
             metavar="RECORDING...",
-            help="CSV, LabVIEW .lvm, UFF, TDMS, WAV or .npz files.",
+            help="CSV, LabVIEW .lvm, UFF, TDMS, WAV, .npz, MATLAB, HDF5 or Parquet files.",
             show_default=False,
         ),
     ],

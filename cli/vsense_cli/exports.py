@@ -1,8 +1,6 @@
 """Estimates as a CSV table, and fields as VTU files for ParaView."""
 
 import cmath
-import csv
-import io
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -15,6 +13,7 @@ from vsense.arrays import Reals, cycle_peak
 from vsense.errors import InputError
 from vsense.files import atomic_write, reading
 from vsense.model import Channel, Model
+from vsense.recordings.spreadsheet import csv_line
 from vsense.results import Field, Tone
 from vsense.settings.estimation import PipelineSettings
 from vsense.timestamps import SECOND
@@ -28,11 +27,6 @@ _WINDOW_COLUMNS = ("start", "seconds", "status", "flags", "excluded")
 _ENDS = ("low", "high")
 _INDEX = "fields.pvd"
 _FIELD_FILE = re.compile(r"field_\d{6,}_\d+\.vtu")
-
-
-def as_text(cell: str) -> str:
-    """A spreadsheet would run a name that starts like a formula."""
-    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
 def _tone_columns(model: Model) -> list[str]:
@@ -100,22 +94,18 @@ def table_writer(path: Path, model: Model, settings: PipelineSettings | None = N
                     f"{path}: exists and is no table of estimates, so it is left alone. Choose another name."
                 )
     with atomic_write(path) as file:
-        text = io.TextIOWrapper(file, "utf-8", newline="", write_through=True)
-        table, columns = csv.writer(text), _tone_columns(model) + _check_columns(checks)
-        table.writerow([*_WINDOW_COLUMNS, *map(as_text, columns), "other_share"])
+        columns = _tone_columns(model) + _check_columns(checks)
+        file.write(csv_line([*_WINDOW_COLUMNS, *columns, "other_share"], "\r\n"))
 
         def write(result: "Result") -> None:
             estimate = result.estimate
-            excluded = as_text(" ".join(f"{name}:{why}" for name, why in estimate.excluded.items()))
-            window = [estimate.start, estimate.seconds, estimate.status, " ".join(estimate.flags), excluded]
+            excluded = " ".join(f"{name}:{why}" for name, why in estimate.excluded.items())
+            window = (estimate.start, estimate.seconds, estimate.status, " ".join(estimate.flags), excluded)
             rows = [_tone_cells(model, tone) + _check_cells(checks, tone) for tone in estimate.tones]
             for cells in rows or [[None] * len(columns)]:
-                table.writerow([*window, *cells, estimate.other_share])
+                file.write(csv_line([*window, *cells, estimate.other_share], "\r\n"))
 
-        try:
-            yield write
-        finally:
-            text.detach()
+        yield write
 
 
 def _is_table(path: Path) -> bool:

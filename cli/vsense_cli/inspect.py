@@ -1,12 +1,13 @@
 """`vsense inspect`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from vsense.errors import InputError
-from vsense_cli.common import ModelArgument, all_positive, positive
+from vsense_cli.common import ModelArgument, hertz, positive
 
 
 def inspect(
@@ -14,7 +15,9 @@ def inspect(
     frequency: Annotated[
         list[float] | None,
         typer.Option(
-            metavar="HZ", callback=all_positive, help="Also say what the sensors can see here. Repeatable."
+            metavar="HZ",
+            parser=hertz,
+            help="Also say what the sensors can see here: 24.7, or '1480 rpm'. Repeatable.",
         ),
     ] = None,
     plot: Annotated[
@@ -60,6 +63,6 @@ def inspect(
     if plot:
         write_plot(built, plot)
     if as_json:
-        print(encode_json(report).decode())
+        sys.stdout.buffer.write(encode_json(report) + b"\n")
     else:
         Console().print(render_report(report))

@@ -27,6 +27,7 @@ from vsense_cli import (
     view,
 )
 from vsense_cli.logs import set_up_logging
+from vsense_cli.processes import shared_build
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -58,12 +59,15 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
     """A virtual sensor: the applied load and the full displacement field from a few accelerometers."""
     set_up_logging()
+    if context.invoked_subcommand == "build":
+        context.with_resource(shared_build())
 
 
 def main() -> None:

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from vsense_cli.common import ModelArgument, all_positive, positive, progress
+from vsense_cli.common import ModelArgument, hertz, positive, progress
 
 
 class Target(StrEnum):
@@ -19,7 +19,9 @@ def place(
     sensors: Annotated[int, typer.Option("--sensors", "-n", min=1, metavar="N", help="How many to propose.")],
     frequency: Annotated[
         list[float],
-        typer.Option(metavar="HZ", callback=all_positive, help="A frequency of the load. Repeatable."),
+        typer.Option(
+            metavar="HZ", parser=hertz, help="A frequency of the load: 24.7, or '1480 rpm'. Repeatable."
+        ),
     ],
     where: Annotated[
         str,

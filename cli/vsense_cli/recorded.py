@@ -7,13 +7,14 @@ from pathlib import Path
 
 from vsense.broadband.framing import DECAYS, LOW_CYCLES, Framing, intake_for
 from vsense.errors import InputError, suggest
+from vsense.flags import DROPS, HARMLESS_DROPS
 from vsense.model import Model
 from vsense.recordings import Recording
 from vsense.settings.config import Config, StructureSettings
 from vsense.signals.block import Rejected
 from vsense.signals.intake import Intake
-from vsense.signals.windows import Window
-from vsense.timestamps import SECOND, format_time
+from vsense.signals.window import Window
+from vsense.timestamps import SECOND, format_time, to_ns
 from vsense_cli.common import progress
 
 log = logging.getLogger(__name__)
@@ -45,7 +46,7 @@ def windows_of(recording: Recording, intake: Intake) -> Iterator[Window]:
             yield from intake.push(block)
         except Rejected as error:
             raise InputError(f"{recording.files_of(block.sensor)}: {error}") from error
-    yield from intake.flush()
+    yield from intake.finish()
 
 
 def count_windows(recording: Recording, model: Model, settings: StructureSettings) -> int:
@@ -75,13 +76,13 @@ def count_windows(recording: Recording, model: Model, settings: StructureSetting
                 f"no segment {span}. A segment starts at a multiple of {band.seconds:g} s, and needs "
                 f"{framing.margin_seconds:.3g} s more on each side. {remedy.capitalize()}"
             )
+        elif last_ns - first_ns > to_ns(settings.window.seconds + settings.window.hop):
+            problem = f"each of its bursts is under the {settings.shortest_burst_seconds:.3g} s that the tones need. "
+            problem += "Leave out the lowest"
         if not count:
             raise InputError(f"{recording.files_of()}: {problem}, or record for longer.")
         log.warning("%s: %s, or record for longer.", recording.files_of(), problem)
-    if unused := intake.dropped.total():
-        log.warning(
-            "%d blocks are not used, as their times are far from those of the other sensors. "
-            "Check that the files share a clock.",
-            unused,
-        )
+    for reason, blocks in intake.dropped.items():
+        if reason not in HARMLESS_DROPS and (frames or reason != "no_segment"):
+            log.warning("%d blocks are not used, as %s.", blocks, DROPS[reason])
     return count

@@ -53,7 +53,7 @@ def show(
         each.structure: summary(each) if each.has_journal or not any_has_one else None for each in places
     }
     if as_json:
-        print(msgspec.json.format(msgspec.json.encode(found)).decode())
+        sys.stdout.buffer.write(msgspec.json.format(msgspec.json.encode(found)) + b"\n")
     else:
         Console().print(*(render_summary(name, each) for name, each in found.items()))
 

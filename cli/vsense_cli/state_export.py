@@ -1,7 +1,5 @@
 """`vsense state export`: a journal's samples as a recording."""
 
-import csv
-import io
 import logging
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -12,10 +10,10 @@ import numpy as np
 from vsense.errors import InputError
 from vsense.files import atomic_write
 from vsense.model import load_model
+from vsense.recordings.spreadsheet import csv_line
 from vsense.recordings.writing import Track, tracks_of, write_npz
 from vsense.settings.config import Config
 from vsense.timestamps import SECOND, format_time, to_ns
-from vsense_cli.exports import as_text
 from vsense_daemon.journal.place import Place
 from vsense_daemon.journal.upkeep import kept_blocks
 
@@ -69,18 +67,12 @@ def _write_csv(file: BinaryIO, tracks: Sequence[Track]) -> None:
                 f"{track.channel.name} and {tracks[0].channel.name} do not have the same sample times, so they fit in "
                 "no one table. Export to a .npz file."
             )
-    text = io.TextIOWrapper(file, "utf-8", newline="", write_through=True)
-    rows = csv.writer(text, lineterminator="\n")
-    risky = any(set(track.label) & set(";\t") for track in tracks)  # a spreadsheet may split on those too
-    csv.writer(text, quoting=csv.QUOTE_ALL if risky else csv.QUOTE_MINIMAL, lineterminator="\n").writerow(
-        ["time [s]", *(as_text(track.label) for track in tracks)]
-    )
+    file.write(csv_line(["time [s]", *(track.label for track in tracks)]))
     columns = [track.values[span] for track, span in zip(tracks, spans, strict=True)]
     for first in range(0, len(times_ns), _CHUNK):
         times = [
             f"{each // SECOND}.{each % SECOND:09d}" for each in times_ns[first : first + _CHUNK].tolist()
         ]
-        rows.writerows(
-            zip(times, *(each[first : first + _CHUNK].astype(str) for each in columns), strict=True)
-        )
-    text.detach()
+        with np.printoptions(legacy=False):  # pyyeti sets a legacy mode, which keeps only 12 digits
+            rows = zip(times, *[each[first : first + _CHUNK].astype(str) for each in columns], strict=True)
+        file.writelines(f"{','.join(row)}\n".encode() for row in rows)

@@ -26,13 +26,16 @@ def study(
     ] = Path("vsense-study"),
     case: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="plate, pipe or vessel; all by default. Repeatable."),
+        typer.Option(
+            metavar="NAME",
+            help="plate, pipe and vessel by default; or skid, which has only faults. Repeatable.",
+        ),
     ] = None,
     part: Annotated[
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="table, lbfgs, noise, ambiguity, bayes, families, placement or broadband; "
+            help="table, lbfgs, noise, ambiguity, bayes, families, placement, broadband or faults; "
             "all by default. Repeatable.",
         ),
     ] = None,
@@ -50,7 +53,7 @@ def study(
     from vsense_offline.placement import place_sensors
     from vsense_offline.structure import load_structure
     from vsense_sim.cases import CASES, structure_path
-    from vsense_sim.study import PARTS, count_steps, run_study
+    from vsense_sim.study import PAPERS_CASES, PARTS, count_steps, run_study
     from vsense_view.figures import plotly, write_figure
     from vsense_view.study_figures import noise_sweeps, six_panels
     from vsense_view.study_tables import render_study
@@ -62,7 +65,9 @@ def study(
         steps = list(place_sensors(model, [hertz], nodes, count, model_error=noise))
         return np.array([step.node for step in steps]), steps[-1].expected_error
 
-    cases, parts = _chosen("case", case, CASES), _chosen("part", part, PARTS)
+    cases, parts = _chosen("case", case or list(PAPERS_CASES), CASES), _chosen("part", part, PARTS)
+    if "skid" in cases and "faults" not in parts:
+        raise InputError("the skid has only the part `faults`. Add --part faults, or leave the skid out.")
     plotly("graph_objects")  # fails now, not after minutes
     results: dict[str, dict[str, Any]] = {}
     with progress(count_steps(cases, parts)) as report:
@@ -70,12 +75,10 @@ def study(
             results[done.name] = done.results
             with atomic_write(output / "study.json") as file:
                 file.write(json.dumps(results, indent=1).encode())
-            if done.fields:
+            if done.model and done.fields:
                 write_figure(six_panels(done.name, done.model, done.fields), output / f"{done.name}.html")
-    if "noise" in parts:
-        write_figure(
-            noise_sweeps({name: each["noise"] for name, each in results.items()}), output / "noise.html"
-        )
+    if sweeps := {name: each["noise"] for name, each in results.items() if "noise" in each}:
+        write_figure(noise_sweeps(sweeps), output / "noise.html")
     if as_json:
         print(json.dumps(results))
     else:

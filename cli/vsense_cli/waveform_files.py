@@ -1,7 +1,6 @@
 """Broadband results as files: the waveforms as `.npz` or CSV, and the stress fields as VTU for ParaView."""
 
 import csv
-import io
 import tempfile
 import zipfile
 from collections.abc import Callable, Iterator
@@ -17,7 +16,8 @@ from vsense.broadband.band import waveform_names
 from vsense.errors import InputError
 from vsense.files import atomic_write, reading
 from vsense.model import Model
-from vsense_cli.exports import as_text, write_vtu
+from vsense.recordings.spreadsheet import csv_line, original_text
+from vsense_cli.exports import write_vtu
 
 if TYPE_CHECKING:
     from vsense.broadband.analysis import Segment
@@ -36,7 +36,7 @@ def _is_ours(path: Path, names: tuple[str, ...]) -> bool:
             with zipfile.ZipFile(path) as archive:
                 return f"{names[3]}.npy" in archive.namelist()
         with path.open(encoding="utf-8", errors="replace", newline="") as file:
-            return as_text(names[3]) in next(csv.reader([file.readline(100_000)]))
+            return names[3] in map(original_text, next(csv.reader([file.readline(100_000)])))
 
 
 def _write_npz(file: BinaryIO, names: tuple[str, ...], table: Reals) -> None:
@@ -47,15 +47,9 @@ def _write_npz(file: BinaryIO, names: tuple[str, ...], table: Reals) -> None:
 
 
 def _write_csv(file: BinaryIO, names: tuple[str, ...], table: Reals) -> None:
-    text = io.TextIOWrapper(file, "utf-8", newline="", write_through=True)
-    # Quotes keep a name whole in a spreadsheet that splits on semicolons too.
-    risky = any(set(name) & set(";\t") for name in names)
-    csv.writer(text, quoting=csv.QUOTE_ALL if risky else csv.QUOTE_MINIMAL, lineterminator="\n").writerow(
-        map(as_text, names)
-    )
+    file.write(csv_line(names))
     for low in range(0, len(table), _CHUNK):
-        np.savetxt(text, table[low : low + _CHUNK], ["%.7f", *["%.7g"] * (len(names) - 1)], ",")
-    text.detach()
+        np.savetxt(file, table[low : low + _CHUNK], ["%.7f", *["%.7g"] * (len(names) - 1)], ",")
 
 
 @contextmanager

@@ -5,6 +5,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from vsense.mapped import pieces
+
 # NumPy's operations lose precise element types, so these name the intent and check only the container.
 Reals: TypeAlias = NDArray[Any]
 Complexes: TypeAlias = NDArray[Any]
@@ -24,11 +26,23 @@ def median(values: Reals) -> float:
 
 
 def real_times(matrix: Any, values: Numbers) -> Numbers:
-    """`matrix` @ `values` without a copy of the real matrix, which may be large, sparse or in float32."""
+    """`matrix` @ `values` without a copy of the real matrix, which may be large, sparse, mapped or in float32."""
+    is_shapes = isinstance(matrix, np.ndarray) and matrix.dtype == np.float32 and matrix.flags.c_contiguous
     if np.iscomplexobj(values):
+        if is_shapes:  # in one pass, with the real and imaginary parts side by side
+            parts = np.ascontiguousarray(values, complex).reshape(len(values), -1).view(float)
+            return real_times(matrix, parts).view(complex).reshape(len(matrix), *values.shape[1:])
         return real_times(matrix, values.real) + 1j * real_times(matrix, values.imag)
     scale = np.abs(values).max(axis=0, initial=1e-300)  # float32 has a narrow range
-    return np.asarray(matrix @ (values / scale).astype(matrix.dtype), float) * scale  # type: ignore[no-any-return]
+    scaled = (values / scale).astype(matrix.dtype)
+    product = np.concatenate([piece @ scaled for piece in pieces(matrix)]) if is_shapes else matrix @ scaled
+    return np.asarray(product, float) * scale  # type: ignore[no-any-return]
+
+
+def column_sizes(matrix: Reals) -> Reals:
+    """Each column's largest magnitude."""
+    sizes = [np.abs(piece).max(axis=0, initial=0) for piece in pieces(matrix)]
+    return np.asarray(np.max(sizes, axis=0), float)
 
 
 def cycle_peak(amplitudes: Numbers) -> Any:

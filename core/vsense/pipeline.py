@@ -22,7 +22,7 @@ from vsense.settings.config import Config
 from vsense.settings.estimation import PipelineSettings
 from vsense.settings.schema import validate
 from vsense.signals.block import Block
-from vsense.signals.windows import Window
+from vsense.signals.window import Window
 from vsense.tones.analysis import Analysis, Result
 from vsense.totals.stretch import of_segment, of_window
 from vsense.totals.tally import Tally
@@ -60,6 +60,7 @@ class Analyses:
         self._broadband = BroadbandAnalysis(name, model, settings, backend) if settings.broadband else None
         self._tones = Analysis(name, model, settings, backend)
         self.model = self._broadband.reduced_model if self._broadband else model
+        self.framing = self._broadband.framing if self._broadband else None
         self.watcher: Watcher | None = None
         if broadband := self._broadband:
             self.tally = Tally(name, digest, self.model, settings)

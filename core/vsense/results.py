@@ -8,7 +8,7 @@ import numpy as np
 from msgspec import Struct
 
 from vsense.arrays import Complexes, Indices, Reals
-from vsense.model.types import Point
+from vsense.model.probes import Point
 from vsense.timestamps import SECOND, parse_time
 
 SCHEMA = 1
@@ -30,7 +30,7 @@ class Patch(Struct, frozen=True):
 
 
 class Load(Struct, frozen=True, omit_defaults=True):
-    """The load on one region: its net force, its moment about the region's centroid, and its centre."""
+    """The load on one region: its net force, its moment about the centroid or `about`, and its centre."""
 
     force: tuple[complex, complex, complex]
     moment: tuple[complex, complex, complex]
@@ -86,6 +86,7 @@ class Estimate(Struct, frozen=True):
     model: str = ""  # a digest of the model and the settings that made it
     other_share: float | None = None  # of the mean square velocity, at other frequencies than the tones
     simulated: bool = False  # some of its blocks were marked so
+    absent_hz: tuple[float, ...] = ()  # the configured tones and harmonics that were not found
 
     @property
     def start_ns(self) -> int:
@@ -107,7 +108,7 @@ Triple = tuple[float, float, float]
 
 
 class LoadLevels(Struct, frozen=True, omit_defaults=True):
-    """The net force on one region over a segment, and its moment about the region's centroid, along each axis."""
+    """The net force on one region over a segment, and its moment about the centroid or `about`, along each axis."""
 
     force_rms: Triple
     force_peak: Triple

@@ -1,18 +1,21 @@
 """Getting a config's structures ready to run."""
 
-import hashlib
 import logging
 import time
+import zipfile
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from vsense.broadband.framing import intake_for
 from vsense.errors import InputError, VsenseError
 from vsense.files import reading
+from vsense.mapped import MappedFile
 from vsense.messages.inputs import Inputs
-from vsense.model import Model, load_model
+from vsense.model import Model
 from vsense.model.description import UNCALIBRATED
+from vsense.model.file import map_model
 from vsense.mqtt.credentials import load_credentials
 from vsense.pipeline import Analyses, backend_of
 from vsense.settings.config import Config, StructureSettings
@@ -29,10 +32,15 @@ class Prepared:
     model: Model
     analyses: Analyses
     inputs: tuple[object, ...]  # all that it was made from
+    file: MappedFile | None = None  # where the model's large arrays stay
 
     @property
     def settings(self) -> StructureSettings:
         return self.config.structures[self.name]
+
+    def model_unchanged(self) -> AbstractContextManager[None]:
+        """Raises `InputError`, before or after, if the model's file was written over under it."""
+        return _unchanged(self.file)
 
 
 @dataclass(eq=False)
@@ -42,9 +50,22 @@ class Loaded:
     failures: dict[str, Exception] = field(default_factory=dict)
 
 
-def _digest(path: Path) -> str:
-    with reading(path), path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def _unchanged(file: MappedFile | None) -> AbstractContextManager[None]:
+    return nullcontext() if file is None else file.unchanged()
+
+
+def _checksums(path: Path) -> list[tuple[str, int, int]] | None:
+    """Of a model's arrays, from the file's table of contents. Without one, loading it will say what is wrong."""
+    damage = zipfile.BadZipFile, NotImplementedError, ValueError
+    with reading(path), suppress(*damage), zipfile.ZipFile(path) as archive:
+        return [(member.filename, member.file_size, member.CRC) for member in archive.infolist()]
+    return None
+
+
+def _can_go_on(prepared: Prepared, inputs: tuple[object, ...]) -> bool:
+    with suppress(InputError), prepared.model_unchanged():
+        return prepared.inputs == inputs
+    return False
 
 
 def load(config: Config, running: Mapping[str, Prepared]) -> Loaded:
@@ -59,24 +80,24 @@ def load(config: Config, running: Mapping[str, Prepared]) -> Loaded:
         try:
             inputs = (
                 settings,
-                _digest(settings.model),
+                _checksums(settings.model),
                 config.device,
                 config.broker,
                 config.state,
                 credentials.digest,
             )
-            if name in running and running[name].inputs == inputs:
+            if name in running and _can_go_on(running[name], inputs):
                 loaded.structures[name] = running[name]
                 continue
-            model = load_model(settings.model)
+            model, file = map_model(settings.model)
             intake_for(model, settings)  # these two refuse sensors that do not fit the model
             Inputs(name, model.channels, settings.sensors, time.time_ns)
             log.info("%s: preparing %s, with %s", name, settings.model, model.size_text)
             if not model.calibration and settings.estimator.frequency_error is None:
                 log.info("%s: the model is uncalibrated. %s", name, UNCALIBRATED)
-            loaded.structures[name] = Prepared(
-                name, config, model, Analyses(name, model, settings, backend), inputs
-            )
+            with _unchanged(file):
+                analyses = Analyses(name, model, settings, backend)
+            loaded.structures[name] = Prepared(name, config, model, analyses, inputs, file)
         except Exception as error:
             kind = InputError if isinstance(error, InputError) else VsenseError
             loaded.failures[name] = kind(f"{name}: {str(error) or type(error).__name__}")

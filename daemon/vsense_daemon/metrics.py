@@ -9,13 +9,13 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 
 from vsense import __version__
-from vsense.flags import FLAGS
+from vsense.flags import DROPS, FLAGS
 from vsense.results import Load, Status, Tone
 from vsense.signals.block import REASONS
-from vsense.signals.intake import DROP_REASONS
 from vsense.timestamps import SECOND
 from vsense_daemon.mode_metrics import MODE_GAUGES
 from vsense_daemon.segment_metrics import SEGMENT_GAUGES, Samples, Table, interval_ends
+from vsense_daemon.stall import STALL_REASONS
 from vsense_daemon.stats import BUCKETS, Durations, Stats
 from vsense_daemon.total_metrics import TOTAL_GAUGES
 
@@ -74,10 +74,12 @@ def _other_share(stats: Stats) -> Samples:
 
 
 def _dropped(stats: Stats) -> Samples:
-    return [
-        ((reason,), stats.dropped[reason] + stats.repeats * (reason == "duplicate"))
-        for reason in DROP_REASONS
-    ]
+    return [((reason,), stats.dropped[reason] + stats.repeats * (reason == "duplicate")) for reason in DROPS]
+
+
+def _input_unused(stats: Stats) -> Samples:
+    cause = stats.stall.cause
+    return [((reason,), cause is not None and cause.reason == reason) for reason in STALL_REASONS]
 
 
 def _data_time(stats: Stats) -> Samples:
@@ -154,6 +156,11 @@ GAUGES: Table = {
         "Damaged journals that are set aside, and not yet removed.",
         (),
         _one("damaged_journals"),
+    ),
+    "input_unused": (
+        "1 for the reason why input arrives and gives no estimate.",
+        ("reason",),
+        _input_unused,
     ),
     "flag": ("1 if the last window or segment has the flag.", ("flag",), _flags),
     "last_estimate_timestamp_seconds": (

@@ -90,6 +90,8 @@ class Monitor:
             elif stats.journal_problem and flow:
                 self._log.say(logging.INFO, "the journal can be written again")
         stats.journal_problem = problem
+        if cause := stats.stall.cause:
+            self._log.limited("stall", logging.ERROR, str(cause))
 
     def _run(self) -> None:
         damage = None
@@ -113,6 +115,8 @@ class Monitor:
             self._stopping.wait(0 if had_begun and not self._unwritable else RETRY_SECONDS)
 
     def _begin(self, damage: str | None) -> tuple[Journal, Flow]:
+        if (file := self.prepared.file) is not None:
+            file.require_unchanged()
         state = self.prepared.config.state
         self._place = place_for_daemon(state, self.prepared.name)
         with self._closing:

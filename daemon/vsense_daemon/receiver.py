@@ -132,6 +132,7 @@ class Receiver:
         reason = error.reason if isinstance(error, Rejected) else "error"
         self._stats.rejected[reason] += 1
         text = f"skipped a message on {topic[:200]!r}: {error}"
+        self._stats.stall.unused(reason, text)
         self._log.limited(reason, logging.WARNING, text, trace=reason == "error")
 
     def tick(self) -> float | None:

@@ -15,7 +15,7 @@ from vsense.operators.device import NoGpu, select_device
 from vsense.settings.config import Config
 from vsense.web import NOT_FOUND, Reply, Request, WebServer
 from vsense_daemon.loading import Loaded, load
-from vsense_daemon.memory import trim_heap
+from vsense_daemon.memory import drop_pages, trim_heap
 from vsense_daemon.metrics import Metrics
 from vsense_daemon.monitor import Monitor
 from vsense_daemon.stats import Stats
@@ -84,6 +84,8 @@ class Service:
         if time.monotonic() > self._trim_due:
             self._trim_due = time.monotonic() + _TRIM_SECONDS
             trim_heap()
+            for monitor in self._monitors.values():
+                drop_pages(monitor.prepared.file)
         online = sum(stats.online for stats in self._metrics.structures.values())
         status = (
             "preparing models"
@@ -182,8 +184,13 @@ class Service:
             return Reply(generate_latest(self._metrics.registry), content_type=CONTENT_TYPE_PLAIN_0_0_4)
         if request.path not in ("/healthz", "/readyz"):
             return NOT_FOUND
-        problems = self._faults() + (self._not_ready() if request.path == "/readyz" else [])
-        return Reply("".join(f"{line}\n" for line in problems or ["ok"]).encode(), 503 if problems else 200)
+        problems, remarks = self._faults(), []
+        if request.path == "/readyz":  # unusable input is the sensors' fault, so the daemon is still ready
+            problems += self._not_ready()
+            stalls = {name: stats.stall.cause for name, stats in self._metrics.structures.items()}
+            remarks = [f"{name}: {cause}" for name, cause in stalls.items() if cause]
+        lines = [*(problems or ["ok"]), *remarks]
+        return Reply("".join(f"{line}\n" for line in lines).encode(), 503 if problems else 200)
 
 
 def _why_not_ready(stats: Stats) -> str | None:

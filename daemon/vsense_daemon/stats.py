@@ -14,6 +14,7 @@ from vsense.model import Model
 from vsense.results import Broadband, Estimate
 from vsense.tones.analysis import Result
 from vsense_daemon.loading import Prepared
+from vsense_daemon.stall import Stall
 
 BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 120)
 
@@ -88,10 +89,12 @@ class Stats:
     backlog_blocks: int = 0
     journal_problem: str | None = None  # why it cannot be written
     damaged_journals: int = 0
+    stall: Stall = field(default_factory=Stall)
 
     def start(self, prepared: Prepared) -> None:
         settings, watcher = prepared.settings, prepared.analyses.watcher
         self.model, self.watched_hz = prepared.model, watcher.model_hz if watcher else ()
+        self.stall = Stall.of(prepared)
         self.window = Latest(max(settings.idle_seconds, _LATE * settings.window.hop))
         self.segment = Latest(
             max(settings.idle_seconds, _LATE * (settings.broadband.seconds if settings.broadband else 0))
@@ -101,9 +104,11 @@ class Stats:
         self.online, self.model, self.modes, self.watched_hz = False, None, None, ()
         self.window, self.segment, self.fatigue, self.alarms = Latest(), Latest(), None, None
         self.queued_windows = self.held_messages = self.unconfirmed_estimates = 0
+        self.stall = Stall()
 
     def count(self, result: Result | Segment, seconds: float, latency: float) -> None:
         self.latest_at = time.time()
+        self.stall.saw(result.estimate)
         if isinstance(result, Segment):
             self.segments[result.estimate.status] += 1
             self.segment.set(result.estimate)

@@ -10,13 +10,14 @@ import msgspec
 
 from vsense.broadband.analysis import Segment
 from vsense.broadband.framing import intake_for
+from vsense.flags import DROPS, HARMLESS_DROPS
 from vsense.messages.estimates import encode_json
 from vsense.messages.waveform import whole_waveforms
 from vsense.methods.method import BATCH
 from vsense.pipeline import Memory
 from vsense.signals.block import Rejected
 from vsense.signals.cursor import Cursor
-from vsense.signals.windows import Window
+from vsense.signals.window import Window
 from vsense.timestamps import SECOND
 from vsense.tones.analysis import Result
 from vsense_daemon.journal.file import Unwritable
@@ -92,6 +93,7 @@ class Worker:
         elif self._is_resumed and not self._is_flushed and now - self._input_at > self._idle_seconds:
             self._is_flushed = True
             self._finish([(window, time.time()) for window in self._intake.flush()])
+            self._count_drops()
         is_due = now - self._commit_at > _TIDY_SECONDS or self._journal.is_full
         if self._is_resumed and is_due and (self._serial > self._committed or self._journal.has_loose_ends):
             self._finish([])
@@ -138,6 +140,7 @@ class Worker:
                 reason = error.reason if isinstance(error, Rejected) else "error"
                 self._stats.rejected[reason] += 1
                 text = f"skipped a block of {block.sensor}: {error}"
+                self._stats.stall.unused(reason, text)
                 self._log.limited(reason, logging.WARNING, text, trace=reason == "error")
             if len(closed) >= BATCH:
                 self._finish(closed)
@@ -158,7 +161,8 @@ class Worker:
             # Fields are large, and those of a long backlog would be left out.
             results[-2 * BATCH : -BATCH] = map(_without_fields, results[-2 * BATCH : -BATCH])
             self.busy_since = time.monotonic()
-            results += (batch := self._analyse([window for window, _ in closed[low : low + BATCH]]))
+            with self._prepared.model_unchanged():  # else the windows wait in the journal for a reload
+                results += (batch := self._analyse([window for window, _ in closed[low : low + BATCH]]))
             self.busy_since = None
             payloads += [each for result in batch for each in self._payloads(result)]
         seconds = (time.monotonic() - began) / (len(closed) or 1)
@@ -202,9 +206,10 @@ class Worker:
 
     def _count_drops(self) -> None:
         dropped = self._intake.dropped
-        if dropped["off_clock"] or dropped["overlap"]:
-            text = "dropped blocks whose times are far from the other sensors', or overlap. Check the sensors' clocks"
-            self._log.limited("dropped", logging.WARNING, text)
+        for reason in dropped.keys() - HARMLESS_DROPS:
+            text = f"dropped blocks, as {DROPS[reason]}"
+            self._stats.stall.unused(reason, text)
+            self._log.limited(f"dropped {reason}", logging.WARNING, text)
         if dropped:
             self._stats.dropped.update(dropped)
             dropped.clear()

@@ -23,6 +23,20 @@ groups:
         annotations:
           summary: "{{ $labels.structure }} has had no estimate for five minutes."
 
+      - alert: VsenseInputUnused
+        expr: vsense_input_unused == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "Input reaches {{ $labels.structure }} and gives no estimate: {{ $labels.reason }}. /readyz and the log say more."
+
+      - alert: VsenseSensorFault
+        expr: avg_over_time(vsense_flag{flag=~"gravity_mismatch|sensors_disagree|cancelling_load|held_samples"}[5m]) > 0.5
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The sensors of {{ $labels.structure }} look faulty: {{ $labels.flag }}."
+
       - alert: VsenseSensorExcluded
         expr: avg_over_time(vsense_channel_excluded[5m]) > 0.5
         for: 5m

@@ -4,6 +4,7 @@ import importlib
 from collections.abc import Callable
 
 from vsense.model import Model
+from vsense_offline.solvers import large_solvers
 from vsense_offline.sources.common import Options
 from vsense_offline.structure import StructureFile
 
@@ -13,5 +14,6 @@ def build_model(
 ) -> Model:
     """`report` is told each step as it begins."""
     source = importlib.import_module(f"vsense_offline.sources.{file.spec.source}")
-    model: Model = source.build(file, Options(assembler, report))
+    with large_solvers(report):
+        model: Model = source.build(file, Options(assembler, report))
     return model

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator
 from vsense.settings.units import Length
 
 AXES = {"x": (1.0, 0.0, 0.0), "y": (0.0, 1.0, 0.0), "z": (0.0, 0.0, 1.0)}
+MOMENTS = {f"m{name}": axis for name, axis in AXES.items()}
 
 
 def _named_axis(value: Any) -> Any:
@@ -32,4 +33,4 @@ Direction = Annotated[
     Vector, BeforeValidator(_named_axis, json_schema_input_type=Vector | str), AfterValidator(_unit_vector)
 ]
 Axis = Annotated[Literal["x", "y", "z"], BeforeValidator(_lower)]
-LoadAxis = Annotated[Literal["x", "y", "z", "normal"], BeforeValidator(_lower)]
+LoadAxis = Annotated[Literal["x", "y", "z", "normal", "mx", "my", "mz"], BeforeValidator(_lower)]

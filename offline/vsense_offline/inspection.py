@@ -66,11 +66,15 @@ def describe(model: Model, frequencies_hz: Iterable[float] = ()) -> Report:
         bounds=(tuple(model.nodes.min(axis=0).tolist()), tuple(model.nodes.max(axis=0).tolist())),
         mass_kg=model.mass_kg,
         damping=model.damping,
+        has_mount_damping=model.support_damping is not None,
         rigid_body_modes=model.rigid_modes,
         natural_frequencies_hz=model.natural_frequencies_hz.tolist(),
         channels=model.channel_names,
         sensors=sensors,
-        loads={r.name: RegionReport(r.basis, r.size, tuple(r.centroid.tolist())) for r in model.regions},
+        loads={
+            r.name: RegionReport(r.basis, r.size, tuple(r.centroid.tolist()), tuple(r.pivot.tolist()))
+            for r in model.regions
+        },
         gauges={gauge.name: GaugeReport(gauge.at, gauge.quantity, gauge.unit) for gauge in model.gauges},
         groups=list(model.groups),
         notes=model.notes,

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from vsense.arrays import Reals, Sparse
-from vsense.model.types import Point
+from vsense.model.probes import Point
 from vsense.settings.yamlfile import Key
 from vsense_offline.mesh.locate import Location
 from vsense_offline.probe_specs import Probe
@@ -63,4 +63,6 @@ class NodalProbes(Probes):
 
     def _strain_from_displacements(self, location: Location, probe: Probe) -> Sparse:
         """In a solid."""
-        return self._rows(location, np.einsum("rij,cnj->rcni", tensors_of(probe), self._gradients(location)))
+        return self._rows(
+            location, np.einsum("rij,cnj->rcni", tensors_of(probe), location.gradients(self._mesh.nodes))
+        )

@@ -9,7 +9,8 @@ from vsense.errors import suggest
 from vsense.settings.yamlfile import Key
 from vsense_offline.directions import AXES
 from vsense_offline.mesh.geometry import Geometry, Group
-from vsense_offline.structure import Conditions, StructureFile
+from vsense_offline.structure import StructureFile
+from vsense_offline.where_specs import Conditions
 
 _TOLERANCE = 1e-5  # of the mesh's size: decks round their coordinates
 

@@ -1,13 +1,16 @@
-"""Sensors, gauges and point masses on a mesh that vsense assembles."""
+"""Sensors, gauges and masses on a mesh that vsense assembles."""
 
+from collections.abc import Sequence
 from copy import copy
 
 import numpy as np
 from scipy import sparse
 
 from vsense.arrays import Sparse
-from vsense.model.types import Point
+from vsense.model.probes import Point
 from vsense.settings.yamlfile import Key
+from vsense_offline.bodies import Body
+from vsense_offline.coordinates import Coordinates
 from vsense_offline.materials import CellMaterials
 from vsense_offline.mesh.locate import Location
 from vsense_offline.mesh.mesh import Mesh
@@ -19,21 +22,20 @@ from vsense_offline.structure import StructureFile
 class SolidProbes(Probes):
     """Strain jumps between cells, so those that meet at a gauge are averaged."""
 
-    def __init__(self, mesh: Mesh, materials: CellMaterials, file: StructureFile) -> None:
-        super().__init__(mesh, file)
+    def __init__(
+        self, mesh: Mesh, materials: CellMaterials, file: StructureFile, bodies: Sequence[Body]
+    ) -> None:
+        super().__init__(mesh, file, bodies)
         self._materials = materials
         self._located: dict[Key, Location] = {}
 
-    def point_mass(self, index: int) -> Sparse:
+    def mass(self, index: int, coordinates: Coordinates) -> Sparse:
         """The mass matrix of one entry of `masses`."""
+        if body := next((body for body in self._bodies if body.index == index), None):
+            return body.mass_matrix(coordinates.expansion)
         mass = self._file.spec.masses[index]
         rows = self._displacement(self._locate(mass.at, ("masses", index, "at")), mass.at, np.eye(3))
-        return sparse.csr_array(mass.mass * (rows.T @ rows))
-
-    def point_masses(self) -> Sparse:
-        """That of them all."""
-        none = sparse.csr_array((self._mesh.nodes.size, self._mesh.nodes.size))
-        return sum(map(self.point_mass, range(len(self._file.spec.masses))), none)
+        return coordinates.matrix(sparse.csr_array(mass.mass * (rows.T @ rows)))
 
     def stress_gauge_rows(self, materials: CellMaterials) -> Sparse:
         """The gauges' rows with other materials. Those that are no stress are zero."""
@@ -50,8 +52,15 @@ class SolidProbes(Probes):
         return self._located[key]
 
     def _tensor(self, location: Location, probe: Probe, key: Key) -> Sparse:
+        felt = location.nodes[np.abs(location.weights) > 1e-6]
+        if body := next((body for body in self._bodies if np.isin(felt, body.nodes).all()), None):
+            raise self._file.error(
+                key,
+                f"would be read on a face that moves with the rigid body masses[{body.index}], and cannot strain. "
+                "Move it off that face. For a weld at its edge, use a `hot_spot` that leads away from it.",
+            )
         cells, materials = location.cells, self._materials
-        tensors, gradients = tensors_of(probe), self._gradients(location)
+        tensors, gradients = tensors_of(probe), location.gradients(self._mesh.nodes)
         values = np.einsum("rij,cnj->rcni", tensors, gradients)
         if probe.quantity != "strain":
             dilation = np.einsum("rii,c,cnk->rcnk", tensors, materials.lame[cells], gradients)

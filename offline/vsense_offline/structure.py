@@ -6,33 +6,24 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from vsense.errors import InputError
+from vsense.errors import InputError, suggest
 from vsense.settings import units
 from vsense.settings.schema import FilePath, Name, OneOrMore, Settings, dotted, validate
-from vsense.settings.units import Density, Fraction, Hertz, Length, Mass, Pressure, Stiffness
+from vsense.settings.units import Density, Fraction, Hertz, Mass, Pressure
 from vsense.settings.yamlfile import Document, Key, read_yaml
-from vsense_offline.directions import AXES, Axis, Direction, LoadAxis, Point
-from vsense_offline.parameters.marks import Uncertain, VeryUncertain
+from vsense_offline.attached_specs import LoadSpec, MassSpec, Support
+from vsense_offline.directions import Direction
+from vsense_offline.mesh_specs import MeshSource
+from vsense_offline.parameters.marks import Uncertain
 from vsense_offline.probe_specs import GaugeSpec, Probe, Sensor
 from vsense_offline.results.settings import ResultsSource
+from vsense_offline.where_specs import Conditions, Where
 
 SOURCES = ("mesh", "deck", "results", "matrices")
 _OF_A_MESH = ("materials", "supports", "masses")
 MASS_UNITS = {"kg": 1.0, "t": 1e3, "lbf s2/in": units.STIFFNESS["lbf/in"]}
-
-
-def _range(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else (value, value)
-
-
-def _distinct(values: tuple[str, ...]) -> tuple[str, ...]:
-    if len(set(values)) < len(values):
-        raise ValueError("names a direction twice.")
-    if "normal" in values and len(values) > 1:
-        raise ValueError("mixes normal with axes. Use [normal] alone, or [x, y, z] for any direction.")
-    return values
 
 
 def _mass_unit(value: Any) -> Any:
@@ -40,72 +31,6 @@ def _mass_unit(value: Any) -> Any:
     return {"kg": "kg", "t": "t", "tonne": "t", "lbfs2/in": "lbf s2/in", "slinch": "lbf s2/in"}.get(
         spelt, value
     )
-
-
-Size = Annotated[Length, Field(gt=0)]
-Count = Annotated[int, Field(ge=1)]
-Range = Annotated[
-    tuple[Length, Length], BeforeValidator(_range, json_schema_input_type=Length | tuple[Length, Length])
-]
-
-
-class Conditions(Settings):
-    """A part of the mesh: the nodes for which all the given conditions hold."""
-
-    group: str | None = None
-    """A named group, node set or element set of the mesh file."""
-    near: Point | None = None
-    radius: Size | None = None
-    """Around `near`. Without it, the one nearest node is taken."""
-    x: Range | None = None
-    y: Range | None = None
-    z: Range | None = None
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if self.radius and not self.near:
-            raise ValueError("has a radius and no `near` point.")
-        for axis in AXES:
-            if (bounds := getattr(self, axis)) and bounds[0] > bounds[1]:
-                raise ValueError(f"has a range of {axis} that runs backwards. Write [low, high].")
-        return self
-
-
-def _where(value: Any) -> Any:
-    if isinstance(value, str) and value.lower() != "all":
-        raise ValueError(f"should be `all` or conditions, such as {{x: 0}} or {{group: {value}}}.")
-    if isinstance(value, dict) and (not value or any(v is None and k.isalpha() for k, v in value.items())):
-        raise ValueError("has an empty condition. For the whole body, write `all`.")
-    return {} if isinstance(value, str) else value
-
-
-Where = Annotated[Conditions, BeforeValidator(_where, json_schema_input_type=Literal["all"] | Conditions)]
-
-
-class Box(Settings):
-    """A block with one corner at the origin, cut into equal hexahedra."""
-
-    size: tuple[Size, Size, Size]
-    cells: tuple[Count, Count, Count]
-
-
-class MeshSource(Settings):
-    """Either `box` or `file`."""
-
-    box: Box | None = None
-    file: FilePath | None = None
-    size: Size | None = None
-    """The element size, for a CAD or `.geo` file."""
-    order: Annotated[int, Field(ge=1, le=2)] = 2
-    """1 for linear elements, 2 for quadratic."""
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if (self.box is None) == (self.file is None):
-            raise ValueError("needs either `box` or `file`, and not both.")
-        if self.box and self.size:
-            raise ValueError("has a `size`, which is for CAD files. A box takes `cells`.")
-        return self
 
 
 class MatricesSource(Settings):
@@ -149,42 +74,6 @@ class DampingSpec(Settings):
     """Viscous, as a share of critical: for every mode, or a list from the lowest, whose last holds for the rest."""
 
 
-class Support(Settings):
-    """Holds a part of the body, rigidly or through springs."""
-
-    where: Where
-    fix: Annotated[tuple[Axis, ...], OneOrMore, Field(min_length=1), AfterValidator(_distinct)] = (
-        "x",
-        "y",
-        "z",
-    )
-    """The directions that are held."""
-    stiffness: Annotated[Stiffness, Field(gt=0)] | None = None
-    """Makes it a spring: the total over the whole part, in each direction that is held."""
-    uncertain: VeryUncertain = None
-    """`calibrate` fits the stiffness. It is how far that may be off, such as `factor 3`; `true` is a factor of 10."""
-
-
-class PointMass(Settings):
-    at: Point
-    mass: Annotated[Mass, Field(gt=0)]
-    uncertain: Uncertain = None
-    """`calibrate` fits the mass. It is how far that may be off, such as `10%`; `true` is 30%."""
-
-
-class LoadSpec(Settings):
-    """Where a load may act."""
-
-    where: Where
-    directions: Annotated[tuple[LoadAxis, ...], OneOrMore, Field(min_length=1), AfterValidator(_distinct)] = (
-        "x",
-        "y",
-        "z",
-    )
-    basis: Literal["traction", "nodal"] | None = None
-    """The default is `traction` on faces, and `nodal` on points, lines and volumes."""
-
-
 class Structure(Settings):
     """A vsense structure file."""
 
@@ -208,14 +97,14 @@ class Structure(Settings):
     damping: DampingSpec = DampingSpec()
     supports: Annotated[tuple[Support, ...], OneOrMore] = ()
     """None makes a free structure."""
-    masses: Annotated[tuple[PointMass, ...], OneOrMore] = ()
+    masses: Annotated[tuple[MassSpec, ...], OneOrMore] = ()
     loads: Annotated[dict[Name, LoadSpec], Field(min_length=1)]
     sensors: Annotated[dict[Name, Sensor], Field(min_length=1)]
     gauges: dict[Name, GaugeSpec] = Field(default_factory=dict)
 
     @property
     def probes(self) -> list[Probe]:
-        return [*self.sensors.values(), *self.gauges.values()]
+        return [*self.sensors.values(), *(term for gauge in self.gauges.values() for _, term in gauge.terms)]
 
     @property
     def is_uncertain(self) -> bool:
@@ -327,3 +216,27 @@ def _misfits(spec: Structure) -> Iterator[tuple[Key, str]]:
     for name, gauge in spec.gauges.items():
         if gauge.modal_values and not spec.results:
             yield ("gauges", name, "modal_values"), "is for `results`."
+    yield from _misnamed_bodies(spec)
+
+
+def _misnamed_bodies(spec: Structure) -> Iterator[tuple[Key, str]]:
+    names = [mass.name for mass in spec.masses]
+    for index, name in enumerate(names):
+        if name and name in names[:index]:
+            yield ("masses", index, "name"), f"is {name!r}, as an earlier entry's is. Rename one of them."
+    bodies = [mass.name for mass in spec.masses if mass.name and mass.attached_to]
+    for section in ("loads", "sensors", "gauges"):
+        for own, entry in getattr(spec, section).items():
+            if not entry.body or entry.body in bodies:
+                continue
+            if not spec.mesh:
+                remedy = (
+                    f"Those need a `mesh`. With `{spec.source}`, use the nodes of the other program's model."
+                )
+            elif entry.body in names:
+                remedy = "It is a point mass: give it `inertia` and `attached_to`."
+            elif bodies:
+                remedy = suggest(entry.body, bodies)
+            else:
+                remedy = "Add one to `masses`, with that `name`, `inertia` and `attached_to`."
+            yield (section, own, "body"), f"is {entry.body!r}, which is no rigid body. {remedy}"

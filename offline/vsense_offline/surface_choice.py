@@ -12,7 +12,8 @@ from vsense.settings.yamlfile import parse_yaml
 from vsense_offline.mesh.geometry import Group
 from vsense_offline.mesh.mixed import MixedMesh
 from vsense_offline.selection import Selector
-from vsense_offline.structure import Structure, StructureFile, Where
+from vsense_offline.structure import Structure, StructureFile
+from vsense_offline.where_specs import Where
 
 
 class _Choice(Settings):

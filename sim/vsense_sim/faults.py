@@ -18,6 +18,9 @@ from vsense.signals.block import Block
 from vsense.timestamps import SECOND, to_ns
 from vsense_sim.sensors import USUAL_SIZE
 
+_OF_ACCELEROMETERS = ("in_g", "clipped_before_filter")
+_RANGE = 2 * STANDARD_GRAVITY
+
 
 def parse_fault(text: str) -> Fault:
     """From KIND[:TARGET][:AMOUNT]. A lone number is the amount."""
@@ -34,18 +37,31 @@ def parse_fault(text: str) -> Fault:
         raise InputError(f"--fault {text}: {error}") from error
 
 
+def _line(fault: Fault, channel: Channel, level: float) -> tuple[float, float]:
+    """What the fault multiplies the samples by, and what it then adds."""
+    turned = 1.0 if channel.axis == "y" else -1.0
+    factors = {"reversed": -1.0, "upside_down": turned, "in_g": 1 / STANDARD_GRAVITY, "gain": fault.size}
+    shifts = {"offset": fault.size * USUAL_SIZE[channel.quantity], "no_dc": -level}
+    return factors.get(fault.kind, 1.0), shifts.get(fault.kind, 0.0)
+
+
 class Faults:
     def __init__(
         self, faults: Sequence[Fault], channels: Sequence[Channel], random: np.random.Generator
     ) -> None:
         self._faults, self._random = faults, random
+        self._on_channels = {
+            c.name: [f for f in faults if f.at in (None, c.sensor, c.name)] for c in channels
+        }
         names = [name for channel in channels for name in (channel.sensor, channel.name)]
         for fault in faults:
             known = {"machine": [], "sensor": names[::2], "channel": names}[FAULTS[fault.kind][0]]
-            if fault.kind == "in_g":
+            if fault.kind in _OF_ACCELEROMETERS:
                 known = [n for c in channels if c.quantity == "acceleration" for n in (c.sensor, c.name)]
                 if fault.at in names and fault.at not in known:
-                    raise InputError(f"the fault in_g cannot be at {fault.at!r}, which is no accelerometer.")
+                    raise InputError(
+                        f"the fault {fault.kind} cannot be at {fault.at!r}, which is no accelerometer."
+                    )
             if fault.at is not None and fault.at not in known:
                 raise InputError(
                     f"the fault {fault.kind} cannot be at {fault.at!r}. {suggest(fault.at, known)}"
@@ -74,28 +90,43 @@ class Faults:
         return level
 
     def spoil(
-        self, channel: Channel, samples: Reals, level: float, swing: float, time: float
+        self, channel: Channel, samples: Reals, level: float, swing: float, noise: float, time: float
     ) -> Reals | None:
         """A channel's samples as a faulty sensor gives them. It rests at `level`, and moves by `swing`."""
-        for fault in self._faults:
-            if fault.at not in (None, channel.sensor, channel.name) or not fault.holds_at(time):
+        for fault in (each for each in self._on_channels[channel.name] if each.holds_at(time)):
+            if fault.kind == "silent":
+                return None
+            if fault.kind in _OF_ACCELEROMETERS and channel.quantity != "acceleration":
                 continue
-            match fault.kind:
-                case "silent":
-                    return None
-                case "flat":
-                    samples = np.full(len(samples), level)
-                case "clipped":
-                    samples = np.clip(samples, level - fault.size * swing, level + fault.size * swing)
-                case "non_finite":
-                    samples = np.where(np.arange(len(samples)) == 0, np.nan, samples)
-                case "noisy":
-                    size = fault.size * USUAL_SIZE[channel.quantity]
-                    samples = samples + size * self._random.standard_normal(len(samples))
-                case "reversed":
-                    samples = -samples
-                case "in_g" if channel.quantity == "acceleration":
-                    samples = samples / STANDARD_GRAVITY
+            factor, shift = _line(fault, channel, level)
+            samples = factor * self._distorted(fault, channel, samples, level, swing, noise) + shift
+            level, swing, noise = factor * level + shift, abs(factor) * swing, abs(factor) * noise
+        return samples
+
+    def _distorted(
+        self, fault: Fault, channel: Channel, samples: Reals, level: float, swing: float, noise: float
+    ) -> Reals:
+        reach, random = fault.size * swing, self._random.standard_normal
+        match fault.kind:
+            case "flat":
+                return np.full(len(samples), level)
+            case "clipped":
+                return np.clip(samples, level - reach, level + reach)
+            case "clipped_under_noise":
+                return np.asarray(
+                    np.clip(samples, level - reach, level + reach) + noise * random(len(samples))
+                )
+            case "clipped_before_filter":  # the filter takes the mean over each cycle of what it hides
+                hidden = fault.size * STANDARD_GRAVITY * np.cos(np.pi * (np.arange(32) + 0.5) / 32)
+                return np.asarray(np.clip(samples[:, None] + hidden, -_RANGE, _RANGE).mean(axis=1))
+            case "wrapped" if half := abs(level) + reach:
+                return np.asarray((samples + half) % (2 * half) - half)
+            case "held":
+                return np.asarray(samples[(np.arange(len(samples)) // fault.size * fault.size).astype(int)])
+            case "non_finite":
+                return np.where(np.arange(len(samples)) == 0, np.nan, samples)
+            case "noisy":
+                return samples + fault.size * USUAL_SIZE[channel.quantity] * random(len(samples))
         return samples
 
     def deliver(self, blocks: Iterable[Block], start_ns: int) -> Iterator[tuple[int, Block]]:
@@ -103,12 +134,22 @@ class Faults:
         waiting: list[tuple[int, int, Block]] = []
         for serial, block in enumerate(blocks):
             time, draws = (block.start_ns - start_ns) / SECOND, self._random.random(3)
-            lost, repeated, late, shuffled, jitter, offset = (
+            lost, repeated, late, shuffled, jitter, offset, coarse = (
                 self.amount(kind, block.sensor, time=time) or 0
-                for kind in ("lost", "repeated", "late", "shuffled", "jitter", "clock_offset")
+                for kind in (
+                    "lost",
+                    "repeated",
+                    "late",
+                    "shuffled",
+                    "jitter",
+                    "clock_offset",
+                    "coarse_stamps",
+                )
             )
             due_ns = block.end_ns + to_ns(late + shuffled * draws[0])
             shift_ns = to_ns(offset + jitter * self._random.standard_normal())
+            if coarse:
+                shift_ns -= (block.start_ns + shift_ns) % to_ns(coarse)
             stamped = replace(block, start_ns=max(block.start_ns + shift_ns, 0)) if shift_ns else block
             for copy in range((draws[1] >= lost) * (1 + int(draws[2] < repeated))):
                 heapq.heappush(waiting, (due_ns, 2 * serial + copy, stamped))

@@ -7,7 +7,7 @@ import numpy as np
 from vsense.arrays import Reals
 from vsense.errors import InputError, suggest
 from vsense.model import LoadRegion, Model
-from vsense.settings.simulation import Forces, TrueLoad
+from vsense.settings.simulation import Forces, Moments, TrueLoad
 
 
 def spread(region: LoadRegion, profile: Reals, force: Reals) -> Reals:
@@ -22,14 +22,29 @@ def gaussian(region: LoadRegion, centre: Reals, width: float) -> Reals:
 
 
 def uniform_load(model: Model) -> Reals:
-    """Of arbitrary size, along the first region's last direction."""
+    """Of arbitrary size, along the first region's last direction of force, if it has any."""
     theta, region = np.zeros(model.load_map.shape[1]), model.regions[0]
-    theta[model.region_slices[0]].reshape(len(region.points), -1)[:, -1] = region.scales
+    last = np.flatnonzero(region.directions.any(axis=(0, 2))).max(initial=0)
+    theta[model.region_slices[0]].reshape(len(region.points), -1)[:, last] = region.scales
     return theta
 
 
-def placed(model: Model, name: str, load: TrueLoad, force: Forces, key: str) -> Reals:
-    """θ for a net `force` with the shape of `load`, on the region `name`. `key` is the force's, for errors."""
+def _couple(region: LoadRegion, theta: Reals, moment: Reals, key: str) -> Reals:
+    """The least load with no net force that brings the moment of `theta` to `moment`."""
+    rows = region.resultant_rows
+    wanted = np.append(np.zeros(3), moment - rows[3:] @ theta)
+    added = np.linalg.lstsq(rows, wanted, rcond=1e-9)[0]
+    if np.linalg.norm(rows @ added - wanted) > 1e-6 * np.linalg.norm([*moment, *rows @ theta]):
+        nearest = ", ".join(f"{round(part, 6) + 0:.4g}" for part in rows[3:] @ (theta + added))
+        raise InputError(
+            f"simulation.loads.{region.name}.{key} is more than that region's shape and `directions` can give with "
+            f"that force. The nearest is [{nearest}] N m. Change it, or leave it out."
+        )
+    return np.asarray(added)
+
+
+def placed(model: Model, name: str, load: TrueLoad, force: Forces, moment: Moments | None, key: str) -> Reals:
+    """θ for a net `force` and `moment` with the shape of `load`, on the region `name`. `key` is the force's."""
     parts = {
         region.name: (region, part) for region, part in zip(model.regions, model.region_slices, strict=True)
     }
@@ -44,10 +59,15 @@ def placed(model: Model, name: str, load: TrueLoad, force: Forces, key: str) -> 
     theta[part] = spread(region, profile, np.array(force))
     if any(force) and not theta.any():
         raise InputError(f"simulation.loads.{name}.{key} has no part along that region's `directions`.")
+    if moment:
+        theta[part] += _couple(region, theta[part], np.array(moment), key.replace("force", "moment"))
     return theta
 
 
 def tone_load(model: Model, loads: Mapping[str, TrueLoad]) -> Reals:
     """The amplitude of θ at each tone."""
-    each = [placed(model, name, load, load.force or (0, 0, 0), "force") for name, load in loads.items()]
+    each = [
+        placed(model, name, load, load.force or (0, 0, 0), load.moment, "force")
+        for name, load in loads.items()
+    ]
     return np.asarray(np.sum(each, axis=0))

@@ -47,13 +47,17 @@ def parts_of(model: Model, settings: StructureSettings, seed: Seed) -> Iterator[
     for name, load in settings.simulation.loads.items():
         key, own = f"simulation.loads.{name}", (*seed, zlib.crc32(name.encode()))
         if load.random:
-            shape = placed(model, name, load, load.random.force_rms, "random.force_rms")
+            shape = placed(
+                model, name, load, load.random.force_rms, load.random.moment_rms, "random.force_rms"
+            )
             yield Part(f"{key}.random", shape, RandomHistory(load.random, (*own, 1)))
         if load.blows:
-            shape = placed(model, name, load, load.blows.force_peak, "blows.force_peak")
+            shape = placed(
+                model, name, load, load.blows.force_peak, load.blows.moment_peak, "blows.force_peak"
+            )
             yield Part(f"{key}.blows", shape, BlowHistory(load.blows, (*own, 2)))
         if load.run_up:
-            shape = placed(model, name, load, load.run_up.force, "run_up.force")
+            shape = placed(model, name, load, load.run_up.force, load.run_up.moment, "run_up.force")
             yield Part(f"{key}.run_up", shape, RunUpHistory(load.run_up))
 
 

@@ -4,7 +4,7 @@ import heapq
 import math
 import zlib
 from collections.abc import Iterator, Sequence
-from itertools import count
+from itertools import count, pairwise
 
 import numpy as np
 
@@ -46,14 +46,19 @@ class Simulator:
             [*options.faults, *faults], model.channels, np.random.default_rng((*self._seed, 0, 1))
         )
         tones = [hertz * (1 + (self._faults.amount("frequency") or 0)) for hertz in settings.tones_hz]
+        if self._faults.amount("no_harmonics") is not None:
+            tones = tones[: len(settings.frequencies_hz)]
         if 2 * max(tones, default=0) >= options.rate_hz:
             raise InputError(
                 f"{name}: simulation.rate_hz is {options.rate_hz:g}, too low for {max(tones):g} Hz. "
                 f"Set it to {4 * max(tones):g} or more."
             )
-        for region in (key for key, load in options.loads.items() if load.force and not tones):
+        for region in (
+            key for key, load in options.loads.items() if (load.force or load.moment) and not tones
+        ):
+            given = "force" if options.loads[region].force else "moment"
             raise InputError(
-                f"{name}: simulation.loads.{region}.force is the amplitude of the tones, and there are none. "
+                f"{name}: simulation.loads.{region}.{given} is the amplitude of the tones, and there are none. "
                 "Add `frequencies_hz`, or use `random`, `blows` or `run_up`."
             )
         parts = list(parts_of(model, settings, (*self._seed, 0, 3)))
@@ -75,30 +80,43 @@ class Simulator:
     def _sensor_blocks(self, number: int, sensor: str, seconds: float) -> Iterator[Block]:
         options, faults, channels, shaking = self._options, self._faults, self.channels, self._shaking
         stated_hz = faults.amount("sample_rate", sensor) or options.rate_hz
-        rate_hz = stated_hz * (1 + (faults.amount("clock_rate", sensor) or 0))
+        stamped_hz = stated_hz * (1 + (faults.amount("clock_rate", sensor) or 0))
+        rate_hz = stamped_hz * (1 + (faults.amount("counted_time", sensor) or 0))
         size = max(round((faults.amount("block_seconds", sensor) or options.block_seconds) * stated_hz), 1)
         rows = [row for row, channel in enumerate(channels) if channel.sensor == sensor]
         rests = [at_rest(self._model, channels[row], options) for row in rows]
         noises = np.array([[noise_of(channels[row], options)] for row in rows])
         swings = self._tones.swings + (math.sqrt(2) * shaking.rms if shaking else 0)
         random = np.random.default_rng((*self._seed, 0, 2, number))
-        for first in count(0, size):
+        for first, last in self._block_spans(sensor, size, rate_hz):
             if first >= seconds * rate_hz:
                 return
-            times = np.arange(first, min(first + size, seconds * rate_hz)) / rate_hz
+            times = np.arange(first, min(last, seconds * rate_hz)) / rate_hz
             motion = self._tones.at(times, rows)
             if shaking:  # noise in order of time does not depend on the length of a block
                 motion += shaking.channels.at(times, rows) + noises * random.standard_normal(motion.T.shape).T
             else:  # the order that a seed has always meant, for tones
                 motion += noises * random.standard_normal(motion.shape)
             own = {}
-            for row, (zero, drift), moved in zip(rows, rests, motion, strict=True):
+            for row, (zero, drift), moved, noise in zip(rows, rests, motion, noises[:, 0], strict=True):
                 samples = zero + drift * times + moved
-                given = faults.spoil(channels[row], samples, zero, swings[row], times[0])
+                given = faults.spoil(channels[row], samples, zero, swings[row], noise, times[0])
                 if given is not None:
                     own[channels[row].axis] = given.astype(np.float32)
             if own:
-                yield Block(sensor, self._start_ns + to_ns(times[0]), stated_hz, own, simulated=True)
+                yield Block(
+                    sensor, self._start_ns + to_ns(first / stamped_hz), stated_hz, own, simulated=True
+                )
+
+    def _block_spans(self, sensor: str, size: int, rate_hz: float) -> Iterator[tuple[int, int]]:
+        """The numbers of each block's first sample, and of the one after its last."""
+        seconds, every = self._faults.amount("bursts", sensor), self._options.burst_every_seconds
+        if seconds is None:
+            yield from pairwise(count(0, size))
+            return
+        for start in count(self._faults.amount("burst_delay", sensor) or 0.0, every):
+            first, last = round(start * rate_hz), round((start + min(seconds, every)) * rate_hz)
+            yield from pairwise([*range(first, max(last, first + 1), size), max(last, first + 1)])
 
     def truths(self) -> Iterator[Estimate]:
         """What a perfect estimate would say for each window in turn, without end. Nothing, with no tones."""

@@ -36,13 +36,14 @@ def _steady_response(
     model: Model, settings: StructureSettings, frequency_hz: float
 ) -> tuple[Response, Complexes]:
     """With the channels' amplitudes."""
-    loads, factors = settings.simulation.loads, model.channel_factors(2 * np.pi * frequency_hz)
+    loads, omega = settings.simulation.loads, 2 * np.pi * frequency_hz
     load = tone_load(model, loads) if loads else uniform_load(model)
     displacement = factorise(model, frequency_hz).solve(model.load_map @ load)
+    factors, rows = model.channel_factors(omega), model.sensor_rows_at(omega)
     if not loads:
-        scale = 1 / (liveliest(model.channels, np.abs(factors * (model.sensor_rows @ displacement))) or 1)
+        scale = 1 / (liveliest(model.channels, np.abs(factors * (rows @ displacement))) or 1)
         load, displacement = scale * load, scale * displacement
-    return respond(model, frequency_hz, load, displacement), factors * (model.sensor_rows @ displacement)
+    return respond(model, frequency_hz, load, displacement), factors * (rows @ displacement)
 
 
 class Tones:

@@ -130,9 +130,9 @@ def test_a_wrong_model_is_a_high_misfit_and_no_sensors_fault(readings):
 
 
 def test_motion_that_no_load_explains_gives_no_estimate_and_not_a_small_one(readings):
-    signs = {"f": 1, "g": -1}
+    factors = {"f1": 1, "g1": -1, "f2": -2, "g2": 2, "f3": 0.5, "g3": -0.5}
     segments = segments_of(
-        frame(), cut({name: signs[name[0]] * samples for name, samples in readings.items()}, 64, rate=RATE)
+        frame(), cut({name: factors[name[:2]] * samples for name, samples in readings.items()}, 64, rate=RATE)
     )
     assert {(each.estimate.status, "high_misfit" in each.estimate.flags) for each in segments} == {
         ("no_estimate", True)

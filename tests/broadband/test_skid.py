@@ -101,8 +101,9 @@ def test_it_has_under_half_the_stress_error_of_modal_expansion_at_its_best(model
     assert len(levels) == 3 and all(level["broadband"] <= level["modal"] / 2 for level in levels)
 
 
-def test_two_strain_gauges_see_a_slow_load_that_accelerometers_say_they_cannot(model):
-    gauges, spec = skid.truth()["gauges"], skid.structure()
+def test_two_strain_gauges_see_a_slow_load_that_accelerometers_say_they_cannot():
+    # The true readings have no tilt, which at 0.2 Hz would be most of what the level axes read.
+    gauges, spec = skid.truth()["gauges"], skid.structure(up=None)
     spec["sensors"] |= {
         name: {"at": gauges[own]["at"], "quantity": "strain", "axes": {"e": gauges[own]["direction"]}}
         for name, own in STRAIN_GAUGES.items()
@@ -128,7 +129,7 @@ def test_two_strain_gauges_see_a_slow_load_that_accelerometers_say_they_cannot(m
     )
     print(f"{abs(found - 500) / 500:.2%}")
     assert found == pytest.approx(500, rel=0.05) and {each.estimate.status for each in segments} == {"ok"}
-    for segment in segments_of(model, cut(readings, 512, rate=RATE), broadband=band):
+    for segment in segments_of(build(skid.structure(up=None)), cut(readings, 512, rate=RATE), broadband=band):
         assert "blind_band" in segment.estimate.flags and any(
             low < 0.2 < high for low, high in segment.estimate.blind_hz
         )

@@ -29,7 +29,7 @@ from vsense.methods.method import Backend
 from vsense.operators.cache import Cache
 from vsense.operators.device import select_device
 from vsense.settings.estimation import PipelineSettings
-from vsense.signals.windows import Window
+from vsense.signals.window import Window
 
 FORCE = random_force(1)
 TIMES = np.arange(len(FORCE)) / RATE

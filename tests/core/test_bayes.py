@@ -9,7 +9,7 @@ from jax import export
 
 from support.beam import beam, measurements
 from support.structures import build, complex_noise, error, plate
-from support.waveforms import cut, waveforms
+from support.waveforms import cut, together, waveforms
 from vsense import Estimator, Pipeline, decode_estimate
 from vsense.messages.estimates import encode_json
 from vsense.methods.bayes import fields, patches, rough, scan, variants
@@ -131,7 +131,7 @@ def test_it_tracks_two_tones_in_the_pipeline_without_compiling_or_factorising(mo
         waveforms(dict(zip(model.channel_names, each[0], strict=True)), 2, hertz=f, noise=0.001)
         for f, each in planted.items()
     ]
-    blocks = cut({name: parts[0][name] + parts[1][name] for name in model.channel_names[1:]})
+    blocks = cut(dict(list(together(*parts).items())[1:]))
     monkeypatch.setattr(Factors, "__init__", None)
     with jax.log_compiles():
         (result,) = [result for block in blocks for result in pipeline.push(block)] + pipeline.flush()

@@ -9,7 +9,7 @@ from jax import export
 
 from support.waveforms import cut, run_through, tip_load, waveforms
 from vsense import InputError, Pipeline
-from vsense.methods import lbfgs, pdeco
+from vsense.methods import lbfgs, pdeco, readout
 from vsense.methods.method import Backend
 from vsense.operators import device
 from vsense.operators.band import Band
@@ -51,13 +51,18 @@ def for_cuda(function, *arguments):
 
 
 @pytest.mark.parametrize("rule", ["evidence", "discrepancy", 1e-6])
-def test_the_closed_form_lowers_for_cuda(small_plate, rule):
+def test_the_closed_form_lowers_for_cuda(small_plate, rule, monkeypatch):
+    monkeypatch.setattr(pdeco, "reads_on_host", lambda *_: False)
     method = pdeco.prepare(small_plate, Band(5.3), EstimatorSettings(), ON_CPU)
-    arguments = *method.stage(5.3, np.ones(12).tobytes()), method.readout, np.ones((8, 13), complex)
-    exported = for_cuda(lambda *parts: pdeco.solve_windows(*parts, rule, 8), *arguments)
-    assert exported.platforms == ("cuda",)
-    products = [line for line in exported.mlir_module().splitlines() if "stablehlo.dot_general" in line]
-    assert products and all("HIGHEST" in line for line in products)
+    arguments = *method.stage(5.3, np.ones(12).tobytes()), np.ones(13, complex)
+    mixes = np.ones((2, 8, 12), complex)
+    for exported in (
+        for_cuda(lambda *parts: pdeco.solve_window(*parts, rule), *arguments),
+        for_cuda(readout.read_out, method.readout.matrices, *mixes),
+    ):
+        assert exported.platforms == ("cuda",)
+        products = [line for line in exported.mlir_module().splitlines() if "stablehlo.dot_general" in line]
+        assert products and all("HIGHEST" in line for line in products)
 
 
 @pytest.mark.parametrize("dense_up_to", [0, 10**6])

@@ -90,6 +90,7 @@ def test_an_estimate_has_the_published_shape(small_plate):
         "excluded": {},
         "model": estimate.model,
         "other_share": 0.0,
+        "absent_hz": [],
     }
     assert set(tone) == {"frequency_hz", "alpha", "misfit", "max_displacement", "loads", "gauges"}
     assert np.array(tone["loads"]["tip"]["force"]) == pytest.approx(

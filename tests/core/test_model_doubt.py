@@ -130,11 +130,12 @@ def test_a_calibration_narrows_the_intervals_unless_the_settings_overrule_it(tmp
     new = load_model(tmp_path / "new.npz")
     assert new.calibration.modes[0].before_hz == model.natural_frequencies_hz[0]
     assert new.natural_frequencies_hz / model.natural_frequencies_hz == pytest.approx(0.9, abs=0.01)
-    own, overruled, before = (
+    own, with_known_mass, overruled, before = (
         np.ptp(tone_of(each, 2.0, **keys).tone.loads["end"].force_interval[2])
-        for each, keys in ((new, {}), (new, {"frequency_error": 0.1}), (model, {}))
+        for each, keys in ((new, {}), (new, {"scale_error": 0}), (new, {"frequency_error": 0.1}), (model, {}))
     )
-    assert own == pytest.approx(2 * 1.645 * 3, rel=0.15)  # the mass, which frequencies cannot show
+    of_mass = 2 * 1.645 * 3  # which frequencies cannot show
+    assert with_known_mass < of_mass and own == pytest.approx(np.hypot(of_mass, with_known_mass), rel=0.15)
     assert overruled == pytest.approx(before, rel=0.05)
 
 

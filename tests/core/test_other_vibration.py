@@ -6,7 +6,7 @@ from scipy.linalg import eigh
 
 from support import skid
 from support.structures import build, uniform_load
-from support.waveforms import HERTZ, cut, run_through, tip_load, turned, waveforms
+from support.waveforms import HERTZ, cut, run_through, tip_load, together, turned, waveforms
 from vsense import Pipeline
 
 FORCE = 30 + 20j
@@ -22,7 +22,7 @@ def with_another(model, hertz, ratio, rate=1024):
     values = tip_load(model)
     first = waveforms(values, 2, rate=rate, noise=0.005)
     second = waveforms({k: v * ratio * hertz / HERTZ for k, v in values.items()}, 2, hertz=hertz, rate=rate)
-    return {name: (first[name] + second[name]).astype("f4") for name in first}
+    return {name: values.astype("f4") for name, values in together(first, second).items()}
 
 
 @pytest.mark.parametrize(
@@ -88,6 +88,22 @@ def test_a_blow_does_not_hide_a_running_machine(small_plate, blow, track):
         load = each.tones[0].loads["tip"]
         assert abs(load.force[2] / turned(FORCE, each, 19) - 1) < (0.03 if each.status == "ok" else 0.3)
     assert all("other_vibration" in each.flags for each in estimates[12:])
+
+
+@pytest.mark.parametrize("ringing", [5, 25])
+@pytest.mark.parametrize("running", [True, False])
+def test_blows_that_ring_close_to_the_tone_neither_hide_it_nor_stand_for_it(small_plate, ringing, running):
+    values, times = tip_load(small_plate), np.arange(12 * 1024) / 1024
+    since = times % 3 + 3 * np.arange(4)[:, None]
+    wave = ringing * (np.exp(-0.54 * since) * np.sin(2 * np.pi * 8.6 * since)).sum(axis=0)
+    steady = waveforms({k: v * running for k, v in values.items()}, 12, noise=0.005)
+    blocks = cut({name: steady[name] + value.real * wave for name, value in values.items()})
+    estimates = run_through(Pipeline(small_plate, frequencies_hz=HERTZ), blocks)
+    if running:
+        assert all("other_vibration" in each.flags and "no_signal" not in each.flags for each in estimates)
+    else:
+        assert all({"no_signal", "weak_signal"} & set(each.flags) for each in estimates)
+        assert all(abs(tone.loads["tip"].force[2]) < 1 for each in estimates for tone in each.tones)
 
 
 def test_a_blow_does_not_start_a_stopped_machine(small_plate, blow):

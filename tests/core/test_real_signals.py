@@ -8,7 +8,7 @@ import pytest
 
 from support import outside
 from support.structures import bar, build
-from support.waveforms import START_NS, cut, run_through, tip_load, turned, waveforms
+from support.waveforms import START_NS, cut, run_through, tip_load, together, turned, waveforms
 from vsense import InputError, Pipeline
 from vsense.flags import EXCLUSIONS, FLAGS
 from vsense.settings.config import StructureSettings
@@ -177,7 +177,9 @@ def test_a_channel_returns_when_it_recovers(small_plate, kind):
     faults = [{"kind": kind, "at": "a3.z", "from_seconds": 4, "until_seconds": 10}]
     pairs = simulate(small_plate, seconds=16, simulation={"faults": faults})
     by_start = {(estimate.start_ns - START_NS) / 1e9: set(estimate.excluded) for estimate, _ in pairs}
-    assert (by_start[2], by_start[6], by_start[10], by_start[14]) == (set(), {"a3.z"}, set(), set())
+    # Gravity shows that the sensor is upside down, and not which other axis has turned with z.
+    named = {"a3.x", "a3.y", "a3.z"} if kind == "reversed" else {"a3.z"}
+    assert (by_start[2], by_start[6], by_start[10], by_start[14]) == (set(), named, set(), set())
     assert all(
         estimate.status != "ok" or worst_error([(estimate, truth)]) < 0.03 for estimate, truth in pairs
     )
@@ -248,7 +250,7 @@ def test_gain_and_delay_are_taken_out(small_plate):
 def test_close_tones_do_not_leak_into_each_other(small_plate):
     tones = {5.3: 100, 5.9: 2j, 41.7: 30}
     parts = [waveforms(tip_load(small_plate, force, hertz), 2, hertz=hertz) for hertz, force in tones.items()]
-    blocks = cut({name: sum(part[name] for part in parts) for name in parts[0]})
+    blocks = cut(together(*parts))
     (estimate,) = run_through(Pipeline(small_plate, frequencies_hz=[*tones, 20]), blocks)
     assert {tone.frequency_hz: tone.loads["tip"].force[2] for tone in estimate.tones} == pytest.approx(
         tones, rel=0.005

@@ -157,3 +157,26 @@ tests:
         exp_alerts:
           - exp_labels: {instance: box, severity: warning}
             exp_annotations: {summary: "The daemon at box runs an old config, as the new one is wrong."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'vsense_input_unused{structure="p",reason="too_short"}', values: 0 1 0x8 1x20}
+    alert_rule_test:
+      - {eval_time: 10m, alertname: VsenseInputUnused}
+      - eval_time: 14m
+        alertname: VsenseInputUnused
+        exp_alerts:
+          - exp_labels: {structure: p, reason: too_short, severity: critical}
+            exp_annotations: {summary: "Input reaches p and gives no estimate: too_short. /readyz and the log say more."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'vsense_flag{structure="p",flag="gravity_mismatch"}', values: 0 1 0x8 1x20}
+      - {series: 'vsense_flag{structure="p",flag="unsteady"}', values: 1x30}
+    alert_rule_test:
+      - {eval_time: 10m, alertname: VsenseSensorFault}
+      - eval_time: 20m
+        alertname: VsenseSensorFault
+        exp_alerts:
+          - exp_labels: {structure: p, flag: gravity_mismatch, severity: warning}
+            exp_annotations: {summary: "The sensors of p look faulty: gravity_mismatch."}

@@ -165,5 +165,7 @@ def test_a_backlog_beyond_the_size_limit_waits_with_the_broker(
     )
     peer.wait_online()
     peer.send(blocks)
+    for count in range(400, 2397, 400):  # it must keep moving, at whatever speed the machine allows
+        peer.estimates(count)
     assert peer.estimates(2397) == undisturbed(blocks)
     assert daemon.stop() == 0 and (state_folder / "plate.sqlite").stat().st_size < 2.5e6

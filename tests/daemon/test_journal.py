@@ -93,6 +93,17 @@ def test_samples_are_kept_for_their_time_and_within_the_size_limit(place, settin
     assert place.path.stat().st_size < 1.1e6 * settings.get("max_megabytes", 1.3)
 
 
+@pytest.mark.parametrize("glitch", [[], [block(10**6)], [block(0)]])
+def test_a_backlog_that_was_committed_at_once_is_kept_and_found_by_its_end(place, glitch):
+    with opened(place, LOG) as opening:
+        journal = SharedJournal(opening, StateSettings(keep_minutes=1))
+        for blocks in ([*map(block, range(400)), *glitch], [block(400)], [block(401)]):
+            journal.add(blocks, b"", False, {})
+            journal.commit(Work(done_with(journal.serial)))
+        found = journal.again(journal.serial_before(START_NS + 350 * 10**9), journal.serial)
+        assert {each.start_ns for _, each in found} >= {block(second).start_ns for second in range(350, 402)}
+
+
 def test_what_an_open_window_needs_stays_beyond_both(place):
     with opened(place, LOG) as opening:
         journal = SharedJournal(opening, StateSettings(keep_minutes=0, max_megabytes=1))

@@ -6,7 +6,7 @@ import pytest
 
 from support.processes import config_for
 from support.waiting import wait_for
-from support.waveforms import cut, tip_load, waveforms
+from support.waveforms import cut, tip_load, together, waveforms
 
 PLUGIN = """
 import pathlib
@@ -30,7 +30,7 @@ def test_tracked_harmonics_keep_their_own_labels(broker, peer, daemons, small_pl
     settings = {"frequencies_hz": [3], "harmonics": [5, 6], "track": 0.12, "window": {"seconds": 4}}
     daemon = daemons(config_for(broker.url, small_plate_file, **settings))
     peer.wait_online()
-    peer.send(cut({name: sum(part[name] for part in parts) for name in parts[0]}, 128, rate=128))
+    peer.send(cut(together(*parts), 128, rate=128))
     daemon.wait_metric("vsense_windows_total", 1)
     found = [daemon.metric("vsense_load_force_newtons", tone=tone, axis="z") for tone in ("3", "15", "18")]
     assert found == pytest.approx([30, 20, 10], rel=0.02)

@@ -6,7 +6,7 @@ import pytest
 from support import skid
 from support.fatigue import CUBIC, assessed, cubic_damage, gauged_bar
 from support.structures import build, readings_under
-from support.waveforms import cut, waveforms
+from support.waveforms import cut, together, waveforms
 from vsense import Pipeline
 
 BAND = {"low_hz": 2, "high_hz": 120, "seconds": 4}
@@ -33,7 +33,7 @@ def test_tones_are_counted_together_and_each_moment_once(window):
         window=window,
         fatigue={name: {"curve": CUBIC} for name in ("root", "main")},
     )
-    for block in cut({name: sum(part[name] for part in parts) for name in model.channel_names}):
+    for block in cut(together(*parts)):
         pipeline.push(block)
     stress = sum(
         (readings_under(model, f, np.array([0, 0, force]))["root"] * np.exp(2j * np.pi * f * times)).real

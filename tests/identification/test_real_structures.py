@@ -14,7 +14,7 @@ from vsense import Block, Pipeline
 from vsense.broadband.framing import Framing
 from vsense.identification.watch import Watch, Watcher
 from vsense.settings.estimation import PipelineSettings
-from vsense.signals.windows import Window
+from vsense.signals.window import Window
 
 pytestmark = [pytest.mark.external, pytest.mark.slow]
 

@@ -37,7 +37,7 @@ def test_the_schemas_are_those_of_the_code(tmp_path):
     assert written == kept, "run make schemas"
 
 
-@pytest.mark.parametrize("case", ["plate", "pipe", "vessel"])
+@pytest.mark.parametrize("case", ["plate", "pipe", "vessel", "skid"])
 def test_the_schemas_accept_the_cases(case, tmp_path):
     run("init", tmp_path, "--case", case)
     jsonschema.validate(yaml.safe_load((tmp_path / f"{case}.yaml").read_text()), schema("structure"))

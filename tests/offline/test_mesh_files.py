@@ -177,10 +177,67 @@ def test_a_scripts_last_line_counts_without_its_newline(tmp_path, encoding):
     assert len(list(tmp_path.iterdir())) == 1
 
 
-def test_a_msh_file_that_an_editor_saved_is_read(tmp_path):
+@pytest.mark.parametrize(("encoding", "newline"), [("utf-16", "\r\n"), ("utf-8", "\r")])
+def test_a_msh_file_that_an_editor_saved_is_read(tmp_path, encoding, newline):
     path = quarter(tmp_path, "tetra", "a.msh")
-    path.write_text(path.read_text(), "utf-16", newline="\r\n")
+    path.write_text(path.read_text(), encoding, newline=newline)
     check_quarter(read_mesh(Source(path)), "tetra")
+
+
+MSH_FORMS = [(2.2, 0), (2.2, 1), (4.1, 0), (4.1, 1), (4.0, 0)]
+
+
+def with_count(data, section, form, change):
+    """With another count: in format 2 the section's, and in format 4 that of its first block."""
+    version, binary = form
+    start = re.search(rb"\$%s\n" % section.encode(), data).end()
+    if binary and version > 4:
+        at = start + 4 * 8 + 3 * 4
+        count = change(int.from_bytes(data[at : at + 8], "little"))
+        return data[:at] + count.to_bytes(8, "little") + data[at + 8 :]
+    count = re.compile(rb"(\d+)\n" if version < 4 else rb".*\n.* (\d+)\n").match(data, start)
+    return data[: count.start(1)] + b"%d" % change(int(count[1])) + data[count.end(1) :]
+
+
+@pytest.mark.parametrize("form", MSH_FORMS, ids=str)
+@pytest.mark.parametrize("section", ["Nodes", "Elements"])
+def test_a_false_count_in_a_msh_file_is_named(tmp_path, form, section):
+    path = quarter(tmp_path, "tetra", "a.msh", MshFileVersion=form[0], Binary=form[1])
+    whole = path.read_bytes()
+    check_quarter(read_mesh(Source(path)), "tetra")
+    for data, cause in (
+        (with_count(whole, section, form, lambda _: 90_000_000), "(announces 90,000,000|ends before)"),
+        (with_count(whole, section, form, lambda count: count - 1), ""),
+        (whole[: whole.index(f"$End{section}".encode()) - 60], ""),
+    ):
+        path.write_bytes(data)
+        with pytest.raises(InputError, match=rf"a.msh: its \${section} section {cause}.* export it again"):
+            read_mesh(Source(path))
+
+
+def test_elements_that_run_over_several_lines_are_no_false_count(tmp_path):
+    nodes, _, elements = (
+        (path := quarter(tmp_path, "tetra", "a.msh", MshFileVersion=2.2)).read_text().partition("$Elements")
+    )
+    path.write_text(nodes + "$Elements" + re.sub(r" (\d+)\n", r"\n\1\n", elements))
+    check_quarter(read_mesh(Source(path)), "tetra")
+
+
+@pytest.mark.parametrize("suffix", ["msh", "inp", "dat"])
+def test_an_empty_file_is_called_empty(tmp_path, suffix):
+    (tmp_path / f"a.{suffix}").touch()
+    with pytest.raises(InputError, match=f"a.{suffix}: is empty"):
+        read_mesh(Source(tmp_path / f"a.{suffix}"))
+
+
+def test_a_false_total_of_true_blocks_is_refused_for_nodes_and_named_for_elements(tmp_path, caplog):
+    text = (path := quarter(tmp_path, "tetra", "a.msh")).read_text()
+    path.write_text(re.sub(r"(\$Elements\n\d+) \d+", r"\1 7", text))
+    check_quarter(read_mesh(Source(path)), "tetra")
+    assert "announces 7 elements" in caplog.text
+    path.write_text(re.sub(r"(\$Nodes\n\d+) \d+", r"\1 90000000", text))
+    with pytest.raises(InputError, match="announces 90,000,000 nodes, and 63 follow"):
+        read_mesh(Source(path))
 
 
 def test_touching_step_bodies_are_joined_and_keep_their_own_unit(tmp_path):

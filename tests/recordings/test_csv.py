@@ -150,6 +150,8 @@ REFUSED = [
     (with_line(40, '0.190,"1,234",0.2'), "csv:40: .*decimals or thousands"),
     (with_line(40, "time,a1.x [g],a1.z [g]"), "csv:40: .*other units"),
     ("time;a1.x [mg]\n0;998\n0,01;1.002\n0,02;997\n", "csv:3: .*decimals or thousands"),
+    ("time;a1.x [mg]\n0;13,000\n0.01;12,569\n0.02;12,243\n", "csv:2: .*decimals or thousands"),
+    (with_line(2, "#REF!,0.1,0.2"), "csv:2: has '#REF!'"),
     ("time,a1.x\n", "no rows"),
 ]
 

@@ -110,11 +110,11 @@ def test_the_table_and_the_fields_hold_the_planted_load(small_plate, samples, tm
 
 def test_bad_input_stops_before_any_output(small_plate_file, samples, tmp_path):
     config = write_yaml(tmp_path / "config.yaml", config_for(NO_BROKER, small_plate_file))
-    good, short = write_csv(tmp_path / "good.csv", samples), write_csv(tmp_path / "short.csv", samples, 1024)
+    good, short = write_csv(tmp_path / "good.csv", samples), write_csv(tmp_path / "short.csv", samples, 512)
     before = good.read_bytes()
     (late := tmp_path / "late.csv").write_bytes(before + b"\n" + before.splitlines()[1])
     for arguments, message in [
-        ([short, "--csv", tmp_path / "out.csv"], "short.csv: no window fits in its 1 s"),
+        ([short, "--csv", tmp_path / "out.csv"], "short.csv: no window fits in its 0.5 s"),
         ([late], "late.csv:4098: the time goes back"),
         ([good, "--csv", good], "left alone"),
         ([good, "--structure", "plat"], "Did you mean 'plate'"),

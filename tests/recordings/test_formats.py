@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import wavfile
 
+from support.trees import write_hdf5, write_mat73, write_parquet
 from support.waveforms import START_NS
 from vsense.errors import InputError
 
@@ -86,10 +87,20 @@ FILES = {
     "fortran.npz": (lambda path, samples: np.savez(path, acc=samples.T), MATRIX),
 }
 
+# Their libraries are not safe against every damaged byte, so they are not among the files that get damaged.
+ALL_FILES = FILES | {
+    "a.h5": (lambda path, samples: write_hdf5(path, {"acc": samples}), MATRIX),
+    "a.mat": (lambda path, samples: write_mat73(path, {"acc": samples}), MATRIX),
+    "a.parquet": (
+        lambda path, samples: write_parquet(path, {"acc.1": samples[:, 0], "acc.2": samples[:, 1]}),
+        MATRIX,
+    ),
+}
 
-@pytest.mark.parametrize("name", FILES)
+
+@pytest.mark.parametrize("name", ALL_FILES)
 def test_every_format_gives_the_samples_that_were_written(name, read, tmp_path):
-    write, keys = FILES[name]
+    write, keys = ALL_FILES[name]
     write(tmp_path / name, SAMPLES)
     found = read(tmp_path / name, **keys)
     assert found.rates == {2048}
@@ -110,6 +121,23 @@ def test_integer_wav_holds_counts_and_needs_a_unit(width, read, tmp_path):
     )
     with pytest.raises(InputError, match=r"raw counts.*sensors.a1.unit.*sensors.a1.gain"):
         read(path, columns={1: "a1.z"})
+
+
+@pytest.mark.parametrize("extensible", [False, True])
+@pytest.mark.parametrize(("kind", "width"), [(1, 1), (1, 2), (1, 3), (1, 4), (3, 4), (3, 8)])
+def test_big_endian_wav_is_read(kind, width, extensible, read, tmp_path):
+    values = [-(2 ** (8 * min(width, 3) - 1)), -2, 1, 100]
+    data = b"".join(int(v + 128 * (width == 1)).to_bytes(width, "big", signed=width > 1) for v in values)
+    data = data if kind == 1 else np.array(values, f">f{width}").tobytes()
+    form = struct.pack(
+        ">HHIIHH", 0xFFFE if extensible else kind, 2, 8000, 16000 * width, 2 * width, 8 * width
+    )
+    form += struct.pack(">HHII12x", 22, 8 * width, 3, kind) * extensible
+    body = b"WAVEfmt " + struct.pack(">I", len(form)) + form + b"data" + struct.pack(">I", len(data)) + data
+    (tmp_path / "a.wav").write_bytes(b"RIFX" + struct.pack(">I", len(body)) + body)
+    found = read(tmp_path / "a.wav", header=["a1.x", "a1.z"], sensors={"a1": {"unit": "m/s2"}})
+    assert found.rates == {8000}
+    assert (found.samples("a1.x").tolist(), found.samples("a1.z").tolist()) == (values[::2], values[1::2])
 
 
 def test_tdms_keeps_its_start_time(read, tmp_path):
@@ -143,10 +171,19 @@ def test_uff_is_mapped_by_node_and_direction_and_spectra_are_refused(read, tmp_p
 
 
 @pytest.mark.parametrize(
-    ("name", "count"), [("a.npz", 10**5), ("a.wav", 10**5), ("a.tdms", 10**5), ("a.csv", 40_000)]
+    ("name", "count"),
+    [
+        ("a.npz", 10**5),
+        ("a.wav", 10**5),
+        ("a.tdms", 10**5),
+        ("a.csv", 40_000),
+        ("a.h5", 10**5),
+        ("a.mat", 10**5),
+        ("a.parquet", 10**5),
+    ],
 )
 def test_memory_does_not_grow_with_the_file(name, count, open_recording, tmp_path):
-    write, keys = FILES[name]
+    write, keys = ALL_FILES[name]
 
     def peak(count):
         write(tmp_path / name, np.resize(SAMPLES, (count, 2)))

@@ -36,6 +36,41 @@ def test_the_amplitude_noise_has_the_stated_size(small_plate):
     assert error(noisy, list(tip_load(small_plate, 40).values())) == pytest.approx(0.03, rel=0.01)
 
 
+def test_faults_of_gain_and_mounting_act_on_gravity_too(small_plate):
+    faults = [
+        {"kind": "gain", "at": "a1", "amount": 2},
+        {"kind": "upside_down", "at": "a2"},
+        {"kind": "no_dc", "at": "a3"},
+        {"kind": "offset", "at": "a3.z", "amount": 0.4},
+        {"kind": "clipped_before_filter", "at": "a4", "amount": 2},
+    ]
+    blocks = simulator(small_plate, **CLEAN, loads={"tip": {"force": [0, 0, 0]}}, faults=faults).blocks(0.25)
+    # Of 1 + 2 cos φ, what exceeds 2 has the mean (√3 − π/3) / π.
+    expected = 9.80665 * np.array([2, -1, 0.4 / 9.80665, 1 - (3**0.5 - np.pi / 3) / np.pi])
+    assert [block.channels["z"].mean() for block in blocks] == pytest.approx(expected, rel=2e-3)
+
+
+def test_bursts_and_counted_time(small_plate):
+    faults = [{"kind": "bursts", "amount": 0.4}, {"kind": "burst_delay", "at": "a2", "amount": 3}]
+    blocks = [
+        b
+        for b in simulator(small_plate, faults=faults, burst_every_seconds=10).blocks(20)
+        if b.sensor == "a2"
+    ]
+    assert [(b.start_ns - START_NS) / 1e9 for b in blocks] == [3, 3.25, 13, 13.25]
+    assert sum(block.count for block in blocks) == 2 * 410
+    fast = list(simulator(small_plate, faults=[{"kind": "counted_time", "amount": 0.25}]).blocks(4))
+    assert fast[-1].end_ns - START_NS == 5 * 10**9
+
+
+def test_a_machine_may_lack_its_harmonics(small_plate):
+    options = {"faults": [{"kind": "no_harmonics"}]}
+    settings = StructureSettings(model="unused", frequencies_hz=[5.3], harmonics=[3], simulation=options)
+    blocks = Simulator("plate", small_plate, settings, START_NS).blocks(2)
+    (estimate,) = run_through(Pipeline(small_plate, frequencies_hz=5.3, harmonics=3), blocks)
+    assert (estimate.status, estimate.absent_hz) == ("ok", (3 * 5.3,))
+
+
 def test_sensors_at_rest_read_gravity_and_their_noise(small_plate):
     options = {"loads": {"tip": {"force": [0, 0, 0]}}, "sensor_noise": 0.02, "block_seconds": 10}
     block = next(simulator(small_plate, **options).blocks())

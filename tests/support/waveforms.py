@@ -26,6 +26,14 @@ def waveforms(amplitudes, seconds, *, hertz=HERTZ, rate=1024, noise=0.0, seed=0)
     }
 
 
+def together(*parts):
+    """The sum of several `waveforms`, with gravity once."""
+    return {
+        name: sum(part[name] for part in parts) - 9.81 * (len(parts) - 1) * name.endswith("z")
+        for name in parts[0]
+    }
+
+
 def cut(samples, size=256, *, rate=1024, stated_rate=None, start_ns=START_NS):
     """Blocks in the order in which sensors would send them. `size` may differ by sensor."""
     sensors = {}

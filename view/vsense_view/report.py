@@ -142,7 +142,8 @@ def _facts(report: Report) -> Iterator[tuple[str, object]]:
         yield "valid up to", f"{band:g} Hz, with {counted(within, 'resonance')} in that band"
     yield "extent", f"{_point(report.bounds[0])} to {_point(report.bounds[1])} m"
     yield "mass", f"{report.mass_kg:.6g} kg" if report.mass_kg > 0 else "not known"
-    yield "damping", _damping(report.damping)
+    mounts = "; mounts have their own loss factor" if report.has_mount_damping else ""
+    yield "damping", _damping(report.damping) + mounts
     yield "rigid-body modes", report.rigid_body_modes
     yield "natural frequencies", _frequencies(report)
     yield from _calibration(report)
@@ -179,9 +180,15 @@ def render_report(report: Report) -> RenderableType:
             ),
         ),
         text_table(
-            ("load", "centroid (m)", "basis", "parameters"),
+            ("load", "centroid (m)", "moments about", "basis", "parameters"),
             (
-                (name, _point(load.centroid), load.basis, f"{load.parameters:,}")
+                (
+                    name,
+                    _point(load.centroid),
+                    _point(load.about) if load.about != load.centroid else "the centroid",
+                    load.basis,
+                    f"{load.parameters:,}",
+                )
                 for name, load in report.loads.items()
             ),
         ),

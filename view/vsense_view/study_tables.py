@@ -67,6 +67,12 @@ def _waveforms(levels: Any) -> Rows:
         yield f"{level['noise']:g}", f"{level['broadband']:.3g}", f"{level['modal']:.3g}", level["modes"]
 
 
+def _faults(by_analysis: dict[str, Any]) -> Rows:
+    shares = (("missed", "revealable"), ("wrong", "faults"), ("flagged", "healthy"))
+    for analysis, n in by_analysis.items():
+        yield analysis, *(f"{100 * n[k] / max(n[of], 1):.2g} ({n[k]}/{n[of]})" for k, of in shares)
+
+
 _FAMILY_HEADINGS = (
     "load",
     "method",
@@ -94,6 +100,11 @@ _TABLES = {
         "stress waveforms under a random load",
         ("noise (m/s²)", "broadband", "modal expansion", "its best number of modes"),
         _waveforms,
+    ),
+    "faults": (
+        "random faults whose estimate is ok and over 5% wrong, and false alarms",
+        ("analysis", "of those that show", "of all faults", "false alarms"),
+        _faults,
     ),
     "table": (
         "without noise",

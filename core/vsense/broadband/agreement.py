@@ -10,7 +10,8 @@ import numpy as np
 
 from vsense.arrays import Complexes, Mask, Reals
 from vsense.broadband.inverse import Band, Solved
-from vsense.broadband.spectra import Spectra
+from vsense.broadband.spectra import Spectra, even_parts
+from vsense.methods.whitened import squared
 from vsense.model import Channel
 from vsense.signals.health import wiring_factors
 
@@ -53,17 +54,19 @@ class Agreement:
 def _unrelated(values: Complexes) -> Mask:
     """By stretch of bins: whether the channels' mean coherence is as low as that of separate noises."""
     found = []
-    for stretch in np.array_split(values, max(len(values) // _STRETCH, 1)):
-        cross = np.abs(stretch.conj().T @ stretch) ** 2
-        own = np.sqrt(cross.diagonal())
-        found += [cross.sum() - own @ own < _COHERENT * (own.sum() ** 2 - own @ own)] * len(stretch)
-    return np.array(found)
+    for stretches in even_parts(values, max(len(values) // _STRETCH, 1)):
+        cross = squared(stretches.conj().swapaxes(1, 2) @ stretches)
+        own = cross.diagonal(axis1=1, axis2=2)
+        alone = own.sum(axis=1)
+        is_low = cross.sum(axis=(1, 2)) - alone < _COHERENT * (np.sqrt(own).sum(axis=1) ** 2 - alone)
+        found.append(np.repeat(is_low, stretches.shape[1]))
+    return np.concatenate(found)
 
 
 def agreement_of(solved: Solved, spectra: Spectra, band: Band, quasi_static: Mask) -> Agreement:
     """Where there is no load, readings are drift and no fault if they are `quasi_static` or have nothing in common."""
-    drift = quasi_static | _unrelated(solved.values / np.sqrt(solved.stated + 1e-300))
-    whole = spectra.known * np.abs(band.passed[:, None] * band.to_velocity) ** 2
+    drift = quasi_static | _unrelated(solved.values * (1 / np.sqrt(solved.stated + 1e-300)))
+    whole = spectra.known * band.passed[:, None] ** 2 * squared(band.to_velocity)
     weights = whole * np.where(drift, solved.loaded, 1)[:, None] ** 2
     values, predicted = solved.values, solved.predicted
     floors = np.maximum(spectra.floors, spectra.band_floors)  # a filter above the band hides the true one
@@ -71,16 +74,17 @@ def agreement_of(solved: Solved, spectra: Spectra, band: Band, quasi_static: Mas
     excused = (whole - weights)[~quasi_static].sum(axis=0)
 
     def total(powers: Reals) -> Reals:
-        return np.asarray((weights * powers).sum(axis=0))
+        return np.asarray(np.einsum("kc,kc->c", weights, powers))
 
+    measured, expected, counted = squared(values), squared(predicted), weights.sum(axis=0)
     return Agreement(
-        measured=total(np.abs(values) ** 2) + excused * spectra.floors,
-        predicted=total(np.abs(predicted) ** 2),
+        measured=total(measured) + excused * spectra.floors,
+        predicted=total(expected),
         cross=total((values * predicted.conj()).real),
-        cross_sizes=total(np.abs(values * predicted)),
-        misses=total(np.abs(values - predicted) ** 2) + excused * spectra.floors,
-        floors=total(spectra.floors) + excused * spectra.floors,
-        stated=total(solved.stated + floors - spectra.floors) + excused * floors,
+        cross_sizes=total(np.sqrt(measured * expected)),
+        misses=total(squared(values - predicted)) + excused * spectra.floors,
+        floors=(counted + excused) * spectra.floors,
+        stated=total(solved.stated) + counted * (floors - spectra.floors) + excused * floors,
         doubts=total(solved.predicted_variances),
     )
 
@@ -112,10 +116,14 @@ def _reason(rest: Agreement, index: int, channel: Channel, peers: Mask, used: Ma
 
 
 def without_faults(
-    solve: Callable[[Mask], tuple[Solved, Agreement]], used: Mask, channels: Sequence[Channel], kinds: Reals
+    solve: Callable[[Mask], tuple[Solved, Agreement]],
+    first: tuple[Solved, Agreement],
+    used: Mask,
+    channels: Sequence[Channel],
+    kinds: Reals,
 ) -> tuple[Solved, Agreement, dict[int, str]]:
-    """Take out suspects until the rest agree, and then judge each of them against that rest."""
-    first = solved, rest = solve(used)
+    """Take out suspects until the rest agree, and then judge each of them against that rest. `first` has them all."""
+    solved, rest = first
     kept, limit = used.copy(), min(_MAX_NAMED, int(used.sum()) // 3)
     while (used & ~kept).sum() < limit:
         peers = np.maximum(kinds @ kept, 1)

@@ -13,30 +13,35 @@ from vsense.broadband.agreement import Agreement, agreement_of, without_faults
 from vsense.broadband.band import passband, waveform_names
 from vsense.broadband.blindness import blind_spans
 from vsense.broadband.framing import Framing
-from vsense.broadband.inverse import OVERSAMPLING, Band, Frame, Sizes, Solved, solve_frame
+from vsense.broadband.inverse import OVERSAMPLING, Band, Frame, Shared, Sizes, Solved, solve_frame
+from vsense.broadband.lanes import laid_out
 from vsense.broadband.levels import combine, error_sizes, levels_of
 from vsense.broadband.model_doubt import LevelDoubt
 from vsense.broadband.outside import outside_share
 from vsense.broadband.spectra import Spectra, spectra_of
 from vsense.broadband.stress import rms_von_mises
+from vsense.broadband.strongest import strongest
 from vsense.broadband.tables import Responses
 from vsense.digest import model_digest
 from vsense.errors import VsenseError
 from vsense.methods.method import Backend
+from vsense.methods.suspicion import Suspicion, Suspicions
+from vsense.methods.whitened import squared
 from vsense.model import Model
 from vsense.operators.device import in_64_bits, to_device
 from vsense.operators.reduced import reduced_for
 from vsense.results import SCHEMA, Broadband, CheckLevels, StressField, Waveforms
 from vsense.settings.estimation import PipelineSettings
 from vsense.signals.checked import with_exclusions
-from vsense.signals.windows import Window
+from vsense.signals.gravity import GravityCheck
+from vsense.signals.stamps import BLURRED, UNTIMED, unproven_flags
+from vsense.signals.window import Window
 from vsense.timestamps import format_time
 from vsense.tones.other import MUCH
 
 LONGEST_OUTAGE = 0.03
 """The share of a segment for which most channels may be missing at once."""
 
-_UNTIMED, _BLURRED = 0.3, 0.05  # a phase error in radians, at a channel's mean frequency
 _RUNNING = 25.0  # a load's power over its error's
 _UNEXPLAINED = 0.7  # a misfit: the model explains less than half of the power
 
@@ -64,6 +69,11 @@ class Segment:
         return self._stress() if self._stress else None
 
 
+def _weighed(missing: Mask, weights: Reals) -> Reals:
+    """For each channel, the sum of its missing samples' weights."""
+    return missing @ weights if missing.any() else np.zeros(len(missing))
+
+
 class BroadbandAnalysis:
     """Making one reduces the model if it has to, and compiles."""
 
@@ -80,8 +90,12 @@ class BroadbandAnalysis:
         to_velocity = 2j * np.pi * hertz[:, None] / model.channel_factors(2 * np.pi * hertz)
         self._band = Band(passband(hertz, framing.band), to_velocity)
         self._quasi_static = hertz < model.natural_frequencies_hz[0] / 2
+        taper = framing.taper(framing.times)
+        self._power_shares = taper**2 / (taper**2).sum()
+        self._near = taper**8  # a gap far out in a margin does no harm
         self._checks = np.array([settings.is_check(channel.sensor) for channel in model.channels])
-        self.on_device = to_device((self._responses.tables, self._band), backend.device)
+        self._gravity, self._suspicions = GravityCheck(model, settings), Suspicions(model)
+        self.on_device = to_device((Shared.of(self._responses.tables, self._band),), backend.device)
         self.sizes = Sizes(int(framing.bins[0]), framing.margin_samples, framing.samples)
         silence = spectra_of(Window(0, 0, ([],) * len(model.channels)), model.channels, settings, framing)
         self._solve(silence, ~self._checks)
@@ -91,11 +105,11 @@ class BroadbandAnalysis:
         return self._model
 
     def frame_of(self, spectra: Spectra, used: Mask) -> Frame:
-        taper = self.framing.taper(self.framing.times) ** 2
         return Frame(
-            *(spectra.values, spectra.known, used, spectra.floors),
-            blur=(2 * np.pi * self.framing.frequencies_hz[:, None] * spectra.time_errors) ** 2,
-            gap_shares=spectra.missing @ taper / taper.sum(),
+            *(laid_out(spectra.values), np.ascontiguousarray(spectra.known.T)),
+            *(used[:, None], spectra.floors[:, None]),
+            gap_shares=_weighed(spectra.missing, self._power_shares)[:, None],
+            blur=(2 * np.pi * spectra.time_errors[:, None] * self.framing.frequencies_hz) ** 2,
             missing=spectra.missing,
             model_error=np.float64(self._settings.estimator.model_error),
         )
@@ -108,21 +122,20 @@ class BroadbandAnalysis:
     def analyse(self, window: Window) -> Segment:
         model, kinds = self._model, self._responses.tables.kinds
         spectra = spectra_of(window, model.channels, self._settings, self.framing)
-        flags, excluded = self._screen(spectra), spectra.excluded
+        sound, flags, excluded = self._screen(spectra), spectra.screening.flags, spectra.screening.excluded
         used = spectra.known.any(axis=0) & ~self._checks
         if not used.any():
-            return self.failure(window, ["no_signal"] if "flat" in excluded.values() else [], excluded)
-        near = self.framing.taper(self.framing.times) ** 8  # a gap far out in a margin does no harm
-        if (spectra.missing[used] @ near).max() >= 0.5:
+            return self.failure(window, [*flags, *["no_signal"] * ("flat" in excluded.values())], excluded)
+        missing = spectra.missing[used]
+        if _weighed(missing, self._near).max() >= 0.5:
             flags.add("gaps")
-        if (
-            outage := (spectra.missing[used].mean(axis=0) > 0.5) @ near / self.framing.samples
-        ) > LONGEST_OUTAGE:
+        outage = (missing.mean(axis=0) > 0.5) @ self._near / self.framing.samples if missing.any() else 0.0
+        if outage > LONGEST_OUTAGE:
             return self.failure(window, flags, excluded)
 
-        solved, agreement, named = without_faults(partial(self._solve, spectra), used, model.channels, kinds)
-        excluded |= {model.channel_names[index]: reason for index, reason in named.items()}
-        used[list(named)] = False
+        if not (agreed := self._solve_without_faults(spectra, used, sound)):
+            return self.failure(window, flags, excluded)
+        solved, agreement = agreed
         misfit = agreement.misfit(used, kinds)
         if agreement.is_high(used, kinds):
             flags.add("high_misfit")
@@ -160,25 +173,59 @@ class BroadbandAnalysis:
             Detail(samples, partial(self._spectra, solved.loads)),
         )
 
+    def _solve_without_faults(
+        self, spectra: Spectra, used: Mask, sound: frozenset[str]
+    ) -> tuple[Solved, Agreement] | None:
+        """Groups are judged first, and then channels. It clears those in `used`, and says why in `spectra`."""
+        model, tables, found = self._model, self._responses.tables, spectra.screening
+
+        def suspicion(solved: Solved) -> Suspicion:
+            return self._suspicions(
+                strongest(solved, spectra, used, tables, self._band, len(model.regions)), sound
+            )
+
+        def exclude(reasons: dict[int, str]) -> None:
+            found.excluded |= {model.channel_names[index]: reason for index, reason in reasons.items()}
+            used[list(reasons)] = False
+
+        first = self._solve(spectra, used)
+        if (suspected := suspicion(first[0])).excluded:
+            exclude(suspected.excluded)
+            if not used.any():
+                found.flags.update(suspected.flags)
+                return None
+            first = self._solve(spectra, used)
+        solved, agreement, named = without_faults(
+            partial(self._solve, spectra), first, used, model.channels, tables.kinds
+        )
+        exclude(named)
+        found.flags.update(suspected.lasting_flags({model.channels[index].sensor for index in named}))
+        found.flags.update((suspicion(solved) if named or suspected.excluded else suspected).flags)
+        return solved, agreement
+
     def _spectra(self, loads: Complexes) -> tuple[Reals, Complexes]:
         sizes = self._band.passed * np.sqrt(self.framing.power_per_bin)
         return self.framing.frequencies_hz, self._responses.coordinates(loads) * sizes[:, None]
 
-    def _screen(self, spectra: Spectra) -> set[str]:
-        """Exclude the channels whose timestamps blur their phase too much."""
-        powers = np.abs(spectra.values) ** 2
+    def _screen(self, spectra: Spectra) -> frozenset[str]:
+        """Exclude the channels that gravity contradicts, or whose timestamps blur the phase at their mean frequency.
+
+        Returns the sensors that gravity confirms.
+        """
+        names, flags = self._model.channel_names, spectra.screening.flags
+        verdict = self._gravity(spectra.screening.rests)
+        for name, reason in verdict.excluded.items():
+            spectra.exclude(names.index(name), name, reason)
+        powers = squared(spectra.values)
         mean_hz = np.sqrt(self.framing.frequencies_hz**2 @ powers / (powers.sum(axis=0) + 1e-300))
-        blur = (
-            2
-            * np.pi
-            * mean_hz
-            * spectra.time_errors
-            * (powers.sum(axis=0) > 4 * len(powers) * spectra.floors)
-        )
-        for index in np.flatnonzero(blur > _UNTIMED):
-            spectra.excluded[self._model.channel_names[index]] = "clock"
-            spectra.known[:, index], spectra.values[:, index] = False, 0
-        return {"timing_jitter"} if (blur[blur <= _UNTIMED] > _BLURRED).any() else set()
+        mean_hz *= powers.sum(axis=0) > 4 * len(powers) * spectra.floors
+        blur = 2 * np.pi * mean_hz * spectra.time_errors
+        for index in np.flatnonzero(blur > UNTIMED).tolist():
+            spectra.exclude(index, names[index], "clock")
+        flags |= verdict.flags | unproven_flags(set(spectra.timings.values()), mean_hz.max())
+        if (blur > BLURRED).any():
+            flags.add("timing_jitter")
+        return verdict.sound
 
     def _channel_levels(self, solved: Solved, excluded: dict[str, str]) -> dict[str, Any]:
         checks, velocities = {}, dict[str, dict[str, float]]()

@@ -15,8 +15,10 @@ LOW_STOP, HIGH_STOP = 0.5, 1.1
 
 def smooth_step(share: Reals) -> Reals:
     """From 0 to 1 as `share` does, with no jump in its slope or its curvature."""
-    share = np.clip(share, 0, 1)
-    return np.asarray(share - np.sin(2 * np.pi * share) / (2 * np.pi))
+    step = np.array(np.clip(share, 0, 1), float)
+    rising = (step > 0) & (step < 1)
+    step[rising] -= np.sin(2 * np.pi * step[rising]) / (2 * np.pi)
+    return step
 
 
 def passband(frequencies_hz: Reals, band: BroadbandSettings) -> Reals:

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from vsense.arrays import Reals
+from vsense.arrays import Reals, median
 from vsense.broadband.framing import Framing
 from vsense.model import Model
 from vsense.settings.units import STANDARD_GRAVITY
@@ -46,7 +46,7 @@ def blind_spans(
     if band.low_hz < reach_hz < band.high_hz - 1 / framing.frame_seconds:
         edges = np.union1d(edges, reach_hz)
     parts = pairwise(np.searchsorted(hertz, edges))
-    typical = np.array([np.median(sensitivity[low - 1 : high + 1]) for low, high in parts])
+    typical = np.array([median(sensitivity[low - 1 : high + 1]) for low, high in parts])
     octave_bins = np.sqrt(edges[1:] * edges[:-1] / 2) * framing.frame_seconds
     lost = np.sqrt(force_variance(model) * framing.power_per_bin * octave_bins / (typical + 1e-200))
     matters = np.clip(typical_load(model), seen_load / 3, 3 * seen_load) if seen_load else typical_load(model)

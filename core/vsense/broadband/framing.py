@@ -11,6 +11,7 @@ from vsense.arrays import Indices, Reals
 from vsense.broadband.band import HIGH_STOP, LOW_STOP, segment_samples, smooth_step
 from vsense.errors import InputError
 from vsense.model import Model
+from vsense.model.complex_modes import resonances_up_to
 from vsense.settings.estimation import BroadbandSettings, PipelineSettings
 from vsense.signals.intake import Intake
 
@@ -29,21 +30,29 @@ _STEPS = 16  # a margin is a whole number of these parts of a segment
 
 
 def decay_seconds(model: Model, band: BroadbandSettings) -> float:
-    """The longest 1/(ζ ωₙ) of any mode in the band. Of a model that is not reduced, only the lowest are known."""
-    omegas = 2 * np.pi * np.append(np.zeros(model.rigid_modes), model.natural_frequencies_hz)
-    if not model.reduction and omegas[-1] < 2 * np.pi * band.high_hz:
-        omegas = np.append(omegas, max(omegas[-1], 2 * np.pi * LOW_STOP * band.low_hz))
-    within = (omegas >= 2 * np.pi * LOW_STOP * band.low_hz) & (omegas <= 2 * np.pi * HIGH_STOP * band.high_hz)
-    rates = [
-        np.imag(model.modal_stiffness(omegas**2, omegas[k])[k]) / (2 * omegas[k])
-        for k in np.flatnonzero(within)
-    ]
+    """The longest 1/(ζ ωₙ) of any mode in the band."""
+    rates = _decay_rates(model, band)
     if min(rates, default=1) <= 0:
         raise InputError(
             f"broadband needs damping, and {model.name!r} has a mode in the band with none, which would ring for "
             "ever. Add `damping: {ratio: 0.01}` to its structure file, or what was measured."
         )
     return float(1 / min(rates, default=math.inf))
+
+
+def _decay_rates(model: Model, band: BroadbandSettings) -> list[float]:
+    """With proportional damping, the lowest modes of a model that is not reduced stand for the others."""
+    if model.support_damping is not None:
+        hertz, ratios = resonances_up_to(model, HIGH_STOP * band.high_hz)
+        return list((2 * np.pi * hertz * ratios)[hertz >= LOW_STOP * band.low_hz])
+    omegas = 2 * np.pi * np.append(np.zeros(model.rigid_modes), model.natural_frequencies_hz)
+    if not model.reduction and omegas[-1] < 2 * np.pi * band.high_hz:
+        omegas = np.append(omegas, max(omegas[-1], 2 * np.pi * LOW_STOP * band.low_hz))
+    within = (omegas >= 2 * np.pi * LOW_STOP * band.low_hz) & (omegas <= 2 * np.pi * HIGH_STOP * band.high_hz)
+    return [
+        np.imag(model.modal_stiffness(omegas**2, omegas[k])[k]) / (2 * omegas[k])
+        for k in np.flatnonzero(within)
+    ]
 
 
 @dataclass(frozen=True)

@@ -10,24 +10,21 @@ in the residuals, and is fitted first. Otherwise it would be magnified wherever 
 """
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from vsense.broadband.lanes import Array, Split, applied, laid_out, pooled, stored, summed, times
+from vsense.broadband.posterior import NEIGHBOURS, Posterior, posterior, spread
 from vsense.broadband.tables import Tables
 from vsense.operators.device import product
-
-Array = Any  # on the device inside compiled code, and on the host outside
 
 OVERSAMPLING = 4
 """Peaks are read from this many times a waveform's samples: sixteen or more to the shortest period."""
 
-_NEIGHBOURS, _NOISE_NEIGHBOURS = 9, 17
-_RATIOS = np.append(0, 10 ** np.arange(-0.5, 9.1, 0.25))  # the best-seen pattern's signal over the noise
-_LOG_PRIORS = np.where(_RATIOS == 0, 9.0, 0.0)
-_RISE_PENALTY = 0.5  # for each bin: the noise's prior is its variance to the minus this, as for a tone
+_NOISE_NEIGHBOURS = 17
 _PICKED = 256
 _PASSES, _GAP_ROUNDS = 3, 6
 _SHARED_WIDTH = 0.2  # times the frequency: a model's error is much the same over this band, so it counts once
@@ -47,28 +44,43 @@ class Band(NamedTuple):
     to_velocity: Array  # (bins, channels): strain counts as a displacement
 
 
+class Shared(NamedTuple):
+    """`Tables` and `Band` as the device takes them: with the bins last."""
+
+    readings: Split
+    outputs: Array  # complex, as it is read only once
+    unseen: Array
+    kinds: Array
+    passed: Array
+    to_velocity: Split
+
+    @classmethod
+    def of(cls, tables: Tables, band: Band) -> "Shared":
+        outputs, unseen = (np.moveaxis(each, 0, -1).copy() for each in (tables.outputs, tables.unseen))
+        return cls(
+            laid_out(tables.readings), outputs, unseen, tables.kinds, band.passed, laid_out(band.to_velocity)
+        )
+
+
 class Frame(NamedTuple):
-    values: Array  # (bins, channels)
-    known: Array  # (bins, channels)
-    used: Array  # (channels,)
-    floors: Array  # (channels,)
-    blur: Array  # (bins, channels): the share of a channel's own power that its timestamps put in doubt
-    gap_shares: Array  # (channels,): of the frame that is missing
+    values: Split  # (channels, bins)
+    known: Array  # (channels, bins)
+    used: Array  # (channels, 1), like the next two
+    floors: Array
+    gap_shares: Array  # of the frame that is missing
+    blur: Array  # (channels, bins): the share of a channel's own power that its timestamps put in doubt
     missing: Array  # (channels, samples)
     model_error: Array
 
 
-class _Fit(NamedTuple):
-    loads: Array  # c, (bins, patterns)
-    to_loads: Array  # (bins, patterns, channels): from the readings
-    directions: Array  # (bins, patterns, patterns): along which the posterior is independent
-    variances: Array  # (bins, patterns): along those
-    prior_variance: Array  # (bins,)
-    leverage: Array  # (bins, channels)
-    loaded: Array  # (bins,): the probability that there is any load
-    explained: (
-        Array  # (bins, patterns, channels): the weighted readings that some load could give, orthonormal
-    )
+class _Pass(NamedTuple):
+    """What one pass leaves for the next."""
+
+    values: Split  # with the gaps filled in
+    noise: Array
+    channel_gains: Array  # (channels, 1)
+    reliefs: Array
+    means: Split  # of the load, for those values
 
 
 class Picked(NamedTuple):
@@ -99,163 +111,146 @@ class Solved(NamedTuple):
     )
 
 
-def _squared(values: Array) -> Array:
-    return values.real**2 + values.imag**2
+def _channel_gains(fit: Posterior, frame: Frame, sizes: Sizes) -> Array:
+    """From the part of the readings that no load could give. The model's error is their prior's spread.
 
-
-def _pooled(values: Array, count: int) -> Array:
-    """The sum over each bin's neighbours."""
-    window, padding = (
-        (count, *[1] * (values.ndim - 1)),
-        [(count // 2, count // 2)] + [(0, 0)] * (values.ndim - 1),
-    )
-    return jax.lax.reduce_window(values, 0.0, jax.lax.add, window, (1,) * values.ndim, padding)
-
-
-def _apply(matrices: Array, vectors: Array) -> Array:
-    return product(matrices, vectors[..., None])[..., 0]
-
-
-def _fit(readings: Array, values: Array, weights: Array) -> _Fit:
-    """`weights` are 1 / the noise's variance, and 0 where a channel is not used."""
-    adjoint = readings.conj().swapaxes(1, 2) * weights[:, None]
-    squares, directions = jnp.linalg.eigh(product(adjoint, readings))
-    best = jnp.maximum(squares[:, -1:], 1e-200)
-    relative = jnp.maximum(squares / best, 0)
-    pulling = product(directions.conj().swapaxes(1, 2), adjoint)
-    pulls = _apply(pulling, values)
-
-    # (bins, ratios, patterns): the posterior variance over the noise's, times `best`.
-    left = _RATIOS[:, None] / (1 + _RATIOS[:, None] * relative[:, None])
-    total = (weights * _squared(values)).sum(axis=1, keepdims=True)
-    quadratic = _pooled(jnp.maximum(total - _apply(left, _squared(pulls) / best), 0), _NEIGHBOURS)
-    volume = _pooled(jnp.log1p(_RATIOS[:, None] * relative[:, None]).sum(axis=2), _NEIGHBOURS)
-    count = _pooled((weights > 0).sum(axis=1, keepdims=True) + _RISE_PENALTY, _NEIGHBOURS)
-    rise = jnp.maximum(quadratic / count, 1)
-    shares = jax.nn.softmax(_LOG_PRIORS - count * jnp.log(rise) - volume - quadratic / rise, axis=1)
-    shares = jnp.where((weights > 0).any(axis=1, keepdims=True), shares, _RATIOS == 0)
-
-    gains = (shares[..., None] * left).sum(axis=1) / best
-    to_loads = product(directions, gains[..., None] * pulling)
-    return _Fit(
-        loads=_apply(to_loads, values),
-        to_loads=to_loads,
-        directions=directions,
-        variances=((shares * rise)[..., None] * left).sum(axis=1) / best,
-        prior_variance=(shares * rise * _RATIOS).sum(axis=1) / best[:, 0],
-        leverage=(readings * to_loads.swapaxes(1, 2)).sum(axis=2).real,
-        loaded=1 - shares[:, 0],
-        explained=jnp.sqrt(jnp.minimum(100 * gains, 1 / jnp.maximum(squares, 1e-200)))[..., None] * pulling,
-    )
-
-
-def _channel_gains(readings: Array, frame: Frame, weights: Array, sizes: Sizes) -> Array:
-    """From the part of the readings that no load could give. The model's error is their prior's spread."""
-    fit = _fit(readings, frame.values, weights)
-    predicted, error = _apply(readings, fit.loads), frame.model_error
-    counts = 1 / jnp.maximum(_SHARED_WIDTH * (sizes.first_bin + jnp.arange(len(weights))), 1)[:, None]
-    absorbed = (fit.explained * (predicted * jnp.sqrt(counts))[:, None]).reshape(-1, weights.shape[1])
-    precision = jnp.diag((counts * weights * _squared(predicted)).sum(axis=0))
-    precision -= product(absorbed.conj().T, absorbed).real
-    left = weights * frame.values
-    left -= _apply(fit.explained.conj().swapaxes(1, 2), _apply(fit.explained, frame.values))
-    pull = (counts * predicted.conj() * left).real.sum(axis=0)
+    With the prediction P on a diagonal, and E = (A V)ᴴ W scaled to the weighted readings that some load could give,
+    the gains' precision is Σ Re Pᴴ (W − Eᴴ E) P over the bins, and their pull is Σ Re Pᴴ (W − Eᴴ E) y.
+    """
+    predicted, error, weights = applied(fit.readings, fit.means), frame.model_error, fit.weights
+    counts = 1 / np.maximum(_SHARED_WIDTH * (sizes.first_bin + np.arange(weights.shape[1])), 1)
+    scales = stored(jnp.minimum(100 * fit.gains, 1 / jnp.maximum(fit.squares, 1e-200)))
+    weighted = stored(predicted * weights)
+    absorbed = fit.readings.conj() * weighted[:, None] * stored(jnp.sqrt(scales * counts))
+    precision = jnp.diag(product((weighted * predicted.conj()).real, counts))
+    for part in (absorbed.real, absorbed.imag):
+        precision -= product(flat := part.reshape(len(weights), -1), flat.T)
+    left = frame.values - applied(fit.readings, stored(fit._replace(gains=scales).means_for(frame.values)))
+    pull = product((weighted.conj() * left).real, counts)
     squares, directions = jnp.linalg.eigh(precision)
-    along = _apply(directions.T, pull) * error**2 / (0.5 + error**2 * jnp.maximum(squares, 0))
-    return 1 + jnp.clip(_apply(directions, along), -_LARGEST_GAIN_ERROR * error, _LARGEST_GAIN_ERROR * error)
+    along = product(pull, directions) * error**2 / (0.5 + error**2 * jnp.maximum(squares, 0))
+    most = _LARGEST_GAIN_ERROR * error
+    return 1 + jnp.clip(product(directions, along), -most, most)[:, None]
 
 
-def _in_time(spectra: Array, sizes: Sizes, oversampling: int = 1) -> Array:
-    """From (bins, signals) to (signals, the frame's samples)."""
+def _in_time(spectra: Split, sizes: Sizes, oversampling: int = 1) -> Array:
+    """From (signals, bins) to (signals, the frame's samples)."""
     count = oversampling * (sizes.segment + 2 * sizes.margin)
-    return count * jnp.fft.irfft(jnp.pad(spectra.T, ((0, 0), (sizes.first_bin, 0))), count)
+    return jnp.fft.irfft(jnp.pad((spectra * count).joined(), ((0, 0), (sizes.first_bin, 0))), count)
 
 
-def _in_segment(spectra: Array, sizes: Sizes, oversampling: int = 1) -> Array:
+def _in_segment(spectra: Split, sizes: Sizes, oversampling: int = 1) -> Array:
     first = oversampling * sizes.margin
     return _in_time(spectra, sizes, oversampling)[:, first : first + oversampling * sizes.segment]
 
 
-def _refill(readings: Array, fit: _Fit, frame: Frame, values: Array, sizes: Sizes) -> Array:
-    """Within each gap, move the channel towards what all the channels together predict."""
+def _refill(fit: Posterior, frame: Frame, last: _Pass, sizes: Sizes) -> tuple[Split, Split]:
+    """Within each gap, move the channel towards what all the channels together predict. The load follows."""
 
-    def step(_: int, values: Array) -> Array:
-        changes = _in_time((_apply(readings, _apply(fit.to_loads, values)) - values) * frame.known, sizes)
+    def step(_: int, state: tuple[Split, Split]) -> tuple[Split, Split]:
+        values, means = state
+        changes = _in_time((applied(fit.readings, means) * last.channel_gains - values) * frame.known, sizes)
         spectra = jnp.fft.rfft(changes * frame.missing) / changes.shape[1]
-        return values + spectra[:, sizes.first_bin : sizes.first_bin + len(values)].T * frame.known
+        spectra = spectra[:, sizes.first_bin : sizes.first_bin + frame.known.shape[1]]
+        values += Split(spectra.real, spectra.imag) * frame.known
+        return values, fit.means_for(values)
 
-    return jax.lax.fori_loop(0, _GAP_ROUNDS * frame.missing.any(), step, values)
+    rounds = _GAP_ROUNDS * frame.missing.any()
+    filled: tuple[Split, Split] = jax.lax.fori_loop(0, rounds, step, (last.values, fit.means))
+    return filled
 
 
-def _stated_noise(tables: Tables, frame: Frame) -> tuple[Array, Array]:
+def _stated_noise(kinds: Array, frame: Frame) -> tuple[Array, Array]:
     """Each channel's, and its own power. The model's error is a share of the RMS reading of its kind."""
-    own = _pooled(_squared(frame.values), _NEIGHBOURS) / _NEIGHBOURS
+    own = pooled(frame.values.squared(), NEIGHBOURS) / NEIGHBOURS
     used = (frame.known & frame.used).astype(own.dtype)
-    peers = product(used, tables.kinds)
-    kind = jnp.where(peers > 0, product(own * used, tables.kinds) / jnp.maximum(peers, 1), own)
+    peers = product(kinds, used)
+    kind = jnp.where(peers > 0, product(kinds, own * used) / jnp.maximum(peers, 1), own)
     return frame.floors + jnp.maximum(frame.model_error, 1e-4) ** 2 * kind + frame.blur * own, own
 
 
-def _pick(tables: Tables, band: Band, fit: _Fit, predicted: Array) -> Picked:
-    """Evenly through the outputs' power, in which each output counts alike."""
-    outputs = _apply(tables.outputs, fit.loads)
-    powers = _squared(band.passed[:, None] * outputs)
-    chances = (powers / (powers.sum(axis=0) + 1e-300)).sum(axis=1) + 1e-30
+def _pick(passed: Array, fit: Posterior, rows: Split, outputs: Split, predicted: Array) -> Picked:
+    """Evenly through the outputs' power, in which each output counts alike. `rows` give them from the means."""
+    powers = passed**2 * outputs.squared()
+    chances = summed(powers / (powers.sum(axis=1, keepdims=True) + 1e-300)) + 1e-30
     chances /= chances.sum()
     bins = jnp.minimum(
         jnp.searchsorted(jnp.cumsum(chances), (jnp.arange(_PICKED) + 0.5) / _PICKED), len(chances) - 1
     )
-    to_outputs = product(tables.outputs[bins], fit.to_loads[bins])
-    return Picked(bins, band.passed[bins] ** 2 / chances[bins], predicted[bins], outputs[bins], to_outputs)
+    rows, gains, readings, weights = stored(
+        jax.tree.map(lambda each: each[..., bins], (rows, fit.gains, fit.readings, fit.weights))
+    )
+    pulling = jax.tree.map(lambda part: part.swapaxes(0, 1), readings.conj() * weights[:, None])
+    to_outputs = times(*stored((rows * gains, pulling))).by_bin()
+    return Picked(
+        bins, passed[bins] ** 2 / chances[bins], predicted[bins], outputs.by_bin()[bins], to_outputs
+    )
+
+
+def _passes(shared: Shared, frame: Frame, stated: Array, own: Array, sizes: Sizes) -> tuple[_Pass, Posterior]:
+    """The first fits the channels' gains, and each of the others their noise. One loop compiles the posterior once."""
+    used = frame.known & frame.used
+
+    def fitted(last: _Pass) -> Posterior:
+        return posterior(shared.readings, last.values, used / last.noise, last.channel_gains)
+
+    def with_gains(_: Array, fit: Posterior, last: _Pass) -> _Pass:
+        return last._replace(channel_gains=_channel_gains(fit, frame, sizes))
+
+    def with_noise(index: Array, fit: Posterior, last: _Pass) -> _Pass:
+        values, means = _refill(fit, frame, last, sizes)
+        misses = stored((values - applied(fit.readings, means) * last.channel_gains).squared() * used)
+        free = stored(
+            jnp.maximum(1 - spread(fit.readings, fit.gains) * fit.weights * last.channel_gains, 0.05)
+        )
+        relief = (misses / last.noise / free).sum(axis=1) / ((misses / last.noise).sum() + 1e-300)
+        # A residual's variance is the noise's times 1 − leverage. Half as much again may be chance.
+        risen = pooled(misses, _NOISE_NEIGHBOURS) / pooled(free, _NOISE_NEIGHBOURS) / 1.5
+        reliefs = jnp.where(index == 1, relief, last.reliefs)
+        return _Pass(values, jnp.maximum(stated, risen), last.channel_gains, reliefs, means)
+
+    def one_pass(index: Array, state: tuple[_Pass, Posterior]) -> tuple[_Pass, Posterior]:
+        fit = fitted(state[0])
+        return jax.lax.cond(index == 0, with_gains, with_noise, index, fit, state[0]), fit
+
+    no_load = jax.tree.map(lambda part: jnp.zeros_like(part[0]), shared.readings)
+    noise = stated + frame.gap_shares * own
+    start = _Pass(frame.values, noise, jnp.ones_like(frame.floors), jnp.zeros(len(stated)), no_load)
+    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(fitted, start))
+    found: tuple[_Pass, Posterior] = jax.lax.fori_loop(0, 1 + _PASSES, one_pass, (start, blank))
+    return found
 
 
 @partial(jax.jit, static_argnames="sizes")
-def solve_frame(tables: Tables, band: Band, frame: Frame, sizes: Sizes) -> Solved:
-    used = frame.known & frame.used
-    stated, own = _stated_noise(tables, frame)
-    at_first = stated + frame.gap_shares * own
-    readings = tables.readings * _channel_gains(tables.readings, frame, used / at_first, sizes)[:, None]
-
-    def one_pass(index: int, state: tuple[Array, ...]) -> tuple[Array, ...]:
-        values, noise, reliefs, _ = state
-        fit = _fit(readings, values, used / noise)
-        values = _refill(readings, fit, frame, values, sizes)
-        fit = fit._replace(loads=_apply(fit.to_loads, values))
-        misses, free = (
-            _squared(values - _apply(readings, fit.loads)) * used,
-            jnp.maximum(1 - fit.leverage, 0.05),
-        )
-        relief = (misses / noise / free).sum(axis=0) / ((misses / noise).sum() + 1e-300)
-        # A residual's variance is the noise's times 1 − leverage. Half as much again may be chance.
-        risen = _pooled(misses, _NOISE_NEIGHBOURS) / _pooled(free, _NOISE_NEIGHBOURS) / 1.5
-        return values, jnp.maximum(stated, risen), jnp.where(index == 0, relief, reliefs), fit
-
-    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(_fit, readings, frame.values, stated))
-    start = frame.values, at_first, jnp.zeros(len(frame.used)), blank
-    values, noise, reliefs, fit = jax.lax.fori_loop(0, _PASSES, one_pass, start)
-
-    def variances_of(rows: Array) -> Array:
-        return _apply(_squared(product(rows, fit.directions)), fit.variances)
+def solve_frame(shared: Shared, frame: Frame, sizes: Sizes) -> Solved:
+    stated, own = _stated_noise(shared.kinds, frame)
+    last, fit = _passes(shared, frame, stated, own, sizes)
 
     # Without the fitted gains, which could otherwise hide a wrong model from the misfit.
-    passed, predicted = band.passed[:, None], _apply(tables.readings, fit.loads)
-    compared = jnp.stack([values, predicted, predicted - values, values * band.to_velocity], axis=1)
-    levels = _in_segment((compared * (passed * frame.known)[:, None]).reshape(len(values), -1), sizes)
-    outputs = passed * _apply(tables.outputs, fit.loads)
-    variances = passed**2 * (variances_of(tables.outputs) + tables.unseen * fit.prior_variance[:, None])
+    passed, predicted = shared.passed, applied(fit.readings, last.means)
+    measured, expected, velocity = (
+        _in_segment(each * (passed * frame.known), sizes)
+        for each in (last.values, predicted, last.values * shared.to_velocity)
+    )
+    levels = [(each**2).mean(axis=1) for each in (measured, expected, expected - measured, velocity)]
+    rows = times(stored(Split(shared.outputs.real, shared.outputs.imag)), fit.directions)
+    whole = applied(rows, last.means)
+    outputs = whole * passed
+    variances = passed**2 * (spread(rows, fit.variances) + shared.unseen * fit.prior_variance)
+    seen = spread(shared.readings, jnp.ones_like(fit.gains)) * last.channel_gains**2
     return Solved(
-        picked=_pick(tables, band, fit, predicted),
+        picked=_pick(passed, fit, rows, whole, predicted.by_bin()),
         waveforms=_in_segment(outputs, sizes, OVERSAMPLING),
-        variances=variances.sum(0),
-        following=jnp.sqrt(_squared(outputs) * jnp.maximum(variances, 0)).sum(0) ** 2
-        / (_squared(outputs).sum(0) + 1e-300),
-        loads=fit.loads,
+        variances=variances.sum(1),
+        following=jnp.sqrt(outputs.squared() * jnp.maximum(variances, 0)).sum(1) ** 2
+        / (outputs.squared().sum(1) + 1e-300),
+        loads=applied(fit.directions, last.means).by_bin(),
         loaded=fit.loaded,
-        values=values,
-        predicted=predicted,
-        predicted_variances=variances_of(readings),
-        stated=stated,
-        reliefs=reliefs,
-        sensitivity=(used * _squared(readings).sum(axis=2) / (noise - stated + frame.floors)).sum(axis=1),
-        channel_levels=jnp.sqrt((levels**2).mean(axis=1)).reshape(4, -1),
+        values=last.values.by_bin(),
+        predicted=predicted.by_bin(),
+        predicted_variances=(spread(fit.readings, fit.variances) * last.channel_gains**2).T,
+        stated=stated.T,
+        reliefs=last.reliefs,
+        sensitivity=summed((frame.known & frame.used) * seen / (last.noise - stated + frame.floors)),
+        channel_levels=jnp.sqrt(jnp.stack(levels)),
     )

@@ -9,7 +9,7 @@ from vsense.arrays import TENSOR, Reals
 from vsense.broadband.band import waveform_names
 from vsense.model import Model
 from vsense.model.draws import enclosing, unit_deviations
-from vsense.results import GaugeLevels, Interval, LoadLevels
+from vsense.results import GaugeLevels, LoadLevels
 
 _NORMAL_90 = 1.645
 
@@ -46,21 +46,19 @@ def rms(samples: Reals) -> float:
     return float(np.sqrt(np.mean(np.square(samples))))
 
 
-def _intervals(samples: Reals, errors: Reals, factors: Reals) -> tuple[Interval, Interval]:
-    """For the RMS and for the peak. `factors` are what the truth may be over the estimate, as the model is in doubt.
+def _intervals(levels: Reals, peaks: Reals, errors: Reals, factors: Reals) -> Reals:
+    """(waveforms, 2, 2): for the RMS and for the peak. `factors` are what the truth may be over the estimate.
 
     An error of a shape or of a gain follows the signal, so it does not average out, and half of its power is in
     phase. One at frequencies where the signal is weak can only add its power. At a peak an error that follows the
     signal is larger by the crest factor, and an error from noise is not.
     """
-    level, peak, deviations = rms(samples), float(np.abs(samples).max()), unit_deviations(len(factors))[:, 0]
-    whole, following = _NORMAL_90 * errors / np.sqrt(2)
-    added = max(whole**2 - following**2, 0) * np.maximum(deviations, 0) ** 2
-    levels = np.sqrt(np.maximum(level + following * deviations, 0) ** 2 + added)
-    peaks = peak + deviations * whole * np.clip(peak / (level + 1e-300), np.sqrt(2), 10)
-    drawn = factors[:, None] * np.column_stack([levels, peaks])
-    own, at_peak = map(tuple, enclosing(drawn, drawn, np.array([[level] * 2, [peak] * 2])).tolist())
-    return own, at_peak
+    deviations, (whole, following) = unit_deviations(len(factors)), _NORMAL_90 * errors.T / np.sqrt(2)
+    added = np.maximum(whole**2 - following**2, 0) * np.maximum(deviations, 0) ** 2
+    drawn_levels = np.sqrt(np.maximum(levels + following * deviations, 0) ** 2 + added)
+    drawn_peaks = peaks + deviations * whole * np.clip(peaks / (levels + 1e-300), np.sqrt(2), 10)
+    pairs = ((factors * drawn_levels, levels), (factors * drawn_peaks, peaks))
+    return np.stack([enclosing(drawn, drawn, np.column_stack([own, own])) for drawn, own in pairs], axis=1)
 
 
 def levels_of(
@@ -70,22 +68,27 @@ def levels_of(
     factors: Reals | None = None,
 ) -> tuple[dict[str, LoadLevels], dict[str, GaugeLevels]]:
     """With intervals, if `error_sizes` are given, and the model's `factors`, (draws, waveforms)."""
+    levels = {name: rms(each) for name, each in samples.items()}
+    peaks = {name: float(np.abs(each).max()) for name, each in samples.items()}
     bounds: dict[str, Any] = {}
     if errors and factors is not None:
-        for (name, error), own in zip(errors.items(), factors.T, strict=True):
-            bounds[name] = _intervals(samples[name], error, own)
+        own_levels, own_peaks = (np.array([each[name] for name in errors]) for each in (levels, peaks))
+        found = _intervals(own_levels, own_peaks, np.array(list(errors.values())), factors).tolist()
+        bounds = {name: tuple(map(tuple, ends)) for name, ends in zip(errors, found, strict=True)}
     loads = {}
     for region in model.regions:
         forces, moments = ([f"{region.name}.{kind}{axis}" for axis in "xyz"] for kind in ("", "m"))
         fields: list[Any] = []
         for names in (forces, moments):
-            fields.append(tuple(rms(samples[name]) for name in names))
-            fields.append(tuple(float(np.abs(samples[name]).max()) for name in names))
+            fields.append(tuple(levels[name] for name in names))
+            fields.append(tuple(peaks[name] for name in names))
         for names in (forces, moments) if bounds else ():
             fields += [tuple(bounds[name][k] for name in names) for k in range(2)]
         loads[region.name] = LoadLevels(*fields)
     gauges = {}
     for gauge in model.gauges:
-        own, ends = samples[gauge.name], bounds.get(gauge.name, ())
-        gauges[gauge.name] = GaugeLevels(rms(own), float(own.min()), float(own.max()), gauge.unit, *ends)
+        own = samples[gauge.name]
+        level, least, most = levels[gauge.name], float(own.min()), float(own.max())
+        ends: Any = map(gauge.with_mesh_error, (level, max(most, -least)), bounds.get(gauge.name, ()))
+        gauges[gauge.name] = GaugeLevels(level, least, most, gauge.unit, *ends)
     return loads, gauges

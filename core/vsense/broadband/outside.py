@@ -21,10 +21,16 @@ _LEAST_VELOCITY, _LEAST_STRAIN = 1e-3, 5e-6  # RMS in SI: less harms no structur
 def outside_share(spectra: Spectra, used: Mask, model: Model, framing: Framing) -> float:
     """From 0 to 1. It errs low, as it counts only what stands clear of each channel's noise."""
     corner_hz, inside, outside, matters = model.natural_frequencies_hz[0] / 2, 0.0, 0.0, False
-    for row, (hertz, powers) in spectra.peaks.items():
-        if not used[row]:
-            continue
-        channel, passed = model.channels[row], passband(hertz, framing.band)
+    peaks = {row: own for row, own in spectra.peaks.items() if used[row]}
+    if not peaks:
+        return 0.0
+    each_hz = [hertz for hertz, _ in peaks.values()]
+    shares = np.split(
+        passband(np.concatenate(each_hz), framing.band),
+        np.cumsum([len(each) for each in each_hz[:-1]], dtype=int),
+    )
+    for (row, (hertz, powers)), passed in zip(peaks.items(), shares, strict=True):
+        channel = model.channels[row]
         if channel.quantity == "strain":
             weights, least = SOUND_SPEED**2, SOUND_SPEED * _LEAST_STRAIN
         else:

@@ -6,12 +6,14 @@ its level is the load's, and not the chance swell of one resonance.
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 from msgspec import Struct
 
-from vsense.arrays import Complexes, Reals
+from vsense.arrays import Complexes, Reals, column_sizes
 from vsense.fatigue.spectral import ORDERS
+from vsense.mapped import pieces
 from vsense.model import Model
 
 _SPELL_SECONDS, _SPELL_DECAYS = 60, 100
@@ -58,11 +60,20 @@ class MotionSums:
 
     def __init__(self, model: Model, decay_seconds: float) -> None:
         assert model.surface_stress
-        rows = model.surface_stress.rows
-        self._sizes = np.maximum(rows.max(axis=0), -rows.min(axis=0)).astype(float)
-        weights = np.cos(np.arange(len(rows)) ** 2.0) / math.sqrt(len(rows))
-        self._mark = np.array([self._sizes, weights.astype(rows.dtype) @ rows])
+        self._rows = model.surface_stress.rows
         self._seconds = max(_SPELL_SECONDS, _SPELL_DECAYS * decay_seconds)
+
+    @cached_property
+    def _sizes(self) -> Reals:
+        return column_sizes(self._rows)
+
+    @cached_property
+    def _mark(self) -> Reals:
+        total, low = np.zeros(self._rows.shape[1]), 0
+        for piece in pieces(self._rows):
+            total += np.cos(np.arange(low, low + len(piece)) ** 2.0).astype(piece.dtype) @ piece
+            low += len(piece)
+        return np.array([self._sizes, total / math.sqrt(low)])
 
     def fits(self, motion: Motion) -> bool:
         """Whether it is in this model's coordinates."""

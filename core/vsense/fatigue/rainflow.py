@@ -11,6 +11,8 @@ from vsense.arrays import Reals
 MAX_RESIDUE = 1000
 """Only a long, smooth decay leaves more turning points open. The innermost are then closed, as they will be anyway."""
 
+_FEW_POINTS = 32  # that are quicker to count one by one
+
 
 class Residue(Struct, frozen=True):
     """What the next piece needs of those before."""
@@ -37,6 +39,25 @@ def turning_points(samples: Reals) -> Reals:
     return np.asarray(
         here - np.divide((after - before) ** 2, 8 * bend, out=np.zeros(len(here)), where=is_smooth)
     )
+
+
+def _inner_cycles(points: Reals) -> tuple[Reals, Reals]:
+    """The ranges of most whole cycles, taken out many at a time, and the points that are left.
+
+    Of four points that go up and down in turn, the middle two are a cycle if the others enclose them.
+    """
+    found = [np.zeros(0)]
+    while len(points) > _FEW_POINTS:
+        steps = np.diff(points)
+        sizes, turns = np.abs(steps), np.sign(steps[:-1]) * np.sign(steps[1:]) < 0
+        inner = 1 + np.flatnonzero(
+            turns[:-1] & turns[1:] & (sizes[1:-1] < sizes[:-2]) & (sizes[1:-1] <= sizes[2:])
+        )
+        if _FEW_POINTS * len(inner) < len(points):
+            break
+        found.append(sizes[inner])
+        points = np.delete(points, np.append(inner, inner + 1))
+    return np.concatenate(found), points
 
 
 def close_cycles(open_points: Iterable[float], points: Iterable[float]) -> tuple[Cycles, tuple[float, ...]]:
@@ -66,7 +87,9 @@ def count(residue: Residue, samples: Reals, *, follows: bool = True) -> tuple[Cy
     tail = residue.tail if follows else ()
     ends = [] if tail else [*residue.tail[-1:], *samples[:1].tolist()]
     samples = np.concatenate([tail, samples])
-    cycles, points = close_cycles(residue.points, ends + turning_points(samples).tolist())
+    inner, left = _inner_cycles(turning_points(samples))
+    outer, points = close_cycles(residue.points, ends + left.tolist())
+    cycles = Cycles(np.append(inner, outer.ranges), np.append(np.ones(len(inner)), outer.counts))
     return cycles, Residue(points, tuple(samples[-2:].tolist()))
 
 

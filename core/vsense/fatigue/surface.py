@@ -11,7 +11,7 @@ from vsense.fatigue.curves import Curve
 from vsense.fatigue.motion import Motion
 from vsense.fatigue.spectral import damage_rate
 from vsense.model import Model
-from vsense.model.types import Point
+from vsense.model.probes import Point
 from vsense.settings.units import YEAR
 
 MOST_PLACES = 8
@@ -73,8 +73,8 @@ def _cells_at(model: Model, nodes: Indices) -> Indices:
 
 
 def _artefacts(model: Model, surface: Indices) -> Indices:
-    """The nodes at which stress depends on the mesh: within a cell of a support, or of a load on points or lines."""
-    seeds, tree = [model.supported], KDTree(model.nodes)
+    """Where stress depends on the mesh: within a cell of a support, a rigid body, or a load on points or lines."""
+    seeds, tree = [model.supported, model.attached], KDTree(model.nodes)
     for region in model.regions:
         if region.basis == "nodal" and len(region.points) < max(_CONCENTRATED * len(surface), 2):
             seeds.append(tree.query(region.points)[1])

@@ -11,7 +11,7 @@ from vsense.broadband.framing import Framing
 from vsense.broadband.spectra import spectra_of
 from vsense.model import Channel
 from vsense.settings.estimation import PipelineSettings
-from vsense.signals.windows import Window
+from vsense.signals.window import Window
 
 FEWEST_FRAMES = 12
 """With fewer, chance makes peaks as high as a mode's."""

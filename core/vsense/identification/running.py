@@ -15,7 +15,7 @@ from vsense.model.updating import damping_ratios
 from vsense.settings.estimation import BroadbandSettings, PipelineSettings
 from vsense.signals.block import Block, Rejected
 from vsense.signals.intake import Intake
-from vsense.signals.windows import Window
+from vsense.signals.window import Window
 from vsense.timestamps import SECOND
 
 _DECAYS = 64  # of the model's slowest mode in a frame: the real one may ring far longer

@@ -13,6 +13,7 @@ from vsense.identification.motion import fullest, motion_of
 from vsense.identification.pairing import Pair, pair
 from vsense.identification.search import search
 from vsense.model import Model
+from vsense.model.complex_modes import resonant_hz
 from vsense.model.record import MeasuredMode
 from vsense.settings.estimation import PipelineSettings
 
@@ -103,7 +104,7 @@ def _measured(model: Model, paired: Pair, odd: Collection[str]) -> MeasuredMode:
     return MeasuredMode(
         *(mode, fit.frequency_hz, fit.frequency_error, fit.damping_ratio, fit.damping_error),
         mac=min(paired.mac, 1.0),
-        before_hz=float(model.natural_frequencies_hz[mode]),
+        before_hz=float(resonant_hz(model)[mode]),
         shape=None if seen.companions else tuple(shape),
         shape_error=seen.shape_error,
     )

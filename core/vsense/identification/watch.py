@@ -9,11 +9,12 @@ from vsense.identification.frames import FrameSpectrum, HannFraming, frame_spect
 from vsense.identification.stretch import identify_stretch, with_allowance
 from vsense.messages.modes import Modes, WatchedMode
 from vsense.model import Model
+from vsense.model.complex_modes import resonant_hz
 from vsense.model.doubt import frequency_errors
 from vsense.model.record import MeasuredMode
 from vsense.results import SCHEMA
 from vsense.settings.estimation import PipelineSettings
-from vsense.signals.windows import Window
+from vsense.signals.window import Window
 from vsense.timestamps import SECOND, format_time, parse_time, to_ns
 
 log = logging.getLogger(__name__)
@@ -49,7 +50,7 @@ class Watcher:
         self._name, self._digest, self._model, self._settings = name, digest, model, settings
         band = framing.band
         self.framing = HannFraming(band, framing.decay_seconds, framing.margin_samples / framing.samples)
-        self._errors = frequency_errors(model, settings.estimator)
+        self._hertz, self._errors = resonant_hz(model), frequency_errors(model, settings.estimator)
         self._segment_ns = to_ns(band.seconds)
         apart = max(int(framing.frame_seconds / band.seconds / 2), 1)  # frames any closer add little
         self._segments = max(math.ceil(band.watch_seconds / band.seconds - 1e-9), _FRAMES[0] * apart)
@@ -59,8 +60,7 @@ class Watcher:
     @property
     def model_hz(self) -> tuple[float, ...]:
         """The model's frequencies, as far as a mode can be seen in the band."""
-        hertz = self._model.natural_frequencies_hz
-        return tuple(hertz[hertz < 2 * self.framing.band.high_hz].tolist())
+        return tuple(self._hertz[self._hertz < 2 * self.framing.band.high_hz].tolist())
 
     def resumed(self, modes: Modes | None) -> Watch:
         """From what an earlier run has stored, if that was of this model and these settings."""
@@ -117,7 +117,7 @@ class Watcher:
 
     def _judged(self, mode: MeasuredMode, last: WatchedMode | None, start: str) -> WatchedMode:
         """Its verdict changes when two sightings in a row agree: both within the limit, or beyond it on one side."""
-        model_hz = float(self._model.natural_frequencies_hz[mode.mode])
+        model_hz = float(self._hertz[mode.mode])
         deviation = mode.frequency_hz / model_hz - 1
         limit = float(self._errors[mode.mode]) + OWN_ERRORS * mode.frequency_error
         left_by = last.mismatch_deviation if last else None

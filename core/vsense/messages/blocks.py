@@ -9,7 +9,7 @@ import numpy as np
 
 from vsense.arrays import Reals
 from vsense.errors import InputError, suggest
-from vsense.model.types import Sensed
+from vsense.model.probes import Sensed
 from vsense.settings.units import sensed_unit, unit_problem
 from vsense.signals.block import Block, Rejected
 from vsense.timestamps import format_time, parse_time

@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from vsense.messages.blocks import check_size, decode_json, in_si, si_factor
-from vsense.model.types import Sensed
+from vsense.model.probes import Sensed
 from vsense.settings.sensors import SensorSettings
 from vsense.signals.block import MIN_RATE_HZ, Block, Rejected
 from vsense.timestamps import SECOND

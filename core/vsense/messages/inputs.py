@@ -13,7 +13,7 @@ from vsense.messages.cpsens import CpsensChannel
 from vsense.messages.topics import leaf_of, topic
 from vsense.messages.vendor import VendorSensor
 from vsense.model import Channel
-from vsense.model.types import Sensed
+from vsense.model.probes import Sensed
 from vsense.settings.sensors import SensorSettings, check_units
 from vsense.signals.block import Block, Rejected
 from vsense.timestamps import SECOND

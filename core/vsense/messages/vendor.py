@@ -8,7 +8,7 @@ import numpy as np
 
 from vsense.errors import InputError
 from vsense.messages.blocks import check_size, decode_json, in_si, si_factor
-from vsense.model.types import Sensed
+from vsense.model.probes import Sensed
 from vsense.settings.sensors import SensorSettings
 from vsense.signals.block import Block, Rejected
 from vsense.timestamps import SECOND, parse_time

@@ -76,7 +76,7 @@ class Iterative(Method):
         self.sensing = self._rule.sensing
         dense = model.size <= DENSE_UP_TO
         lu = DenseLU.of(model.dynamic_stiffness(omega)) if dense else SparseLU.of(factors)
-        sensors = Entries.of(model.sensor_rows)
+        sensors = Entries.of(model.sensor_rows_at(omega))
         sensors = sensors._replace(values=reading_factors(model, frequency_hz)[sensors.rows] * sensors.values)
         problem = Problem(lu, Entries.of(model.load_map), sensors)
         self.problem = to_device(problem, backend.device)

@@ -12,7 +12,7 @@ from vsense.model import Model
 from vsense.model.modes import Modes, modes_of
 from vsense.operators.band import Band, modal_operator, refuse_undamped_resonance
 from vsense.operators.nearby import nearby_among
-from vsense.operators.operator import Operator, Transfer, compact
+from vsense.operators.operator import Operator, Transfer, field_shapes
 from vsense.operators.response import reading_factors
 from vsense.settings.estimation import EstimatorSettings
 
@@ -54,15 +54,19 @@ class Modal(Method):
     def __init__(self, model: Model, band: Band, settings: EstimatorSettings, backend: Backend) -> None:
         modes, omega = _modes(model, band, settings, backend), 2 * np.pi * band.centre_hz
         shapes = modes.shapes / omega**2  # so that α is the paper's, which weighs q against displacements
-        forces = model.as_nodal_forces(model.dynamic_stiffness(omega) @ shapes)
-        nearest = np.argmin([KDTree(region.points).query(model.nodes)[0] for region in model.regions], axis=0)
+        forces = model.dynamic_stiffness(omega) @ shapes
+        if model.support_damping is not None:
+            # M Φ Φᵀ D Φ: the other modes bear the rest of the mounts' force.
+            forces = model.mass @ (modes.shapes @ (modes.shapes.T @ forces))
+        forces = model.as_nodal_forces(forces)
+        nearest = np.argmin([KDTree(points).query(model.nodes)[0] for points in model.loaded_points], axis=0)
         owned = {region.name: np.flatnonzero(nearest == k) for k, region in enumerate(model.regions)}
         if not all(map(len, owned.values())):
             raise InputError("the method modal cannot tell overlapping load regions apart. Use pdeco or rom.")
         everywhere = model.with_nodal_loads(owned)
-        readings = reading_factors(model, band.centre_hz)[:, None] * (model.sensor_rows @ shapes)
-        transfer = Transfer(readings, model.gauge_rows @ shapes, None)
-        field = compact(model.on_all_dofs(shapes), 3)
+        readings = reading_factors(model, band.centre_hz)[:, None] * (model.sensor_rows_at(omega) @ shapes)
+        transfer = Transfer(readings, model.gauge_rows @ shapes, shapes if model.reduction else None)
+        field = field_shapes(model, shapes)
         nearby = nearby_among(everywhere, modes, *band.edges_hz)
         operator = Operator(
             everywhere.force_map.T @ forces, field, lambda _: transfer, np.zeros((0, 0)), nearby
@@ -70,7 +74,7 @@ class Modal(Method):
         self._fit = ClosedForm(everywhere, operator, settings.rule, backend.device, with_intervals=False)
         self.sensing = self._fit.sensing
         self._arms = np.array(
-            [a.centroid - b.centroid for a, b in zip(everywhere.regions, model.regions, strict=True)]
+            [a.pivot - b.pivot for a, b in zip(everywhere.regions, model.regions, strict=True)]
         )
         self._outside = np.diff(model.force_map.indptr) == 0
 

@@ -39,7 +39,9 @@ class _Stage(NamedTuple):
 class ModelDoubt:
     def __init__(self, model: Model, sensing: Sensing, settings: EstimatorSettings, top_hz: float) -> None:
         self._model, self._sensing, nearby = model, sensing, sensing.nearby
-        self._draws = draws = Draws.of(model, settings, nearby.eigenvalues, nearby.coordinates, top_hz, DRAWS)
+        self._draws = draws = Draws.of(
+            model, settings, nearby.eigenvalues, nearby.coordinates, top_hz, DRAWS, nearby.losses
+        )
         self._channels, self._gauges = kinds_of(model)
         self._firsts = [part.start for part in model.gauge_slices]
         self._gauge_factors = np.ones((DRAWS, model.gauge_rows.shape[0]))
@@ -50,9 +52,9 @@ class ModelDoubt:
         def at(frequency_hz: float) -> tuple[Complexes, Complexes, Complexes]:
             """The modes' dynamic stiffness, their readings under a unit motion, and the draws' flexibilities."""
             omega = 2 * np.pi * frequency_hz
-            stiffness = nearby.stiffness(model, omega)
+            stiffness = draws.own.stiffness(omega)[:, 0] if draws.own else nearby.stiffness(model, omega)
             readings = model.channel_factors(omega)[:, None] * nearby.sensor_rows
-            return stiffness, readings, draws.flexibilities(stiffness[:, None], np.array([omega]))
+            return stiffness, readings, draws.flexibilities(omega)
 
         @lru_cache(KEPT_WEIGHTINGS)
         def stage(frequency_hz: float, weights: bytes) -> _Stage:
@@ -77,7 +79,10 @@ class ModelDoubt:
         if not flexibility.any():
             return False
         weights, readings = measurement.weights, self._at(measurement.frequency_hz)[1]
-        sizes = np.linalg.norm(weights[:, None] * readings, axis=0) * np.abs(fit.modal_forces) * flexibility
+        forces = fit.modal_forces
+        if own := self._draws.own:
+            readings, forces = readings @ own.shapes, own.duals @ forces
+        sizes = np.linalg.norm(weights[:, None] * readings, axis=0) * np.abs(forces) * flexibility
         return bool(sizes.max() >= _MATTERS * np.linalg.norm(weights * fit.response.accelerations))
 
     def widen(self, measurement: Measurement, fit: Fit, amplitudes: Reals, bounds: Reals) -> Reals:
@@ -108,9 +113,9 @@ class ModelDoubt:
         """Each draw's gauge rows, resultants, and c. There are none without a load."""
         stiffness, _, flexibilities = self._at(measurement.frequency_hz)
         stage = self._stage(measurement.frequency_hz, measurement.weights.tobytes())
-        response, forces = fit.response, fit.modal_forces[:, None]
+        response, forces = fit.response, fit.modal_forces
         kinds = {*self._channels, *self._gauges}
-        moved = self._draws.responses(flexibilities, forces, forces / stiffness[:, None], kinds)
+        moved = self._draws.responses(flexibilities, forces, self._draws.scaled(1 / stiffness, forces), kinds)
         parts = [
             np.column_stack([modes, stage.project[:, own] @ response.accelerations[own]])
             for modes, own in zip(stage.modes, self._channels.values(), strict=True)
@@ -120,13 +125,11 @@ class ModelDoubt:
         rows = np.vstack([own.conj() * stage.gains, stage.expand]) * inverse
         if not (model := rows @ own)[0]:
             return None
-        drawn = reduce(
-            np.add, [moved[kind][..., 0] @ (rows @ parts[k]).T for k, kind in enumerate(self._channels)]
-        )
+        drawn = reduce(np.add, [moved[kind] @ (rows @ parts[k]).T for k, kind in enumerate(self._channels)])
         factors = model[0] / drawn[:, :1]
         corrections = model[1:] - factors * drawn[:, 1:]
         shares = np.column_stack([self._sensing.nearby.gauge_rows, response.gauge_rows])
         gauges = self._gauge_factors * corrections[:, : len(shares)]
         for kind, own_rows in self._gauges.items():
-            gauges[:, own_rows] += factors * (moved[kind][..., 0] @ shares[own_rows].T)
+            gauges[:, own_rows] += factors * (moved[kind] @ shares[own_rows].T)
         return gauges, factors * response.resultants.ravel() + corrections[:, len(shares) :], factors[:, 0]

@@ -1,6 +1,7 @@
-"""From the coefficients of the load patterns to loads, gauges and the field, on the device."""
+"""From the coefficients of the load patterns to the loads' centres and the field, on a GPU."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -8,11 +9,26 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vsense.arrays import Numbers, Reals
+from vsense.arrays import Complexes, Numbers, Reals
+from vsense.methods.method import BATCH
 from vsense.model import Model
-from vsense.operators.device import product
-from vsense.operators.operator import Operator, Transfer, compact
-from vsense.operators.response import Response
+from vsense.operators.device import Device, product, to_device
+from vsense.operators.operator import Operator, compact
+
+
+class Mix(NamedTuple):
+    """One window's answer, before the large matrices are applied."""
+
+    coefficients: Complexes  # of the load, in the operator's patterns
+    coordinates: Complexes  # of the displacement, in its shapes
+
+
+class Extent(NamedTuple):
+    """What the large matrices make of it."""
+
+    centres: Reals  # (regions, 3), m: from each region's centroid
+    max_displacement: float
+    displacement: Callable[[], Complexes]  # (3 nodes,), m
 
 
 class RegionReadout(NamedTuple):
@@ -27,13 +43,6 @@ class Readout(NamedTuple):
     shapes: Reals
 
 
-class Outputs(NamedTuple):
-    """The small ones, which depend on the frequency."""
-
-    rows: Numbers  # (channels + gauge rows + 6 regions, patterns)
-    coordinates: Numbers | None
-
-
 def prepare_readout(model: Model, operator: Operator) -> Readout:
     regions = []
     for region, part in zip(model.regions, model.region_slices, strict=True):
@@ -42,11 +51,6 @@ def prepare_readout(model: Model, operator: Operator) -> Readout:
         forces *= np.tile(region.scales, directions).astype(np.float32)
         regions.append(RegionReadout(forces, (region.points - region.centroid).T.astype(np.float32)))
     return Readout(tuple(regions), operator.shapes)
-
-
-def prepare_outputs(transfer: Transfer, resultants: Numbers) -> Outputs:
-    rows = np.concatenate([transfer.readings, transfer.gauge_rows, resultants], dtype=complex)
-    return Outputs(rows, None if transfer.coordinates is None else transfer.coordinates.astype(complex))
 
 
 def _times(matrix: Reals, coefficients: jax.Array) -> jax.Array:
@@ -59,7 +63,7 @@ def _times(matrix: Reals, coefficients: jax.Array) -> jax.Array:
     return product(mixer.astype(jnp.float32), matrix)
 
 
-def read_out(readout: Readout, coefficients: jax.Array, mix: jax.Array) -> tuple[jax.Array, jax.Array]:
+def _read_out(readout: Readout, coefficients: jax.Array, mix: jax.Array) -> tuple[jax.Array, jax.Array]:
     """The pass over the large matrices: the loads' centres and the largest displacement, and the field.
 
     `mix` holds the displacement's coordinates in the shapes.
@@ -91,18 +95,27 @@ def on_nodes(field: ArrayLike) -> Numbers:
     return nodes.view(np.complex64).ravel()
 
 
-def unpack(model: Model, patterns: Numbers, summary: Numbers, field: Callable[[], ArrayLike]) -> Response:
-    """The host's view of a summary: the outputs' rows, the coefficients, and what `read_out` gave."""
-    gauges = len(model.channels)
-    resultants = gauges + model.gauge_rows.shape[0]
-    coefficients = resultants + 6 * len(model.regions)
-    offsets = coefficients + patterns.shape[1]
-    return Response(
-        accelerations=summary[:gauges],
-        gauge_rows=summary[gauges:resultants],
-        resultants=summary[resultants:coefficients].reshape(-1, 6),
-        centres=summary[offsets:-1].real.reshape(-1, 3) + [region.centroid for region in model.regions],
-        max_displacement=float(summary[-1].real),
-        displacement=lambda: on_nodes(field()),
-        force=lambda: model.force_map @ (patterns @ summary[coefficients:offsets]),
-    )
+read_out = jax.jit(jax.vmap(_read_out, (None, 0, 0)))
+"""For a row of coefficients and of coordinates from each window."""
+
+
+class DeviceReadout:
+    """The windows of a batch share one pass. A field is copied to the host only if something uses it."""
+
+    def __init__(self, model: Model, operator: Operator, device: Device) -> None:
+        self.matrices = to_device(prepare_readout(model, operator), device)
+
+    def __call__(self, mixes: Sequence[Mix]) -> list[Extent]:
+        extents: list[Extent] = []
+        while waiting := mixes[len(extents) :]:
+            count = BATCH if len(waiting) >= BATCH else 1  # the two sizes that are compiled
+            packed, fields = read_out(self.matrices, *map(np.array, zip(*waiting[:count], strict=True)))
+            extents += [
+                Extent(row[:-1].reshape(-1, 3), float(row[-1]), partial(_field, fields, index))
+                for index, row in enumerate(np.asarray(packed, float))
+            ]
+        return extents
+
+
+def _field(fields: jax.Array, index: int) -> Complexes:
+    return on_nodes(np.asarray(fields)[index])

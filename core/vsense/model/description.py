@@ -5,8 +5,9 @@ import math
 from msgspec import Struct
 
 from vsense.model.doubt import DAMPING, FREQUENCY, SCALE
+from vsense.model.probes import Point
 from vsense.model.record import CalibrationRecord
-from vsense.model.types import Damping, Point
+from vsense.model.types import Damping
 
 PATTERN_FLOOR = 0.02
 """A load pattern counts if its signal is this share of the strongest one's: the default `model_error`."""
@@ -41,6 +42,7 @@ class RegionReport(Struct):
     basis: str
     parameters: int
     centroid: Point
+    about: Point  # what moments are taken about
 
 
 class GaugeReport(Struct):
@@ -83,6 +85,7 @@ class Report(Struct):
     bounds: tuple[Point, Point]
     mass_kg: float
     damping: Damping
+    has_mount_damping: bool  # some supports have a loss factor of their own
     rigid_body_modes: int
     natural_frequencies_hz: list[float]
     channels: tuple[str, ...]

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from vsense.arrays import Indices, Reals
+from vsense.model.complex_modes import resonances_of
 from vsense.model.record import CalibrationRecord
 from vsense.model.types import Model
 
@@ -27,13 +28,16 @@ class Prior:
     error: float
     shared: float
     neighbours: float = 0.0
+    causes: tuple[float, ...] = ()  # for each mode, an angle from one cause of the shared error to a second
 
     def covariance(self, frequencies_hz: Reals) -> Reals:
         """Neighbours lie within about an octave."""
         octaves = np.log2(np.maximum(frequencies_hz, 1e-9))
         near = np.exp(-np.abs(octaves[:, None] - octaves))
         own = (1 - self.shared - self.neighbours) * np.eye(len(octaves))
-        return np.asarray(self.error**2 * (self.shared + self.neighbours * near + own))
+        causes = np.array(self.causes[: len(octaves)] or [0.0])
+        shared = self.shared * np.cos(causes[:, None] - causes)
+        return np.asarray(self.error**2 * (shared + self.neighbours * near + own))
 
     def given(
         self, frequencies_hz: Reals, measured: Mapping[int, tuple[float, float]]
@@ -56,6 +60,18 @@ class Prior:
 FREQUENCY = Prior(0.1, shared=0.9, neighbours=0.05)
 DAMPING = Prior(0.5, shared=0.7)
 SCALE = Prior(0.03, shared=0.8)
+
+
+def damping_prior(model: Model, numbers: Indices) -> Prior:
+    """For some modes of a reduced model. What is measured of the frame's damping says little of the mounts'."""
+    if model.support_damping is None:
+        return DAMPING
+    found = resonances_of(model)
+    mounts = model.support_damping.diagonal()[model.rigid_modes :] / (
+        2 * (2 * np.pi * found.frequencies_hz) ** 2
+    )
+    angles = np.arctan2(mounts.clip(0), (found.ratios - mounts).clip(0))
+    return replace(DAMPING, causes=tuple(np.where(numbers < 0, 0, angles[numbers.clip(0)]).tolist()))
 
 
 def covariances(
@@ -81,9 +97,12 @@ def covariances(
     of_masses = (
         [each.scale_error for each in model.calibration.parameters.values()] if model.calibration else []
     )
+    damping = (
+        damping_prior(model, np.append(numbers, [m.mode for m in others]).astype(int)) if modes else DAMPING
+    )
     return (
         left(FREQUENCY, stated, {m.mode: m.frequency_error for m in modes}),
-        left(DAMPING, settings.damping_error, {m.mode: m.damping_error for m in modes if m.damping_ratio}),
+        left(damping, settings.damping_error, {m.mode: m.damping_error for m in modes if m.damping_ratio}),
         left(
             # A wrong mass would move the frequencies too.
             replace(SCALE, error=min(math.hypot(SCALE.error, *of_masses), stated or 1)),

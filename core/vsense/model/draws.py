@@ -1,7 +1,7 @@
 """Structures that the model may stand for, drawn from its doubt. The same model always gives the same draws."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from vsense.arrays import Complexes, Indices, Numbers, Reals
+from vsense.model.complex_modes import ComplexModes, viscous_damping
 from vsense.model.doubt import coupling_error, covariances, mass_coupling_error
 from vsense.model.mixing import angles_of, rotation
 from vsense.model.types import Model
@@ -53,7 +54,9 @@ def _drawn(covariance: Reals, count: int, seed: int) -> Reals:
 
 def kinds_of(model: Model) -> tuple[dict[str, Indices], dict[str, Indices]]:
     """The channels, and the gauges' rows, by their kind: `motion`, `stress` or `strain`."""
-    names = {"strain": "strain"} | dict.fromkeys(("stress", "von_mises", "principal_stress"), "stress")
+    names = {"strain": "strain"} | dict.fromkeys(
+        ("stress", "hot_spot", "von_mises", "principal_stress"), "stress"
+    )
 
     def by_kind(quantities: list[str]) -> dict[str, Indices]:
         kinds = [names.get(quantity, "motion") for quantity in quantities]
@@ -65,16 +68,22 @@ def kinds_of(model: Model) -> tuple[dict[str, Indices], dict[str, Indices]]:
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """Factors on each mode, as (draws, modes + 1). The last column stands for all the stiffer modes."""
+    """Each draw's flexibility is `outputs` diag(1/d′) `inputs`, with d′ = `static` + iω `viscous` − ω².
+
+    Factors on each mode are (draws, modes + 1). The last column stands for all the stiffer modes.
+    """
 
     eigenvalues: Reals  # (modes + 1,): the model's own
     frequency: Reals
     damping: Reals
     factors: dict[str, Reals]  # by kind of output, under a unit force on the mode over its dynamic stiffness
-    turns: Reals  # U, (draws, modes, modes): each draw's shapes, in terms of the model's
-    stress_turns: Reals  # likewise their stresses
+    inputs: Numbers  # Uᵀ, (draws, modes, modes), where U holds each draw's shapes in terms of the model's
+    outputs: dict[str, Numbers]  # by kind: U, or its like for stresses, times the factors
+    static: Complexes  # (draws, modes)
+    viscous: Numbers
     errors: tuple[Reals, Reals]  # (modes,) each: the standard deviations of the frequency and the damping
     is_exact: bool
+    own: ComplexModes | None = None  # the model's, where its mounts' damping couples the modes
 
     @classmethod
     def of(
@@ -85,8 +94,12 @@ class Draws:
         coordinates: Indices,
         top_hz: float,
         count: int,
+        losses: Reals,
     ) -> "Draws":
-        """For some of a model's modes, to be used up to `top_hz`. `coordinates` are their places if it is reduced."""
+        """For some of a model's modes, to be used up to `top_hz`. `coordinates` are their places if it is reduced.
+
+        `losses` is H among them, and is empty if there is none.
+        """
         eigenvalues = np.append(eigenvalues, max(eigenvalues.max(), 9 * (2 * np.pi * top_hz) ** 2))
         numbers = np.append(coordinates - model.rigid_modes, -1)
         found = covariances(model, settings, np.sqrt(eigenvalues) / (2 * np.pi), numbers)
@@ -110,53 +123,82 @@ class Draws:
         # A mass m that couples two modes takes m φᵢ from the stiffer φⱼ, however far apart they are.
         masses = even_normals(count, len(own) ** 2, 6).reshape(turns.shape) * mass_coupling_error(settings)
         shears = np.eye(len(own)) - masses * left * (own[:, None] < own)
-        return cls(
-            eigenvalues,
-            frequency,
-            damping,
-            factors,
-            turns @ shears,
-            stress_turns @ shears,
-            errors,
-            not np.any(found),
+        turns, stress_turns = turns @ shears, stress_turns @ shears
+        outputs = {
+            kind: (turns if kind == "motion" else stress_turns) * each[:, None, :-1]
+            for kind, each in factors.items()
+        }
+        squares, damped = eigenvalues[:-1], (damping * frequency)[:, :-1]
+        static = squares * (frequency[:, :-1] ** 2 + 1j * model.damping.loss_factor * damped)
+        viscous = viscous_damping(model, squares, coordinates)
+        draws = cls(
+            *(eigenvalues, frequency, damping, factors),
+            inputs=turns.swapaxes(1, 2),
+            outputs=outputs,
+            static=static,
+            viscous=viscous * damped,
+            errors=errors,
+            is_exact=not np.any(found),
+        )
+        if not losses.size:
+            return draws
+        return draws._coupled(
+            losses + np.diag(model.damping.loss_factor * squares), viscous, 2 * np.pi * top_hz
+        )
+
+    def _coupled(self, losses: Reals, viscous: Reals, top: float) -> "Draws":
+        """In each draw's complex modes. Its factors s on the damping make diag(√s) (H + ηΛ) diag(√s) of `losses`."""
+        roots = np.sqrt(self.damping * self.frequency)[:, :-1]
+        drawn = ComplexModes.of(
+            self.static.real, roots[:, :, None] * losses * roots[:, None], self.viscous, top
+        )
+        return replace(
+            self,
+            inputs=drawn.duals @ self.inputs,
+            outputs={kind: each @ drawn.shapes for kind, each in self.outputs.items()},
+            static=drawn.static,
+            viscous=drawn.viscous,
+            own=ComplexModes.of(self.eigenvalues[:-1], losses, viscous, top).in_order(),
         )
 
     def per_motion(self, kind: str) -> Reals:
         """(draws, 1): the factor on an output of this kind, where the motion is given."""
         return np.asarray(self.factors[kind][:, -1:] / self.factors["motion"][:, -1:])
 
-    def flexibilities(self, stiffness: Numbers, omegas: Reals) -> Complexes:
-        """1/d′, (draws, modes + 1, frequencies), from the modes' dynamic stiffness d, (modes, frequencies).
+    def scaled(self, factors: Numbers, values: Complexes) -> Complexes:
+        """Q diag(`factors`) Q⁻¹ `values`, with the model's complex modes if any. The first axis is of modes."""
+        return self.own.shapes @ (factors * (self.own.duals @ values)) if self.own else factors * values
 
-        For the stiffer modes it is d/d′.
-        """
-        own = np.concatenate([stiffness, [self.eigenvalues[-1] - omegas**2]])
-        stiffer, damped = self.eigenvalues * (self.frequency**2 - 1), self.damping * self.frequency
-        found = 1 / (own.real + stiffer[..., None] + 1j * own.imag * damped[..., None])
-        found[:, -1] *= own[-1]
-        return np.asarray(found)
+    def stiffer(self, omegas: float | Reals) -> Reals:
+        """d/d′ of the stiffer modes, (draws, frequencies)."""
+        squares = np.square(omegas)
+        return np.asarray(
+            (self.eigenvalues[-1] - squares) / (self.eigenvalues[-1] * self.frequency[:, -1:] ** 2 - squares)
+        )
+
+    def flexibilities(self, omega: float) -> Complexes:
+        """1/d′, (draws, modes + 1). For the stiffer modes it is d/d′."""
+        return np.hstack([1 / (self.static + 1j * omega * self.viscous - omega**2), self.stiffer(omega)])
 
     def responses(
         self, flexibilities: Complexes, forces: Complexes, motion: Complexes, kinds: Iterable[str]
     ) -> dict[str, Complexes]:
-        """Under the modal `forces`, which give the model its `motion`; both are (modes, frequencies).
+        """Under the modal `forces` p, which give the model its `motion` q; both are (modes,).
 
-        For each kind of output it is (draws, modes + 1, frequencies). The last row is a factor ρ on the model's whole
-        response, and the others are what each mode moves beyond that: U diag(1/d′) Uᵀ p − ρ q.
+        For each kind of output it is (draws, modes + 1). The last column is a factor ρ on the model's whole response,
+        and the others are what each mode moves beyond that: U diag(1/d′) Uᵀ p − ρ q.
         """
-        driven = flexibilities[:, :-1] * _real_times(self.turns.swapaxes(1, 2), forces)
-        found = {}
+        driven, found = flexibilities[:, :-1] * _times(self.inputs, forces), {}
         for kind in kinds:
-            factors = self.factors[kind][..., None]
-            whole = factors[:, -1:] * flexibilities[:, -1:]
-            turns = self.turns if kind == "motion" else self.stress_turns
-            beyond = _real_times(turns, factors[:, :-1] * driven) - whole * motion
-            found[kind] = np.concatenate([beyond, whole], axis=1)
+            whole = self.factors[kind][:, -1:] * flexibilities[:, -1:]
+            found[kind] = np.hstack([_times(self.outputs[kind], driven) - whole * motion, whole])
         return found
 
 
-def _real_times(matrices: Reals, columns: Complexes) -> Complexes:
-    return np.asarray(matrices @ np.ascontiguousarray(columns, complex).view(float)).view(complex)
+def _times(matrices: Numbers, vectors: Complexes) -> Complexes:
+    columns = np.ascontiguousarray(vectors, complex)[..., None]
+    product = matrices @ (columns if np.iscomplexobj(matrices) else columns.view(float))
+    return np.asarray(product).view(complex)[..., 0]
 
 
 def _mixing_left(model: Model, numbers: Indices) -> Reals:

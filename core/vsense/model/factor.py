@@ -8,12 +8,13 @@ from scipy.sparse.linalg import splu
 
 from vsense.arrays import Indices, Numbers, Sparse
 
-_DISSECT_FROM = 20_000  # rows; below that, minimum degree does as well
+LARGE = 20_000
+"""Rows. Below that, SuperLU with its own minimum degree order does as well as anything."""
 
 
-def _nested_dissection(matrix: Sparse) -> Indices | None:
+def nested_dissection(matrix: Sparse) -> Indices | None:
     """The order in which to eliminate, if METIS is installed. On a solid it halves the time."""
-    if matrix.shape[0] < _DISSECT_FROM or not importlib.util.find_spec("pymetis"):
+    if matrix.shape[0] < LARGE or not importlib.util.find_spec("pymetis"):
         return None
     import pymetis
 
@@ -30,9 +31,9 @@ class Factors:
     Raises `RuntimeError` if the matrix is exactly singular.
     """
 
-    def __init__(self, matrix: Sparse) -> None:
+    def __init__(self, matrix: Sparse, order: Indices | None = None) -> None:
         self.is_real = not np.iscomplexobj(matrix.data)
-        order = _nested_dissection(matrix)
+        order = nested_dissection(matrix) if order is None else order
         self.order = np.arange(matrix.shape[0]) if order is None else order
         """`lu` is of the matrix with its rows and columns in this order."""
         matrix = matrix if order is None else matrix[order][:, order]

@@ -3,23 +3,30 @@
 Format 2 only adds to format 1, so the defaults of the added fields are the whole migration.
 """
 
+import struct
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections import ChainMap
+from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, BinaryIO, Literal
 
 import msgspec
 import numpy as np
 from scipy import sparse
 
+from vsense.archives import mapped_arrays, require_whole_arrays, write_arrays
 from vsense.arrays import Sparse
 from vsense.errors import InputError
 from vsense.files import atomic_write, reading
+from vsense.mapped import MappedFile, file_of
+from vsense.model.clusters import adopt_clusters, cluster_arrays
 from vsense.model.parameters import Parameter, Parametric, Part
+from vsense.model.probes import Channel, Gauge, Point
 from vsense.model.record import CalibrationRecord
-from vsense.model.types import Channel, Damping, Gauge, LoadRegion, Model, Point, Reduction, SurfaceStress
+from vsense.model.regions import Basis, LoadRegion
+from vsense.model.types import Damping, Model, Reduction, SurfaceStress
 
 FORMAT = "vsense-model"
 FORMAT_VERSION = 2
@@ -41,6 +48,7 @@ _PLAIN = (
 )
 _DENSE = ("nodes", "cells", "triangles", "supported", "free", "natural_frequencies_hz")
 _SPARSE = ("stiffness", "mass", "force_map", "sensor_rows", "gauge_rows")
+_OPTIONAL_SPARSE = ("tilt_map", "support_damping", "links")
 _SPARSE_PARTS = ("data", "indices", "indptr", "shape")
 _REGION_PARTS = ("points", "scales", "directions")
 _PART_ARRAYS = ("stiffness", "mass", "gauge_rows", "node_masses")
@@ -62,7 +70,7 @@ class _Manifest(_Header):
     rigid_modes: int
     length_unit: Literal["m", "mm", "in"]
     groups: list[str]
-    regions: dict[str, Literal["traction", "nodal"]]
+    regions: dict[str, Basis]
     other_cells: tuple[str, ...] = ()
     max_frequency_hz: float | None = None  # of a reduced model
     up: Point | None = None
@@ -71,6 +79,8 @@ class _Manifest(_Header):
     is_unscaled: bool = False
     surface_stress: Literal["sparse", "dense"] | None = None
     parameters: tuple[Parameter, ...] = ()
+    moments_about: dict[str, Point] = {}  # by region
+    centroids: dict[str, Point] = {}  # likewise
 
 
 def _sparse_parts(key: str, matrix: Sparse) -> dict[str, Any]:
@@ -86,6 +96,8 @@ def _read_sparse(key: str, arrays: Mapping[str, Any]) -> Sparse:
 
 def _parametric_arrays(parametric: Parametric) -> dict[str, Any]:
     arrays: dict[str, Any] = {"parts.shapes": parametric.shapes, "parts.sensor_rows": parametric.sensor_rows}
+    if parametric.support_damping is not None:
+        arrays["parts.support_damping"] = parametric.support_damping
     for index, part in enumerate(parametric.parts):
         own = {key: getattr(part, key) for key in (*_PART_ARRAYS, "mass_kg")}
         own |= {"stress_nodes": part.stress.nodes, "stress_rows": part.stress.rows}
@@ -102,7 +114,8 @@ def _read_parametric(parameters: tuple[Parameter, ...], arrays: Mapping[str, Any
         )
         for index in range(1 + len(parameters))
     )
-    return Parametric(parameters, parts, arrays["parts.shapes"], arrays["parts.sensor_rows"])
+    damping = arrays.get("parts.support_damping")
+    return Parametric(parameters, parts, arrays["parts.shapes"], arrays["parts.sensor_rows"], damping)
 
 
 def save_model(model: Model, path: Path) -> None:
@@ -112,6 +125,8 @@ def save_model(model: Model, path: Path) -> None:
         FORMAT_VERSION,
         groups=list(model.groups),
         regions={region.name: region.basis for region in model.regions},
+        moments_about={region.name: region.about for region in model.regions if region.about},
+        centroids={region.name: region.middle for region in model.regions if region.middle},
         other_cells=tuple(model.other_cells),
         max_frequency_hz=model.reduction.max_frequency_hz if model.reduction else None,
         surface_stress=None if stress is None else "sparse" if sparse.issparse(stress.rows) else "dense",
@@ -128,33 +143,52 @@ def save_model(model: Model, path: Path) -> None:
         arrays |= _sparse_parts(key, getattr(model, key))
     for index, region in enumerate(model.regions):
         arrays |= {f"region{index}.{part}": getattr(region, part) for part in _REGION_PARTS}
+        if region.couples is not None:
+            arrays[f"region{index}.couples"] = region.couples
     arrays |= {f"group{index}": nodes for index, nodes in enumerate(model.groups.values())}
     arrays |= {f"cells{index}": cells for index, cells in enumerate(model.other_cells.values())}
     if reduction := model.reduction:
         arrays |= {
-            "shapes": reduction.shapes,
+            "shapes": np.ascontiguousarray(reduction.shapes),
             "load_map": model.load_map,
             "node_masses": reduction.node_masses,
+            **cluster_arrays(model),
         }
     if stress:
         dense = manifest.surface_stress == "dense"
         arrays["stress_nodes"] = stress.nodes
-        arrays |= {"stress_rows": stress.rows} if dense else _sparse_parts("stress_rows", stress.rows)
+        arrays |= (
+            {"stress_rows": np.ascontiguousarray(stress.rows)}
+            if dense
+            else _sparse_parts("stress_rows", stress.rows)
+        )
+    for key in _OPTIONAL_SPARSE:
+        if (matrix := getattr(model, key)) is not None:
+            arrays |= _sparse_parts(key, matrix)
     if model.parametric:
         arrays |= _parametric_arrays(model.parametric)
     with atomic_write(path) as file:
-        np.savez(file, **arrays)
+        write_arrays(file, arrays)
 
 
 def load_model(path: str | PathLike[str]) -> Model:
     """Read a model file that `vsense build` wrote. Raises `InputError` if it is anything else."""
-    path = Path(path)
+    return _load(Path(path), lambda _: {})[0]
+
+
+def map_model(path: Path) -> tuple[Model, MappedFile | None]:
+    """The same, but large arrays stay in the file. If there are any, use the model only within its `unchanged`."""
+    model, mapped = _load(path, mapped_arrays)
+    return model, next(map(file_of, mapped.values()), None)
+
+
+def _load(path: Path, map_arrays: Callable[[BinaryIO], dict[str, Any]]) -> tuple[Model, dict[str, Any]]:
     foreign = InputError(f"{path}: is not a vsense model file. Make one with `vsense build STRUCTURE.yaml`.")
     with reading(path), path.open("rb") as file:
         if file.read(2) != b"PK":
             raise foreign
-        file.seek(0)
         try:
+            require_whole_arrays(file)
             with np.load(file, allow_pickle=False) as arrays:
                 if "manifest" not in arrays:
                     raise foreign
@@ -166,11 +200,13 @@ def load_model(path: str | PathLike[str]) -> Model:
                         f"{path}: has format version {header.format_version}, and this vsense reads up to "
                         f"{FORMAT_VERSION}. Upgrade vsense, or build the model again."
                     )
-                return _checked(_read(arrays))
+                model = _checked(_read(ChainMap(mapped := map_arrays(file), arrays)))
+                adopt_clusters(model, arrays)
+                return model, mapped
         except InputError:
             raise
         except (
-            *(zipfile.BadZipFile, zlib.error, msgspec.DecodeError),
+            *(zipfile.BadZipFile, zlib.error, struct.error, msgspec.DecodeError),
             *(EOFError, LookupError, OSError, RuntimeError, TypeError, ValueError),
         ) as error:
             raise InputError(
@@ -183,7 +219,14 @@ def _read(arrays: Mapping[str, Any]) -> Model:
     fields = {key: getattr(manifest, key) for key in _PLAIN} | {key: arrays[key] for key in _DENSE}
     fields |= {key: _read_sparse(key, arrays) for key in _SPARSE}
     regions = tuple(
-        LoadRegion(name, basis, *(arrays[f"region{index}.{part}"] for part in _REGION_PARTS))
+        LoadRegion(
+            name,
+            basis,
+            about=manifest.moments_about.get(name),
+            middle=manifest.centroids.get(name),
+            couples=arrays[f"region{index}.couples"] if basis == "body" else None,
+            **{part: arrays[f"region{index}.{part}"] for part in _REGION_PARTS},
+        )
         for index, (name, basis) in enumerate(manifest.regions.items())
     )
     groups = {name: arrays[f"group{index}"] for index, name in enumerate(manifest.groups)}
@@ -196,6 +239,7 @@ def _read(arrays: Mapping[str, Any]) -> Model:
         dense = manifest.surface_stress == "dense"
         rows = arrays["stress_rows"] if dense else _read_sparse("stress_rows", arrays)
         fields["surface_stress"] = SurfaceStress(arrays["stress_nodes"], rows)
+    fields |= {key: _read_sparse(key, arrays) for key in _OPTIONAL_SPARSE if f"{key}.shape" in arrays}
     if manifest.parameters:
         fields["parametric"] = _read_parametric(manifest.parameters, arrays)
     return Model(regions=regions, groups=groups, **fields)
@@ -210,6 +254,8 @@ def _expected_of_parts(model: Model, parametric: Parametric) -> dict[str, Any]:
         "parts.shapes": (parametric.shapes, (model.nodes.size, size)),
         "parts.sensor_rows": (parametric.sensor_rows, (len(model.channels), size)),
     }
+    if parametric.support_damping is not None:
+        expected["parts.support_damping"] = parametric.support_damping, (size, size)
     shapes = ((size, size), (size, size), (model.gauge_rows.shape[0], size), (len(model.nodes),))
     for index, part in enumerate(parametric.parts):
         for key, shape in zip(_PART_ARRAYS, shapes, strict=True):
@@ -238,10 +284,17 @@ def _checked(model: Model) -> Model:
         ):
             raise ValueError("stress_nodes are not nodes of the mesh, in rising order")
         expected["stress_rows"] = stress.rows, (6 * len(nodes), size)
+    if model.tilt_map is not None:
+        expected["tilt_map"] = model.tilt_map, (len(model.channels), model.nodes.size)
+    if model.support_damping is not None:
+        expected["support_damping"] = model.support_damping, (size, size)
+    if model.links is not None:
+        expected["links"] = model.links, (model.nodes.size, len(model.free))
     if model.parametric:
         expected |= _expected_of_parts(model, model.parametric)
     for key, (matrix, shape) in expected.items():
-        if matrix.shape != shape or not np.isfinite(matrix.data).all():
+        is_checked = file_of(matrix) is not None  # as it was mapped
+        if matrix.shape != shape or not (is_checked or np.isfinite(matrix.data).all()):
             raise ValueError(f"{key} does not fit the rest")
     if (model.mode_count if model.reduction else len(model.free)) > size:
         raise ValueError("stiffness does not fit the rest")

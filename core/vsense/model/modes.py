@@ -1,5 +1,7 @@
 """Natural frequencies and mode shapes."""
 
+import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,9 +10,12 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 
 from vsense.arrays import Reals, Sparse
 from vsense.model.factor import Factors
+from vsense.model.lanczos import BLOCK, block_lanczos
+from vsense.model.shifted import Inverse, inverse_of
 from vsense.model.types import Model
 
 _DENSE_UP_TO = 400
+_REPORT_EVERY = 20  # solves
 _MASSLESS = 1e-14  # of the largest 1/(λ + shift); below it, a shape's mass is round-off
 
 
@@ -40,7 +45,8 @@ def nearest_frequency(model: Model, frequency_hz: float) -> float:
         found = modes_of(model, model.size).frequencies_hz
     else:
         shift = (2 * np.pi * frequency_hz) ** 2 * (1 + 1e-7)
-        found = _around(model.stiffness, model.mass, shift, 4).frequencies_hz
+        solve = Factors(model.stiffness - shift * model.mass).solve
+        found = _around(model.stiffness, model.mass, shift, 4, solve).frequencies_hz
     return float(found[np.abs(found - frequency_hz).argmin()])
 
 
@@ -51,16 +57,47 @@ def least_shift(stiffness: Sparse, mass: Sparse) -> float:
     return float(1e-10 * np.median(stiffnesses[both] / masses[both])) if both.any() else 1.0
 
 
-def lowest_modes(
-    stiffness: Sparse, mass: Sparse, count: int, shifted: tuple[float, Factors] | None = None
-) -> Modes:
-    """The lowest `count` modes, or all of them if there are fewer. Massless coordinates add none.
+def lowest_modes(stiffness: Sparse, mass: Sparse, count: int) -> Modes:
+    """The lowest `count` modes, or all of them if there are fewer. Massless coordinates add none."""
+    if is_small(mass, count):
+        return _of_few_masses(stiffness, mass, count)
+    shift = least_shift(stiffness, mass)
+    shifted = stiffness + shift * mass
+    with inverse_of(shifted, 4 * count + 12 * BLOCK) as inverse:
+        if inverse.in_blocks:
+            return modes_in_blocks(shifted, mass, shift, inverse, lambda _: count)
+        return modes_one_by_one(stiffness, mass, shift, inverse, count)
 
-    `shifted` is a σ and the factors of K + σ M, if the caller has them.
-    """
-    if not is_small(mass, count):
-        shift, factors = shifted or (least_shift(stiffness, mass), None)
-        return _around(stiffness, mass, -shift, count, factors)
+
+def modes_in_blocks(
+    shifted: Sparse, mass: Sparse, shift: float, inverse: Inverse, wanted: Callable[[Reals], int]
+) -> Modes:
+    """From K + σM and its inverse. `wanted` says how many, from upper bounds on the frequencies in Hz."""
+    values, shapes = block_lanczos(
+        shifted,
+        mass,
+        inverse.solve,
+        lambda values: wanted(np.sqrt(np.maximum(values - shift, 0)) / (2 * np.pi)),
+        lambda found: inverse.report(f"Finding modes: {found} so far"),
+    )
+    return Modes(values - shift, shapes)
+
+
+def modes_one_by_one(stiffness: Sparse, mass: Sparse, shift: float, inverse: Inverse, count: int) -> Modes:
+    """The lowest `count`, by ARPACK with the inverse of K + σM."""
+    if is_small(mass, count):
+        return _of_few_masses(stiffness, mass, count)
+    steps = itertools.count()
+
+    def solve(forces: Reals) -> Reals:
+        if not (step := next(steps)) % _REPORT_EVERY:
+            inverse.report(f"Finding {count} modes: step {step} of about {3 * count + _REPORT_EVERY}")
+        return inverse.solve(forces)
+
+    return _around(stiffness, mass, -shift, count, solve)
+
+
+def _of_few_masses(stiffness: Sparse, mass: Sparse, count: int) -> Modes:
     # Only what has mass can vibrate, and the rest follows it statically.
     heavy, shift = np.flatnonzero(mass.diagonal()), 1e6 * least_shift(stiffness, mass)
     basis = np.zeros((mass.shape[0], len(heavy)))
@@ -89,9 +126,9 @@ def is_small(mass: Sparse, count: int) -> bool:
 
 
 def _around(
-    stiffness: Sparse, mass: Sparse, shift: float, count: int, factors: Factors | None = None
+    stiffness: Sparse, mass: Sparse, shift: float, count: int, solve: Callable[[Reals], Reals]
 ) -> Modes:
-    size, solve = stiffness.shape[0], (factors or Factors(stiffness - shift * mass)).solve
+    size = stiffness.shape[0]
     inverse = LinearOperator((size, size), solve, dtype=float)
     start = np.random.default_rng(0).standard_normal(size)
     eigenvalues, shapes = eigsh(stiffness, count, mass, sigma=shift, OPinv=inverse, v0=start, tol=1e-10)

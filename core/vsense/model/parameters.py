@@ -20,6 +20,7 @@ class Parameter:
     stated: float  # in SI
     unit: str
     factor: float  # by which it may be off either way, at two standard deviations of its logarithm
+    loss_factor: float | None = None  # of a mount that has its own
 
     @property
     def limit(self) -> float:
@@ -47,9 +48,24 @@ class Parametric:
     parts: tuple[Part, ...]  # the fixed part, and then each parameter's
     shapes: Reals  # (3 nodes, coordinates), float32: of unit mass and orthogonal, at the stated values
     sensor_rows: Reals  # (channels, coordinates)
+    support_damping: Reals | None = None  # H, (coordinates, coordinates), at the stated values
 
 
 def summed(parts: Sequence[Part], key: str, ratios: Reals) -> Any:
     """One field of the parts, with each parameter at that ratio to its stated value."""
     fixed, *own = (getattr(part, key) for part in parts)
     return sum((float(ratio) * each for ratio, each in zip(ratios, own, strict=True)), fixed)
+
+
+def support_damping_at(
+    stated: Any, parameters: Sequence[Parameter], parts: Sequence[Part], ratios: Reals, loss_factor: float
+) -> Any:
+    """H = H₀ + Σ (θⱼ − 1) (ηⱼ − η) Kⱼ, from H₀ at the `stated` values and the structure's η. None stays None."""
+    if stated is None:
+        return None
+    changes = (
+        float((ratio - 1) * (each.loss_factor - loss_factor)) * part.stiffness
+        for each, part, ratio in zip(parameters, parts[1:], ratios, strict=True)
+        if each.loss_factor is not None
+    )
+    return sum(changes, stated)

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import Literal
 
 import numpy as np
 from scipy import sparse
@@ -12,24 +11,9 @@ from scipy import sparse
 from vsense.arrays import Complexes, Indices, Numbers, Reals, Sparse, real_times
 from vsense.errors import InputError
 from vsense.model.parameters import Parametric
+from vsense.model.probes import Channel, Gauge, Point
 from vsense.model.record import CalibrationRecord
-
-Point = tuple[float, float, float]
-Sensed = Literal["acceleration", "velocity", "displacement", "strain"]
-Quantity = Literal[
-    "displacement", "velocity", "acceleration", "strain", "stress", "von_mises", "principal_stress"
-]
-
-_UNITS = {
-    "displacement": "m",
-    "velocity": "m/s",
-    "acceleration": "m/s^2",
-    "strain": "m/m",
-    "stress": "Pa",
-    "von_mises": "Pa",
-    "principal_stress": "Pa",
-}
-_TIME_DERIVATIVES = {"velocity": 1, "acceleration": 2}
+from vsense.model.regions import LoadRegion
 
 
 @dataclass(frozen=True)
@@ -50,86 +34,6 @@ class Damping:
         if self == Damping():
             return 1.0, -(omega**2)
         return 1 + 1j * (self.loss_factor + omega * self.stiffness), 1j * omega * self.mass - omega**2
-
-
-@dataclass(frozen=True)
-class Channel:
-    """One axis of a sensor. `distance` is how far the sensor was placed from the body."""
-
-    sensor: str
-    axis: str
-    at: Point
-    direction: Point
-    distance: float = 0.0
-    quantity: Sensed = "acceleration"
-
-    @property
-    def name(self) -> str:
-        return f"{self.sensor}.{self.axis}"
-
-    @property
-    def unit(self) -> str:
-        return _UNITS[self.quantity]
-
-    @property
-    def time_derivatives(self) -> int:
-        return _TIME_DERIVATIVES.get(self.quantity, 0)
-
-
-@dataclass(frozen=True)
-class Gauge:
-    """A virtual sensor, with one row or six.
-
-    Von Mises stress is the length of its six. Those of principal stress are the tensor: xx, yy, zz, xy, yz, zx.
-    """
-
-    name: str
-    at: Point
-    quantity: Quantity
-    direction: Point | None = None
-
-    @property
-    def unit(self) -> str:
-        return _UNITS[self.quantity]
-
-    @property
-    def size(self) -> int:
-        return 6 if self.quantity in ("von_mises", "principal_stress") else 1
-
-    @property
-    def time_derivatives(self) -> int:
-        return _TIME_DERIVATIVES.get(self.quantity, 0)
-
-
-@dataclass(frozen=True, eq=False)
-class LoadRegion:
-    """Where a load may act: the force at point j is scales[j] Σₖ θ[j, k] directions[j, k].
-
-    A nodal region's points are nodes, with scale 1. A traction region's are quadrature points, with the
-    root of their area as scale, so that ‖θ‖ is the traction's L² norm.
-    """
-
-    name: str
-    basis: Literal["traction", "nodal"]
-    points: Reals  # (points, 3), m
-    scales: Reals  # (points,)
-    directions: Reals  # (points, 1 to 3, 3), orthonormal at each point
-
-    @property
-    def size(self) -> int:
-        """The number of load parameters."""
-        return int(self.directions.shape[0] * self.directions.shape[1])
-
-    @cached_property
-    def centroid(self) -> Reals:
-        return np.asarray(np.average(self.points, axis=0, weights=self.scales**2))
-
-    @cached_property
-    def resultant_rows(self) -> Reals:
-        """(6, size): from θ to the net force, and the moment about the centroid."""
-        force = self.scales[:, None, None] * self.directions
-        moment = np.cross((self.points - self.centroid)[:, None], force)
-        return np.concatenate([force, moment], axis=-1).reshape(-1, 6).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,6 +63,7 @@ class Model:
 
     The matrices are over the model's coordinates. Those are the `free` degrees of freedom, and after them any
     that are no displacement of a node, such as rotations. In a reduced model they are shapes instead.
+    Where a rigid body is attached, up to six degrees of freedom are free, and the others follow them by `links`.
     """
 
     name: str
@@ -168,7 +73,7 @@ class Model:
     cell_type: str  # as meshio names it
     triangles: Indices  # (triangles, 3): the surface, facing outward, for drawing
     supported: Indices  # the nodes that a support holds
-    free: Indices  # the degrees of freedom that no support fixes
+    free: Indices  # the degrees of freedom that no support fixes, and that follow no others
     stiffness: Sparse  # K, (coordinates, coordinates)
     mass: Sparse  # M, (coordinates, coordinates)
     damping: Damping
@@ -187,10 +92,15 @@ class Model:
     reduction: Reduction | None = None
     surface_stress: SurfaceStress | None = None
     up: Point | None = None  # against gravity
+    tilt_map: Sparse | None = None  # (channels, 3 nodes): the gravity that each reads through tilt, with `up`
     notes: tuple[str, ...] = ()  # what the build left out or had to assume
     calibration: CalibrationRecord | None = None
     is_unscaled: bool = False  # its modes have a provisional size, until a known force scales them
     parametric: Parametric | None = None  # where the structure file marks values as uncertain
+    support_damping: Sparse | None = (
+        None  # H, (coordinates, coordinates): D gains iH. From mounts' loss factors
+    )
+    links: Sparse | None = None  # (3 nodes, free): how the faces under rigid bodies follow the free DOFs
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {self.size_text}, {len(self.channels)} channels>"
@@ -230,6 +140,23 @@ class Model:
         return self.on_coordinates(self.force_map)
 
     @cached_property
+    def attached(self) -> Indices:
+        """The nodes that move with a rigid body."""
+        if self.links is None:
+            return np.zeros(0, int)
+        return np.unique(np.append(self.links.nonzero()[0], self.free[self.links.indices]) // 3)
+
+    @property
+    def loaded_points(self) -> list[Reals]:
+        """Where each region's load enters the mesh: at its points, or at the nodes that its body is attached to."""
+        return [
+            self.nodes[np.unique(self.force_map[:, part].nonzero()[0] // 3)]
+            if region.basis == "body"
+            else region.points
+            for region, part in zip(self.regions, self.region_slices, strict=True)
+        ]
+
+    @cached_property
     def region_slices(self) -> list[slice]:
         """Each region's part of θ."""
         return _slices([region.size for region in self.regions])
@@ -250,12 +177,23 @@ class Model:
             (1j * np.asarray(omega)[..., None]) ** np.array([c.time_derivatives for c in self.channels])
         )
 
+    @cached_property
+    def tilt_rows(self) -> Sparse | None:
+        """T, (channels, coordinates): a reading is `channel_factors` times S u, plus T u."""
+        return None if self.tilt_map is None else sparse.csr_array(self.on_coordinates(self.tilt_map.T).T)
+
+    def sensor_rows_at(self, omega: float) -> Sparse:
+        """S − T / ω²: the rows that hold the tilt too."""
+        return self.sensor_rows if self.tilt_rows is None else self.sensor_rows - self.tilt_rows / omega**2
+
     def dynamic_stiffness(self, omega: float) -> Sparse:
-        """D = K (1 + iη) + iωC − ω²M, which is symmetric but not Hermitian."""
+        """D = K (1 + iη) + iH + iωC − ω²M, which is symmetric but not Hermitian."""
         if self.reduction:
-            return sparse.diags_array(self.modal_stiffness(self.stiffness.diagonal(), omega), format="csr")
-        of_stiffness, of_mass = self.damping.factors(omega)
-        return of_stiffness * self.stiffness + of_mass * self.mass
+            dynamic = sparse.diags_array(self.modal_stiffness(self.stiffness.diagonal(), omega), format="csr")
+        else:
+            of_stiffness, of_mass = self.damping.factors(omega)
+            dynamic = of_stiffness * self.stiffness + of_mass * self.mass
+        return dynamic if self.support_damping is None else dynamic + 1j * self.support_damping
 
     def modal_stiffness(self, eigenvalues: Reals, omega: float) -> Numbers:
         """The diagonal of Φᵀ D Φ for the lowest modes: k ωₙ² + m + 2i ζₙ ωₙ ω."""
@@ -300,26 +238,61 @@ class Model:
         """From rows over the coordinates to displacements: rows over all degrees of freedom."""
         if self.reduction:
             return real_times(self.reduction.shapes, values)
+        padded = self._padded(values)
+        if self.links is not None:
+            followers = np.flatnonzero(np.diff(self.links.indptr))
+            padded[followers] = self.links[followers] @ values
+        return padded
+
+    def _padded(self, values: Numbers) -> Numbers:
         padded = np.zeros((self.nodes.size, *values.shape[1:]), values.dtype)
         padded[self.free] = values[: len(self.free)]
         return padded
 
+    def _linked(self, links: Sparse) -> tuple[Indices, Indices, Reals]:
+        """The degrees of freedom that bodies move, the coordinates that lead them, and T, from these to those."""
+        leaders = np.unique(links.indices)
+        dofs = np.union1d(links.nonzero()[0], self.free[leaders])
+        return dofs, leaders, links[dofs][:, leaders].toarray() + (dofs[:, None] == self.free[leaders])
+
     def on_coordinates(self, forces: Sparse) -> Sparse:
         """The transpose of that: from columns of nodal forces, sparse or dense, to forces on the coordinates."""
         if self.reduction:
-            return (forces.T @ self.reduction.shapes).T.astype(float)
+            loaded = np.flatnonzero(abs(forces).sum(axis=1))  # all the shapes may be gigabytes
+            return (forces[loaded].T @ self.reduction.shapes[loaded]).T.astype(float)
+        if self.links is not None:
+            return forces[self.free] + self.links.T @ forces
         if self.size == len(self.free):
             return forces[self.free]
         return sparse.eye_array(self.size, len(self.free), format="csr") @ forces[self.free]
+
+    def node_masses(self, mass: Sparse) -> Reals:
+        """(nodes,), in proportion: from a mass matrix over the coordinates of a model that is not reduced.
+
+        A body's nodes share the inertia of the rigid motion that is most like their own: with T⁺ for the
+        least-squares fit of the leaders, it is diag(T⁺ᵀ M T⁺) / diag(T T⁺).
+        """
+        masses = self._padded(mass.diagonal())
+        if self.links is not None:
+            dofs, leaders, follow = self._linked(self.links)
+            fit = np.linalg.pinv(follow)
+            masses[dofs] = (fit * (mass[leaders][:, leaders] @ fit)).sum(axis=0) / (fit * follow.T).sum(
+                axis=0
+            )
+        return np.asarray(masses.reshape(-1, 3).max(axis=1))
 
     def as_nodal_forces(self, forces: Numbers) -> Numbers:
         """Columns of forces on the coordinates, on all degrees of freedom.
 
         A force on a mode of a reduced model is spread as its inertia is: f = W Φ (Φᵀ W Φ)⁻¹ g, with the nodes'
-        masses in W.
+        masses in W. A force on a rigid body is spread over all the nodes that it is attached to.
         """
         if not self.reduction:
-            return self.on_all_dofs(forces)
+            padded = self._padded(forces)
+            if self.links is not None:
+                dofs, leaders, follow = self._linked(self.links)
+                padded[dofs] = np.linalg.pinv(follow).T @ forces[leaders]
+            return padded
         modes = self.reduction.shapes[:, : self.mode_count].astype(float)
         inertia = np.repeat(self.reduction.node_masses, 3)[:, None] * modes
         return np.asarray(inertia @ np.linalg.lstsq(modes.T @ inertia, forces[: self.mode_count])[0])

@@ -13,8 +13,10 @@ from scipy import sparse
 from scipy.linalg import block_diag
 
 from vsense.arrays import Indices, Mask, Reals, Sparse
-from vsense.model.doubt import DAMPING, FREQUENCY, SCALE, coupling_error
+from vsense.model.complex_modes import resonances_of
+from vsense.model.doubt import FREQUENCY, SCALE, coupling_error, damping_prior
 from vsense.model.mixing import fitted_rotation
+from vsense.model.mounted import tuned
 from vsense.model.record import CalibrationRecord, MeasuredMode
 from vsense.model.types import Damping, Model
 
@@ -30,9 +32,7 @@ _LEAST_RATIO = 1e-4
 
 def damping_ratios(model: Model) -> Reals:
     """ζ of each coordinate of a reduced model at its own frequency, without the rigid-body motions."""
-    damping, omegas = model.damping, np.sqrt(model.stiffness.diagonal()[model.rigid_modes :])
-    ratios = (damping.loss_factor + damping.stiffness * omegas + damping.mass / omegas) / 2
-    return np.asarray(ratios + np.take(damping.ratios or 0.0, np.arange(len(omegas)), mode="clip"))
+    return resonances_of(model).ratios
 
 
 def stress_like(model: Model) -> tuple[Mask, Mask]:
@@ -49,28 +49,33 @@ def updated(model: Model, record: CalibrationRecord) -> Model:
     assert model.reduction
     rigid, modes = model.rigid_modes, record.modes
     hertz = np.sqrt(model.stiffness.diagonal()[rigid:]) / (2 * np.pi)
-    ratios = damping_ratios(model)
+    resonant_hz, ratios = resonances_of(model).frequencies_hz, damping_ratios(model)
     if any(m.damping_ratio for m in modes):
         ratios = np.maximum(ratios, _LEAST_RATIO)
-    moves = {m.mode: (np.log(m.frequency_hz / hertz[m.mode]), m.frequency_error) for m in modes}
+    moves = {m.mode: (np.log(m.frequency_hz / resonant_hz[m.mode]), m.frequency_error) for m in modes}
     damped = {
         m.mode: (np.log(m.damping_ratio / ratios[m.mode]), m.damping_error) for m in modes if m.damping_ratio
     }
     scaled = {m.mode: (np.log(m.scale), m.scale_error) for m in modes if m.scale}
+    of_damping = damping_prior(model, np.arange(len(hertz)))
     # The data may be far outside the priors, whose sizes must not hold the other modes back.
     shifts, dampings, scales = (
         np.exp(replace(prior, error=10 * prior.error).given(hertz, measured)[0])
-        for prior, measured in ((FREQUENCY, moves), (DAMPING, damped), (SCALE, scaled))
+        for prior, measured in ((FREQUENCY, moves), (of_damping, damped), (SCALE, scaled))
     )
     count = len(model.natural_frequencies_hz)
-    order = np.append(np.argsort((hertz * shifts)[:count], kind="stable"), np.arange(count, len(hertz)))
-    record = _merged(model, record, hertz, shifts)
+    record = _merged(model, record, resonant_hz, shifts)
     of_channels, of_gauges = stress_like(model)
     at_sensors = np.where(of_channels[:, None], np.nan, model.sensor_rows.toarray()[:, rigid : rigid + count])
     turn, left = fitted_rotation(at_sensors, (hertz * shifts)[:count] ** 2, modes, coupling_error(record))
+    turn, mounts = block_diag(np.eye(rigid), turn, np.eye(len(hertz) - count)), None
+    if model.support_damping is not None:
+        mounts = tuned(model, turn, ratios, shifts, dampings, modes)
+        shifts = mounts.shifts
+    order = np.append(np.argsort((hertz * shifts)[:count], kind="stable"), np.arange(count, len(hertz)))
 
     # From the old coordinates to the new: Φ′ = Φ T, and for stresses Λ⁻¹ T Λ′ times each mode's mass.
-    turn, sizes = block_diag(np.eye(rigid), turn, np.eye(len(hertz) - count)), np.sqrt(scales)
+    sizes = np.sqrt(scales)
     sizes, columns = (
         np.append(np.full(rigid, np.median(sizes[:count])), sizes),
         np.append(np.arange(rigid), rigid + order),
@@ -82,6 +87,8 @@ def updated(model: Model, record: CalibrationRecord) -> Model:
         return sparse.csr_array(np.where(is_stress[:, None], rows @ stress, rows @ motion))
 
     damping = Damping(ratios=tuple((ratios * dampings)[order].tolist())) if damped else model.damping
+    if mounts and damped:
+        damping = Damping(model.damping.loss_factor, ratios=tuple(mounts.ratios[order].tolist()))
     if not damped and len(damping.ratios) > 1:  # each goes with its mode
         damping = replace(damping, ratios=tuple(np.take(damping.ratios, order, mode="clip").tolist()))
     surface, moved_hz = model.surface_stress, (hertz * shifts)[order]
@@ -89,6 +96,7 @@ def updated(model: Model, record: CalibrationRecord) -> Model:
         model,
         stiffness=sparse.diags_array(np.append(np.zeros(rigid), (2 * np.pi * moved_hz) ** 2), format="csr"),
         damping=damping,
+        support_damping=sparse.csr_array(mounts.losses[np.ix_(columns, columns)]) if mounts else None,
         natural_frequencies_hz=moved_hz[:count],
         sensor_rows=moved(model.sensor_rows, of_channels),
         gauge_rows=moved(model.gauge_rows, of_gauges),

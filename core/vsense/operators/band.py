@@ -1,8 +1,7 @@
 """An operator for a whole band of frequencies, so that tracking a tone needs no factorisation per window.
 
-The basis holds the exact responses at a few frequencies. It is real, so the proportional damping is diagonal
-in its Ritz vectors, and the response at any other frequency costs only small products. Frequencies are added
-until the direct solve agrees at ones that were not.
+The basis holds the exact responses at a few frequencies. In its Ritz vectors, the response at any other
+frequency costs only small products. Frequencies are added until the direct solve agrees at ones that were not.
 """
 
 from collections import deque
@@ -15,11 +14,20 @@ from scipy.linalg import eigh, svd
 from vsense.arrays import Numbers, Reals
 from vsense.errors import InputError
 from vsense.model import Model
+from vsense.model.complex_modes import complex_modes, losses_in
 from vsense.model.factor import Factors
+from vsense.model.flexibility import Flexibility
 from vsense.model.modes import Modes, ritz_modes
 from vsense.operators.cache import Cache
 from vsense.operators.nearby import nearby_among
-from vsense.operators.operator import Operator, Transfer, compact, factorise, fixed_operator, require_detuned
+from vsense.operators.operator import (
+    Operator,
+    Transfer,
+    factorise,
+    field_shapes,
+    fixed_operator,
+    require_detuned,
+)
 from vsense.operators.response import reading_factors
 
 TOLERANCE = 2e-4
@@ -55,31 +63,32 @@ def operator_for(model: Model, band: Band, cache: Cache, factors: Factors | None
     )
 
 
-def modal_stiffness(model: Model, modes: Modes, frequency_hz: float) -> Numbers:
-    """The diagonal of Φᵀ D Φ."""
-    return model.modal_stiffness(modes.eigenvalues, 2 * np.pi * frequency_hz)
-
-
 def refuse_undamped_resonance(model: Model, band: Band, modes: Modes) -> None:
-    for frequency_hz in np.clip(modes.frequencies_hz, *band.edges_hz):
-        least = np.abs(modal_stiffness(model, modes, frequency_hz)).min()
-        require_detuned(model, frequency_hz, least / (2 * np.pi * frequency_hz) ** 2)
+    squares, coupled, (low, high) = modes.eigenvalues, None, 2 * np.pi * np.array(band.edges_hz)
+    if (losses := losses_in(model, modes)) is not None:
+        coupled = complex_modes(model, squares, losses, high)
+        squares = coupled.static.real
+    for omega in np.sqrt(squares.clip(0)).clip(low, high):
+        stiffness = coupled.stiffness(omega) if coupled else model.modal_stiffness(squares, omega)
+        require_detuned(model, omega / (2 * np.pi), np.abs(stiffness).min() / omega**2)
 
 
 def modal_operator(model: Model, band: Band, modes: Modes) -> Operator:
     """The operator of a model that can move only in the given shapes."""
     patterns, coupling = np.linalg.qr(model.load_map.T @ modes.shapes)
     sensors, gauges = model.sensor_rows @ modes.shapes, model.gauge_rows @ modes.shapes
-    spectrum = Modes(modes.eigenvalues, np.zeros((0, 0)))  # lets the shapes in double precision go
+    tilts = 0.0 if model.tilt_rows is None else model.tilt_rows @ modes.shapes
+    flexibility = Flexibility(model, modes)
+    forces = flexibility.forces(coupling.T)
 
     def at(frequency_hz: float) -> Transfer:
-        coordinates = coupling.T / modal_stiffness(model, spectrum, frequency_hz)[:, None]
-        readings = reading_factors(model, frequency_hz)[:, None] * sensors @ coordinates
+        coordinates = flexibility.motion(flexibility.terms(2 * np.pi * frequency_hz)[:, None] * forces)
+        readings = (reading_factors(model, frequency_hz)[:, None] * sensors + tilts) @ coordinates
         return Transfer(readings, gauges @ coordinates, coordinates)
 
     return Operator(
         patterns,
-        compact(model.on_all_dofs(modes.shapes), 3),
+        field_shapes(model, modes.shapes),
         at,
         np.zeros((len(gauges), len(patterns))),
         nearby_among(model, modes, *band.edges_hz),
@@ -102,7 +111,7 @@ class _Sample:
     def __init__(self, model: Model, frequency_hz: float) -> None:
         self._model, self._frequency_hz = model, frequency_hz
         solve = factorise(model, frequency_hz).solve
-        self._rows = sparse.vstack([model.sensor_rows, model.gauge_rows], format="csr")
+        self._rows = sparse.vstack([model.sensor_rows_at(2 * np.pi * frequency_hz), model.gauge_rows], "csr")
         self.adjoints = solve(self._rows.T.toarray())
         self._sensitivities = (model.load_map.T @ self.adjoints).T
         if (scales := _strain_scales(model, self._sensitivities)) is not None:
@@ -115,9 +124,12 @@ class _Sample:
     def error(self, modes: Modes) -> float:
         """The worst relative error of any channel's or gauge's sensitivity, or of any pattern's field."""
         model = self._model
-        coupling = (model.load_map.T @ modes.shapes).T / modal_stiffness(model, modes, self._frequency_hz)[
-            :, None
-        ]
+        forces = (model.load_map.T @ modes.shapes).T
+        diagonal = model.modal_stiffness(modes.eigenvalues, 2 * np.pi * self._frequency_hz)
+        if (losses := losses_in(model, modes)) is None:
+            coupling = forces / diagonal[:, None]
+        else:  # for one frequency, a solve is quicker than the poles
+            coupling = np.linalg.solve(np.diag(diagonal) + 1j * losses, forces)
         pairs = (
             (self._sensitivities, (self._rows @ modes.shapes) @ coupling, 1),
             (self.responses, modes.shapes @ (coupling @ self._patterns), 0),

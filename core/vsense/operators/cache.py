@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from vsense import __version__
+from vsense.archives import require_whole_arrays
 from vsense.errors import InputError
 from vsense.files import atomic_write
 from vsense.model import Model
@@ -21,14 +22,18 @@ log = logging.getLogger(__name__)
 
 Arrays = dict[str, Any]
 
-_LAYOUT = 2  # raise it when the same inputs come to mean other arrays
+_LAYOUT = 3  # raise it when the same inputs come to mean other arrays
 _ABANDONED_SECONDS = 86400
 
 
 def _key(model: Model, recipe: tuple[object, ...]) -> str:
     digest = hashlib.sha256(repr((__version__, _LAYOUT, recipe, model.damping, model.nodes.shape)).encode())
     digest.update(np.ascontiguousarray(model.free, np.int64).data)
-    for matrix in (model.stiffness, model.mass, model.force_map, model.sensor_rows, model.gauge_rows):
+    matrices = model.stiffness, model.mass, model.force_map, model.sensor_rows, model.gauge_rows
+    for matrix in (*matrices, model.tilt_map, model.support_damping):
+        if matrix is None:
+            digest.update(b"none")
+            continue
         matrix.sum_duplicates()  # one form, whatever has been done with it
         digest.update(repr((matrix.shape, matrix.nnz, matrix.indices.dtype)).encode())
         for part in (matrix.indptr, matrix.indices, matrix.data):
@@ -50,8 +55,10 @@ class Cache:
         key = _key(model, recipe)
         path = self.folder / f"operator-{key}.npz"
         try:
-            with path.open("rb") as file, np.load(file, allow_pickle=False) as stored:
-                arrays = dict(stored)  # reading checks each array's CRC
+            with path.open("rb") as file:
+                require_whole_arrays(file)
+                with np.load(file, allow_pickle=False) as stored:
+                    arrays = dict(stored)  # reading checks each array's CRC
             if arrays.pop("key") != key or sorted(arrays.pop("names")) != sorted(arrays):
                 raise ValueError("it is not what its name says")
         except (FileNotFoundError, NotADirectoryError):

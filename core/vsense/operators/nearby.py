@@ -9,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator, eigs
 
 from vsense.arrays import Indices, Numbers, Reals
 from vsense.model import Model
+from vsense.model.complex_modes import losses_in
 from vsense.model.modes import Modes, is_small, lowest_modes, ritz_modes
 
 _BESIDE = 16  # how many modes are taken, beside those within the band
@@ -21,9 +22,10 @@ class NearbyModes:
     sensor_rows: Reals  # S Φ, (channels, modes)
     gauge_rows: Reals  # (rows of all gauges, modes)
     load_map: Reals  # Φᵀ P, (modes, load parameters)
+    losses: Reals  # Φᵀ H Φ, (modes, modes); empty where the model has no H
 
     def stiffness(self, model: Model, omega: float) -> Numbers:
-        """The diagonal of Φᵀ D Φ."""
+        """The diagonal of Φᵀ D Φ, without H."""
         if model.reduction:
             return model.modal_stiffness(model.stiffness.diagonal(), omega)[self.coordinates]
         return model.modal_stiffness(self.eigenvalues, omega)
@@ -54,16 +56,25 @@ def nearby_by_solves(model: Model, frequency_hz: float, solve: Callable[[Numbers
         inverse = LinearOperator(model.mass.shape, lambda shape: solve(model.mass @ shape), dtype=complex)
         start = np.random.default_rng(0).standard_normal(model.size) + 0j
         shapes = eigs(inverse, _BESIDE, v0=start, tol=1e-7)[1]
-        basis = orth(np.hstack([shapes.real, shapes.imag]), 1e-3)
+        if model.support_damping is None:
+            basis = orth(np.hstack([shapes.real, shapes.imag]), 1e-3)
+        else:  # each holds a little of modes far below and far above, whose mix would pass for a near one
+            shapes = orth(shapes)
+            basis = orth(np.hstack([shapes.real, shapes.imag]))[:, :_BESIDE]
         modes = ritz_modes(model.stiffness, model.mass, basis, (2 * np.pi * frequency_hz) ** 2)
     return nearby_among(model, modes, frequency_hz, frequency_hz)
 
 
 def _projected(model: Model, eigenvalues: Reals, shapes: Reals, coordinates: Indices) -> NearbyModes:
+    """A mode's sign is the solver's whim, and the drawn structures would follow it. So the sensors set it."""
+    weights = np.sqrt(np.arange(2, 2 + len(model.channels)))
+    shapes = shapes * np.where(weights @ (model.sensor_rows @ shapes) < 0, -1, 1)
+    losses = losses_in(model, Modes(eigenvalues, shapes))
     return NearbyModes(
         np.maximum(eigenvalues, 0),
         coordinates,
         model.sensor_rows @ shapes,
         model.gauge_rows @ shapes,
         np.ascontiguousarray((model.load_map.T @ shapes).T),
+        np.zeros((0, 0)) if losses is None else losses,
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from scipy.linalg import qr, svd
 
-from vsense.arrays import Numbers, Reals, Sparse
+from vsense.arrays import Numbers, Reals, Sparse, real_times
 from vsense.errors import InputError
 from vsense.model import Damping, Model
 from vsense.model.factor import Factors
@@ -42,7 +42,7 @@ class Operator:
     """
 
     patterns: Numbers  # V, (load parameters, patterns)
-    shapes: Reals  # displacements on all DOFs, in `compact` form
+    shapes: Reals  # displacements on all DOFs, in `compact` form; none where they are a reduced model's first
     at: Callable[[float], Transfer]  # by frequency in Hz
     unseen_gauge_rows: (
         Numbers  # (rows of all gauges, load parameters): their response to loads outside the span
@@ -62,6 +62,11 @@ def compact(vectors: Numbers, components: int) -> Reals:
     for index, part in enumerate(parts):
         single[:, index] = part
     return single.reshape(-1, len(vectors))
+
+
+def field_shapes(model: Model, shapes: Reals) -> Reals:
+    """An operator's, from columns over the coordinates. A reduced model's own are too large to copy."""
+    return np.zeros((0, 0), np.float32) if model.reduction else compact(model.on_all_dofs(shapes), 3)
 
 
 def factorise(model: Model, frequency_hz: float) -> Factors:
@@ -89,6 +94,7 @@ def detuning(model: Model, frequency_hz: float, solve: Solve) -> float:
 
 
 def require_detuned(model: Model, frequency_hz: float, detuning: float) -> None:
+    """Where only the mounts have damping, a mode that hardly strains them is undamped too."""
     if not detuning > (_ON_RESONANCE if model.damping == Damping() else 0):
         raise _resonance_error(model, frequency_hz)
 
@@ -102,9 +108,8 @@ def _resonance_error(model: Model, frequency_hz: float) -> InputError:
 
 def sensitivities(model: Model, rows: Sparse, solve: Solve) -> Numbers:
     """`rows` D⁻¹ P for sparse rows over the coordinates, from one adjoint solve per row."""
-    found = np.empty(
-        (rows.shape[0], model.load_map.shape[1]), float if model.damping == Damping() else complex
-    )
+    is_real = model.damping == Damping() and model.support_damping is None
+    found = np.empty((rows.shape[0], model.load_map.shape[1]), float if is_real else complex)
     for low in range(0, len(found), _BATCH):
         found[low : low + _BATCH] = (model.load_map.T @ solve(rows[low : low + _BATCH].T.toarray())).T
     return found
@@ -129,24 +134,31 @@ def fixed_operator(
         lambda: _responses(model, frequency_hz, (factors or factorise(model, frequency_hz)).solve),
     )
     readings = reading_factors(model, frequency_hz)[:, None] * made["sensor_rows"]
-    transfer = Transfer(readings, made["gauge_rows"], None)
+    transfer = Transfer(readings, made["gauge_rows"], made.get("coordinates"))
     nearby = NearbyModes(**{each.name: made[f"nearby.{each.name}"] for each in fields(NearbyModes)})
     return Operator(made["patterns"], made["shapes"], lambda _: transfer, made["unseen_gauge_rows"], nearby)
+
+
+def _displacements(model: Model, patterns: Numbers, solve: Solve) -> Arrays:
+    if model.reduction:
+        coordinates = solve(real_times(model.load_map, patterns))
+        return {"shapes": field_shapes(model, coordinates), "coordinates": coordinates}
+    shapes = np.zeros((patterns.shape[1], 2, model.nodes.size), np.float32)
+    for low in range(0, len(shapes), _BATCH):
+        solved = solve(model.load_map @ patterns[:, low : low + _BATCH]).astype(complex)
+        shapes[low : low + _BATCH] = field_shapes(model, solved).reshape(-1, *shapes.shape[1:])
+    return {"shapes": shapes.reshape(-1, model.nodes.size)}
 
 
 def _responses(model: Model, frequency_hz: float, solve: Solve) -> Arrays:
     detuning(model, frequency_hz, solve)  # refuses a resonance
     nearby = nearby_by_solves(model, frequency_hz, solve)
-    seen, patterns = _thin_svd(sensitivities(model, model.sensor_rows, solve))
+    seen, patterns = _thin_svd(sensitivities(model, model.sensor_rows_at(2 * np.pi * frequency_hz), solve))
     gauge_sensitivities = sensitivities(model, model.gauge_rows, solve)
     gauge_rows = gauge_sensitivities @ patterns
-    shapes = np.zeros((seen.shape[1], 2, 3, len(model.nodes)), np.float32)
-    for low in range(0, len(shapes), _BATCH):
-        solved = model.on_all_dofs(solve(model.load_map @ patterns[:, low : low + _BATCH]))
-        shapes[low : low + _BATCH] = compact(solved.astype(complex), 3).reshape(-1, *shapes.shape[1:])
     return {
         "patterns": patterns,
-        "shapes": shapes.reshape(-1, model.nodes.size),
+        **_displacements(model, patterns, solve),
         "sensor_rows": seen,
         "gauge_rows": gauge_rows,
         "unseen_gauge_rows": gauge_sensitivities - (gauge_rows.conj() @ patterns.T).conj(),

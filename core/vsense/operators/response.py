@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
 from vsense.arrays import Complexes, Numbers, Reals, cycle_peak
 from vsense.model import LoadRegion, Model
+from vsense.model.clusters import clusters_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,15 +32,20 @@ def reading_factors(model: Model, frequency_hz: float) -> Numbers:
 
 def respond(model: Model, frequency_hz: float, load: Numbers, displacement: Numbers) -> Response:
     """The response to load parameters θ, given their displacement in the model's coordinates."""
-    field = model.on_all_dofs(displacement)
+    field = cache(partial(model.on_all_dofs, displacement))
+    if model.reduction:
+        largest = clusters_of(model).largest_displacement(displacement)
+    else:
+        largest = float(cycle_peak(field().reshape(-1, 3)).max())
     parts = zip(model.regions, model.region_slices, strict=True)
+    moved = model.sensor_rows_at(2 * np.pi * frequency_hz) @ displacement
     return Response(
-        accelerations=reading_factors(model, frequency_hz) * (model.sensor_rows @ displacement),
+        accelerations=reading_factors(model, frequency_hz) * moved,
         gauge_rows=model.gauge_rows @ displacement,
         resultants=(model.resultant_rows @ load).reshape(-1, 6),
         centres=np.array([_centre(region, load[part]) for region, part in parts]),
-        max_displacement=float(cycle_peak(field.reshape(-1, 3)).max()),
-        displacement=lambda: field,
+        max_displacement=largest,
+        displacement=field,
         force=lambda: model.force_map @ load,
     )
 

@@ -19,7 +19,6 @@ from vsense.timestamps import SECOND
 
 _STRETCH_NS, _MIN_ROWS, _MAX_ROWS = 4 * SECOND, 4096, 2**16
 _MILLISECOND = SECOND // 1000
-_MIN_ASSUMED_HZ = 10  # slower than this, times with no unit are more likely milliseconds, or a count
 _COUNT_INSTEAD = (
     "If the samples are evenly spaced and none is lost, map the time column to `ignore` in "
     "recording.columns and set recording.rate_hz."
@@ -143,11 +142,8 @@ class _Clock:
         )
 
     def _checked(self, rate: float) -> float:
-        if self._table.seconds_assumed and rate < _MIN_ASSUMED_HZ:
-            raise self._source.error(
-                f"its times have no unit, and as seconds they give only {rate:.4g} samples a second. "
-                "Set recording.time_unit to s, ms, us or ns."
-            )
+        if self._table.seconds_assumed:
+            self._source.check_assumed_seconds(rate)
         return self._source.rate_hz(rate)
 
     def _error(self, rows: Rows, row: int, problem: str) -> InputError:

@@ -3,22 +3,21 @@
 import re
 from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import islice
+from itertools import dropwhile, islice
 
 import numpy as np
 
 from vsense.errors import InputError
-from vsense.recordings.csv_layout import Layout, find_layout, is_data, is_value, trimmed
+from vsense.recordings.csv_header import is_comment
+from vsense.recordings.csv_layout import Layout, find_layout, is_data
 from vsense.recordings.dates import is_date
+from vsense.recordings.labels import COUNTS, NO_UNIT, unit_in_text
 from vsense.recordings.table import CHUNK_ROWS, Column, Rows, Source, Table, even_rows, folded, split_unit
-from vsense.recordings.text import COMMENT, Numbers, is_missing, read_lines, split
+from vsense.recordings.text import COMMENT, Numbers, is_missing, is_value, read_records, split, trimmed
 from vsense.recordings.times import Times, find_time
 from vsense.settings.units import sensed_unit
 
 _REMARKS = ("comment", "comments", "note", "notes", "remark", "remarks")
-_UNIT_IN_TITLE = re.compile(
-    r"(?:\bunits?\b[^\w]+|\bin\s+|[\[(])(m?g|[mc]m/s|m?v|volts|counts)\b", re.IGNORECASE
-)
 _WORD_IN_TITLE = re.compile(
     r"(?:\bunits?\b[^\w]+|\bin\s+|[\[(:=]\s*)(?=([\w/-]+))|(\w+strain|[µμu]m/m|[µμ]ε)", re.IGNORECASE
 )
@@ -39,19 +38,18 @@ def read_csv(source: Source) -> list[Table]:
 
 def _column(layout: Layout, k: int) -> Column:
     name, unit = split_unit(layout.labels[k])
+    doubt = ""
     if not unit:
         cells = {row[k] for row in layout.sample if k < len(row) and not is_missing(row[k])}
-        titled = next(
-            ((n, found) for n, text in layout.titles if (found := _UNIT_IN_TITLE.search(text))), None
-        )
-        if titled:
-            unit = f"no stated unit, though line {titled[0]} mentions {titled[1][1]}"
+        if titled := next(((n, found) for n, text in layout.titles if (found := unit_in_text(text))), None):
+            doubt = f"{NO_UNIT}, though line {titled[0]} mentions {titled[1]}"
         elif len(cells) > 1 and all(map(_WHOLE.fullmatch, cells)):
-            unit = "whole numbers, like raw counts"
+            doubt = COUNTS
     mentions = (
         (n, found[1] or found[2]) for n, text in layout.titles for found in _WORD_IN_TITLE.finditer(text)
     )
-    return Column(name, unit, (layout.labels[k],), tuple(each for each in mentions if sensed_unit(each[1])))
+    units = tuple(each for each in mentions if sensed_unit(each[1]))
+    return Column(name, unit, (layout.labels[k],), units, doubt)
 
 
 def _times(source: Source, layout: Layout, time: int) -> Times:
@@ -68,7 +66,8 @@ def _day_column(layout: Layout, time: int) -> int | None:
 
 
 def _read(source: Source, layout: Layout, time: int | None, wanted: Sequence[int]) -> Iterator[Rows]:
-    numbers, count = Numbers(source), 0
+    stamps = [] if time is None else ["".join(row[time : time + 1]) for row in layout.sample[:3]]
+    numbers, count = Numbers(source, max(stamps, key=len, default="")), 0
     times = None if time is None else _times(source, layout, time)
     day = None if time is None else _day_column(layout, time)
     rows = _data_rows(source, layout, time, wanted)
@@ -95,7 +94,7 @@ def _data_rows(
     names = [split_unit(label)[0] for label in layout.labels]
     odd: tuple[int, InputError] | None = None
     skipped, started = 0, False
-    for number, text in islice(read_lines(source), layout.first_line - 1, None):
+    for number, text in dropwhile(lambda line: line[0] < layout.first_line, read_records(source)):
         cells = split(text, layout.delimiter)
         fits = least <= len(cells) <= width or (len(cells) > width >= len(trimmed(cells)))
         if fits and (
@@ -113,12 +112,14 @@ def _data_rows(
                     "is empty, and with no time column that could be a lost sample. Remove it, or write NaN."
                 )
                 odd = odd or (number, source.error(problem, number))
-        elif not COMMENT.match(content[0]) and [split_unit(cell)[0] for cell in content] != names:
+        elif COMMENT.match(content[0]) or (content[0] and is_comment(text)) or content in layout.head:
+            continue
+        elif [split_unit(cell)[0] for cell in content] != names:
             odd = odd or (number, source.error(_describe(cells, fits, layout, key), number))
             skipped += is_data(content)
             if skipped > 20:
                 raise odd[1]
-        elif not COMMENT.match(content[0]) and any(
+        elif any(
             split_unit(cell)[1] not in ("", split_unit(label)[1])
             for cell, label in zip(content, layout.labels, strict=True)
         ):

@@ -3,6 +3,9 @@
 import re
 from datetime import UTC, datetime
 
+import numpy as np
+
+from vsense.arrays import Indices
 from vsense.recordings.table import Source
 from vsense.settings.recording import parse_zone
 from vsense.timestamps import SECOND
@@ -39,6 +42,17 @@ class Dates:
             since = self._epoch(day, hours, int(minute), zone) if day else 3600 * hours + 60 * int(minute)
             self._minute = key, since
         return (self._minute[1] + int(second)) * SECOND + int((fraction or "")[:9].ljust(9, "0"))
+
+    def from_local(self, times_ns: Indices) -> Indices:
+        """From what a wall clock showed, counted as if it were UTC."""
+        minutes, which = np.unique(times_ns // (60 * SECOND), return_inverse=True)
+        starts = []
+        for text in (f"{minute}:00" for minute in minutes.astype("datetime64[m]")):
+            try:
+                starts.append(self.parse(text))
+            except ValueError as error:
+                raise self._source.error(f"the time {text} {error}.") from None
+        return np.asarray(np.array(starts)[which] + times_ns % (60 * SECOND))
 
     def _epoch(self, text: str, hour: int, minute: int, zone: str | None) -> int:
         year, month, day = self._day(text)

@@ -4,8 +4,11 @@ from collections.abc import Callable
 
 from vsense.files import detect_encoding
 from vsense.recordings.csv_file import read_csv
+from vsense.recordings.hdf5 import read_hdf5
 from vsense.recordings.lvm import read_lvm
+from vsense.recordings.mat import read_mat
 from vsense.recordings.npz import read_npz
+from vsense.recordings.parquet import read_parquet
 from vsense.recordings.table import Source, Table
 from vsense.recordings.tdms import read_tdms
 from vsense.recordings.uff import read_uff
@@ -18,6 +21,9 @@ FORMATS: dict[tuple[str, ...], Callable[[Source], list[Table]]] = {
     (".tdms",): read_tdms,
     (".wav",): read_wav,
     (".npz",): read_npz,
+    (".mat",): read_mat,
+    (".h5", ".hdf5", ".hdf", ".he5"): read_hdf5,
+    (".parquet", ".pq", ".parq"): read_parquet,
 }
 
 

@@ -9,6 +9,7 @@ from itertools import groupby, islice
 import numpy as np
 
 from vsense.recordings.dates import Dates
+from vsense.recordings.labels import NO_UNIT
 from vsense.recordings.table import CHUNK_ROWS, Column, Rows, Source, Table, even_rows, rate_from_digits
 from vsense.recordings.text import Numbers, is_missing, is_number, read_lines, split
 from vsense.recordings.times import Times, role
@@ -46,7 +47,7 @@ def read_lvm(source: Source) -> list[Table]:
             shared.setdefault((time, segment.timing(k) if time is None else ()), []).append(k)
     return [
         Table(
-            [Column(segment.names[k], segment.get("Y_Unit_Label", k) or "no stated unit") for k in places],
+            [Column(segment.names[k], segment.get("Y_Unit_Label", k), doubt=NO_UNIT) for k in places],
             partial(_read, source, time, places),
             _rate(source, segment, places[0]) if time is None else None,
             has_lines=True,

@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from vsense.errors import InputError, suggest
 from vsense.model import Channel
 from vsense.recordings.forces import Force, find_force, newtons_per
-from vsense.recordings.table import Column, Source, folded
+from vsense.recordings.labels import NamedUnit, measure_of, unit_in_name
+from vsense.recordings.scaling import force_factor, sensor_factor
+from vsense.recordings.table import Column, Source, folded, split_unit
 from vsense.recordings.times import is_time_name
 from vsense.settings.sensors import SensorSettings, check_units
-from vsense.settings.units import EXAMPLES, sensed_unit, unit_problem
 
 _PREFIXES = {
     "acceleration": r"(?:linear\.)?acc(?:el(?:eration|erometer)?)?|a",
@@ -25,6 +26,7 @@ class Assignment:
     column: int
     channel: Channel | Force
     factor: float  # to SI
+    is_assumed: bool = False  # nothing states a unit
 
 
 class Mapper:
@@ -61,11 +63,40 @@ class Mapper:
                         f"the columns {columns[found[channel].column].name!r} and {column.name!r} are both "
                         f"{channel.name}. Rename one, or map it to `ignore` in recording.columns."
                     )
-                factor = (
-                    self._newtons(column) if isinstance(channel, Force) else self._factor(column, channel)
-                )
-                found[channel] = Assignment(k, channel, factor)
+                factor = self._factor(column, channel)
+                found[channel] = Assignment(k, channel, factor or 1.0, factor is None)
         return list(found.values())
+
+    def takes(self, label: str) -> bool:
+        """Whether a column with this label would be a channel or a load."""
+        column = Column(*split_unit(label), (label,))
+        return bool(self._use_of(column) or self._use_of(self._with_unit(column, ())))
+
+    def with_units(self, columns: Sequence[Column]) -> list[Column]:
+        """With the units that end their names. `a1.z_mV` does not become a second `a1.z` by losing its unit."""
+        taken = set(map(self._use_of, columns))
+        renamed = (self._with_unit(column, columns) for column in columns)
+        return [
+            new if self._use_of(old) or self._use_of(new) not in taken else old
+            for old, new in zip(columns, renamed, strict=True)
+        ]
+
+    def _use_of(self, column: Column) -> Channel | Force | None:
+        return self.force_of(column) or self.channel_of(column)
+
+    def _with_unit(self, column: Column, others: Sequence[Column]) -> Column:
+        names = (column.name, *column.aliases)
+        found = [each for each in map(unit_in_name, names) if each]
+        if not found or any(map(self._named, names)) or self._by_axis(column.name):
+            return column
+        named, stems = found[0], tuple(each.stem for each in found)
+        new = replace(column, aliases=(*stems, *column.aliases, column.name))
+        if column.unit:
+            return new
+        new = replace(new, unit=named.unit, unit_in_name=True)
+        use, measure = self._use_of(new), measure_of(named.unit)
+        fits = use.quantity == (measure and measure[0]) if isinstance(use, Channel) else newtons_per(new.unit)
+        return new if named.is_sure or (fits and not _is_lettered(named, others)) else column
 
     def target_of(self, column: Column) -> str | None:
         """What recording.columns says that it is. Aliases are the more specific: columns may share a name."""
@@ -80,7 +111,8 @@ class Mapper:
         target = self.target_of(column)
         if target in ("time", "ignore"):
             return None
-        force = find_force(target or column.name, self._forces)
+        names = [target] if target else [column.name, *column.aliases]
+        force = next(filter(None, (find_force(name, self._forces) for name in names)), None)
         return force if newtons_per(column.unit) or (target and not self._named(target)) else None
 
     def is_set_aside(self, column: Column) -> bool:
@@ -98,6 +130,13 @@ class Mapper:
             f"{_listed([channel.name for channel in self._channels])}. Map them, as in "
             f"`recording: {{columns: {{NAME: {example.name}}}}}`. If the columns are one sensor's axes, name the "
             f"file after it, or set `recording: {{files: {{{self._source.path.name}: {{sensor: {example.sensor}}}}}}}`."
+        )
+
+    def _factor(self, column: Column, channel: Channel | Force) -> float | None:
+        if isinstance(channel, Force):
+            return force_factor(self._source, column)
+        return sensor_factor(
+            self._source, column, channel, self._sensors.get(channel.sensor, SensorSettings())
         )
 
     def _sensor_of_file(self) -> str | None:
@@ -134,9 +173,8 @@ class Mapper:
                 return None
             return self._named(target) or (self._named(f"{self._sensor}.{target}") if self._sensor else None)
         channel = next(filter(None, map(self._named, names)), None)
-        return (
-            channel or self._by_axis(column.name) or next(filter(None, map(self._only_channel, names)), None)
-        )
+        channel = channel or next(filter(None, map(self._by_axis, names)), None)
+        return channel or next(filter(None, map(self._only_channel, names)), None)
 
     def _by_axis(self, name: str) -> Channel | None:
         """In a file of one sensor, from a name such as `z` or `Acceleration Z`."""
@@ -156,49 +194,13 @@ class Mapper:
             own[0] if len(own) == 1 and own[0].quantity != "acceleration" and not name.isdecimal() else None
         )
 
-    def _newtons(self, column: Column) -> float:
-        if factor := self._source.settings.force_unit or newtons_per(column.unit):
-            return factor
-        problem = f"is in {column.unit[:60]}, which is no unit of force" if column.unit else "states no unit"
-        raise self._source.error(
-            f"the column {column.name!r} is a load, and {problem}. Set recording.force_unit to what 1 in it "
-            "stands for, such as `1 N`, or `444 N` for volts at 2.25 mV/N."
-        )
 
-    def _factor(self, column: Column, channel: Channel) -> float:
-        settings = self._sensors.get(channel.sensor)
-        unit = (settings.unit if settings else None) or column.unit
-        if not unit:
-            self._allow_si(column, channel)
-            return 1.0
-        found = sensed_unit(unit.lower())
-        if found and found[0] == channel.quantity:
-            return found[1]
-        remedy = (
-            f"Map it to another channel in recording.columns, or correct the `quantity` of {channel.sensor} in "
-            "the structure file."
-            if found
-            else f"Set sensors.{channel.sensor}.unit in the config, and for volts or counts set "
-            f"sensors.{channel.sensor}.gain to what one of them is in that unit."
-        )
-        raise self._source.error(
-            f"the column {column.name!r} is in {unit[:60]}, which is "
-            f"{unit_problem(unit.lower(), channel.quantity)}. {remedy}"
-        )
-
-    def _allow_si(self, column: Column, channel: Channel) -> None:
-        """Loggers seldom write strain, velocity or displacement in SI, so that is not assumed in silence."""
-        if channel.quantity == "acceleration":
-            return
-        remedy = f"Set sensors.{channel.sensor}.unit in the config, such as {EXAMPLES[channel.quantity]}."
-        for line, unit in column.mentions:
-            if not unit_problem(unit, channel.quantity):
-                raise self._source.error(
-                    f"the column {column.name!r} states no unit, though line {line} mentions {unit}. {remedy}"
-                )
-        self._source.warn(
-            f"the column {column.name!r} states no unit, so it is taken as {channel.unit}. {remedy}"
-        )
+def _is_lettered(named: NamedUnit, columns: Sequence[Column]) -> bool:
+    """Whether the unit is rather one of a run of letters, as `pier_g` is beside `pier_f`."""
+    if len(named.unit) > 1:
+        return False
+    neighbours = {folded(f"{named.stem}.{chr(ord(named.unit) + step)}") for step in (-1, 1)}
+    return any(folded(column.name) in neighbours for column in columns)
 
 
 def _listed(names: Sequence[str]) -> str:

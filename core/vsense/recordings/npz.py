@@ -1,8 +1,8 @@
 """NumPy archives, with an array for each column. They are read in chunks, and never unpickled."""
 
 import zipfile
-from collections.abc import Generator, Iterator, Sequence
-from contextlib import closing
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import IO, Any
@@ -11,12 +11,14 @@ import numpy as np
 
 from vsense.arrays import Reals
 from vsense.errors import InputError
-from vsense.recordings.table import CHUNK_ROWS, Column, Rows, Source, Table, even_rows, folded, split_unit
+from vsense.recordings.entries import MAX_COLUMNS
+from vsense.recordings.labels import COUNTS
+from vsense.recordings.table import CHUNK_ROWS, Column, Source, Table, folded, split_unit
 from vsense.recordings.times import Times, find_time, role
+from vsense.recordings.vectors import Stamps, Steps, Vector, table_of
 from vsense.timestamps import parse_time
 
 _RATE_NAMES = ("rate.hz", "rate", "fs", "sample.rate", "sampling.rate")
-_MAX_COLUMNS = 256
 
 
 @dataclass(frozen=True)
@@ -31,8 +33,14 @@ class _Vector:
     stride: int = 1
 
 
-def read_npz(source: Source) -> list[Table]:
+@contextmanager
+def _opened(source: Source) -> Iterator[zipfile.ZipFile]:
     with source.decoding(".npz"), zipfile.ZipFile(source.path) as archive:
+        yield archive
+
+
+def read_npz(source: Source) -> list[Table]:
+    with _opened(source) as archive:
         vectors, scalars = _contents(archive)
         unit = str(scalars.get("unit", scalars.get("units", "")))
         tables, vectors = _with_own_times(source, archive, vectors, unit)
@@ -48,18 +56,23 @@ def read_npz(source: Source) -> list[Table]:
             start_ns = parse_time(scalars.get("start", 0))
         except InputError as error:
             raise source.error(f"in `start`, {error}.") from None
-    rate = stated or source.settings.rate_hz
+    return [*tables, _table(source, vectors, unit, Steps(stated, start_ns))]
+
+
+def _table(source: Source, vectors: list[_Vector], unit: str, timing: Stamps | Steps) -> Table:
     columns = [_column(vector, unit) for vector in vectors]
-    return [*tables, Table(columns, partial(_read, source, vectors, None, start_ns, stated), rate)]
+    return table_of(source, partial(_opened, source), columns, list(map(_readable, vectors)), timing)
+
+
+def _readable(vector: _Vector) -> Vector:
+    return Vector(vector.label, vector.count, partial(_chunks, vector))
 
 
 def _timed(
     source: Source, archive: zipfile.ZipFile, vectors: list[_Vector], time: _Vector, unit: str
 ) -> Table:
-    with closing(_chunks(archive, time)) as chunks:
-        times = Times(source, time.label, str(next(chunks)[0]))
-    read = partial(_read, source, vectors, (time, times), 0, None)
-    return Table([_column(vector, unit) for vector in vectors], read, seconds_assumed=times.seconds_assumed)
+    times = Times(source, time.label, str(_readable(time).first_piece(archive)[0]))
+    return _table(source, vectors, unit, Stamps(_readable(time), times.from_array, times.seconds_assumed))
 
 
 def _with_own_times(
@@ -78,8 +91,7 @@ def _with_own_times(
 
 def _column(vector: _Vector, common_unit: str) -> Column:
     name, unit = split_unit(vector.label)
-    default = "whole numbers, like raw counts" if vector.dtype.kind in "iu" else ""
-    return Column(name, unit or common_unit or default, (vector.label,))
+    return Column(name, unit or common_unit, (vector.label,), doubt=COUNTS * (vector.dtype.kind in "iu"))
 
 
 def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
@@ -103,7 +115,7 @@ def _contents(archive: zipfile.ZipFile) -> tuple[list[_Vector], dict[str, Any]]:
                 interleaved = (shape[0] >= shape[-1]) != by_column
                 if width == 1:
                     vectors.append(whole)
-                elif width <= _MAX_COLUMNS:
+                elif width <= MAX_COLUMNS:
                     step, stride = (1, width) if interleaved else (whole.count, 1)
                     vectors += [
                         replace(whole, label=f"{label}.{k + 1}", first=k * step, stride=stride)
@@ -112,7 +124,7 @@ def _contents(archive: zipfile.ZipFile) -> tuple[list[_Vector], dict[str, Any]]:
     return vectors, scalars
 
 
-def _chunks(archive: zipfile.ZipFile, vector: _Vector) -> Generator[Reals, None, None]:
+def _chunks(vector: _Vector, archive: zipfile.ZipFile) -> Generator[Reals, None, None]:
     size, (row, column) = vector.dtype.itemsize, divmod(vector.first, vector.stride)
     with archive.open(vector.member) as file:
         _header(file)
@@ -121,26 +133,3 @@ def _chunks(archive: zipfile.ZipFile, vector: _Vector) -> Generator[Reals, None,
         for first in range(0, vector.count, CHUNK_ROWS):
             count = min(CHUNK_ROWS, vector.count - first) * vector.stride
             yield np.frombuffer(file.read(count * size), vector.dtype, count)[column :: vector.stride]
-
-
-def _read(
-    source: Source,
-    vectors: list[_Vector],
-    time: tuple[_Vector, Times] | None,
-    start_ns: int,
-    rate: float | None,
-    wanted: Sequence[int],
-) -> Iterator[Rows]:
-    chosen = [vectors[k] for k in wanted] + ([time[0]] if time else [])
-    if other := next((vector for vector in chosen if vector.count != chosen[0].count), None):
-        raise source.error(
-            f"{chosen[0].label!r} has {chosen[0].count} samples and {other.label!r} has {other.count}. "
-            "Save arrays of one length, or one file for each sensor."
-        )
-    with source.decoding(".npz"), zipfile.ZipFile(source.path) as archive:
-        for k, arrays in enumerate(zip(*(_chunks(archive, vector) for vector in chosen), strict=True)):
-            values, first = np.column_stack(arrays[: len(wanted)]), k * CHUNK_ROWS
-            if time:
-                yield Rows(time[1].from_array(arrays[-1]), values, first + 1 + np.arange(len(values)))
-            else:
-                yield even_rows(values, first, source.rate_hz(rate), start_ns)

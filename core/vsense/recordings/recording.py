@@ -2,7 +2,7 @@
 
 import heapq
 import logging
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,17 +12,17 @@ from vsense.model import Channel
 from vsense.recordings.clock import even_runs
 from vsense.recordings.forces import Force
 from vsense.recordings.formats import read_tables
+from vsense.recordings.levels import Opening, check_levels
 from vsense.recordings.mapping import Assignment, Mapper
-from vsense.recordings.table import LAST_NS, Source, Table
+from vsense.recordings.table import ABSOLUTE_NS, LAST_NS, Source, Table
 from vsense.settings.config import StructureSettings
+from vsense.settings.sensors import SensorSettings
 from vsense.signals.block import Block
 from vsense.timestamps import SECOND, format_time, parse_time, to_ns
 
 log = logging.getLogger(__name__)
 
 BLOCK_SECONDS, MAX_BLOCK_SAMPLES = 0.25, 2**14
-
-_ABSOLUTE_NS = 315_532_800 * SECOND  # 1980: an earlier time counts from the recording's own origin
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,8 +83,7 @@ class Recording:
         self._delays = {name: to_ns(sensor.delay_seconds) for name, sensor in settings.sensors.items()}
         streams = []
         for path in paths:
-            source = Source(path, settings.recording.for_file(path))
-            streams += _open(source, Mapper(source, channels, settings.sensors, forces), with_forces)
+            streams += _open(*_tables(path, channels, settings, forces), settings.sensors, with_forces)
         self._streams = _aligned(streams)
         found = {each.channel for stream in streams for each in stream.assignments}
         self.channels = tuple(channel for channel in channels if channel in found)
@@ -149,15 +148,28 @@ def forces_in(
     path: Path, channels: Sequence[Channel], settings: StructureSettings, forces: Sequence[Force]
 ) -> list[Force]:
     """Those of `forces` that a file has a column for."""
-    source = Source(path, settings.recording.for_file(path))
-    mapper = Mapper(source, channels, settings.sensors, forces)
-    columns = (column for table in read_tables(source) for column in table.columns)
+    _, mapper, tables = _tables(path, channels, settings, forces)
+    columns = (column for table in tables for column in table.columns)
     return list(dict.fromkeys(filter(None, map(mapper.force_of, columns))))
 
 
-def _open(source: Source, mapper: Mapper, with_forces: bool) -> list[_Stream]:
-    tables = read_tables(source)
-    streams, used, unused = [], [], []
+def _tables(
+    path: Path, channels: Sequence[Channel], settings: StructureSettings, forces: Sequence[Force]
+) -> tuple[Source, Mapper, list[Table]]:
+    source = Source(path, settings.recording.for_file(path))
+    mapper = Mapper(source, channels, settings.sensors, forces)
+    tables = read_tables(replace(source, is_channel=mapper.takes))
+    return source, mapper, [replace(table, columns=mapper.with_units(table.columns)) for table in tables]
+
+
+def _open(
+    source: Source,
+    mapper: Mapper,
+    tables: list[Table],
+    sensors: Mapping[str, SensorSettings],
+    with_forces: bool,
+) -> list[_Stream]:
+    streams, used, unused, openings = [], [], [], []
     for table in tables:
         assignments = mapper.assign(table.columns, with_forces=with_forces)
         taken = {each.column for each in assignments}
@@ -172,12 +184,18 @@ def _open(source: Source, mapper: Mapper, with_forces: bool) -> list[_Stream]:
                 rows.close()
             if first is not None:
                 streams.append(_Stream(source, table, assignments, int(first.times_ns[0])))
+                openings += [
+                    Opening(table.columns[each.column], each.channel, each.factor, each.is_assumed, values)
+                    for each, values in zip(assignments, first.values.T, strict=True)
+                    if isinstance(each.channel, Channel)
+                ]
     if not used:
         raise mapper.nothing_maps([column for table in tables for column in table.columns])
     if not streams:
         raise source.error("has no samples. Check that it was copied whole.")
     pairs = dict.fromkeys(name if name == channel else f"{name} as {channel}" for name, channel in used)
     log.info("%s: %s", source.path, ", ".join(pairs))
+    check_levels(source, openings, sensors)
     if names := [repr(name[:100]) for name in dict.fromkeys(unused) if name]:
         source.warn(
             f"no channel takes the column{'s' * (len(names) > 1)} {', '.join(names)}. Map each to a channel, "
@@ -191,7 +209,7 @@ def _aligned(streams: list[_Stream]) -> list[_Stream]:
     aligned = []
     for stream in streams:
         start, shift_ns = stream.source.settings.start, 0
-        if stream.first_ns < _ABSOLUTE_NS:
+        if stream.first_ns < ABSOLUTE_NS:
             shift_ns = parse_time(start) if start else 0
             if (began_ns := stream.table.began_ns) is not None:
                 # Files that each count from their own start are told apart by the clocks in their headers.
@@ -204,7 +222,7 @@ def _aligned(streams: list[_Stream]) -> list[_Stream]:
         elif start:
             stream.source.warn("has absolute times, so recording.start is not used.")
         aligned.append(replace(stream, shift_ns=shift_ns))
-    if len({stream.first_ns + stream.shift_ns < _ABSOLUTE_NS for stream in aligned}) > 1:
+    if len({stream.first_ns + stream.shift_ns < ABSOLUTE_NS for stream in aligned}) > 1:
         relative = min(aligned, key=lambda stream: stream.first_ns + stream.shift_ns)
         raise relative.source.error(
             "has relative times, while other samples have dates. Set recording.start to the date of its time 0."

@@ -20,27 +20,33 @@ log = logging.getLogger(__name__)
 
 CHUNK_ROWS = 4096
 LAST_NS = 9 * 10**18
+ABSOLUTE_NS = 315_532_800 * SECOND  # 1980: an earlier time counts from the recording's own origin
+_MIN_ASSUMED_HZ = 10  # slower than this, times with no unit are more likely milliseconds, or a count
 
 _WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
-_NAME_AND_UNIT = re.compile(r"(.*?)[\s_]*(?:\[([^\[\]]*)\]|\(([^()]*)\))")
+_NAME_AND_UNIT = re.compile(r"(.*?)[\s_/]*(?:\[([^\[\]]*)\]|\(([^()]*)\))")
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """One file, and what the config says about it."""
+    """One file, and what the config says about it. `is_channel` says whether the model takes a column so labelled."""
 
     path: Path
     settings: FileSettings
+    is_channel: Callable[[str], bool] = lambda _: False
     _said: set[str] = field(default_factory=set)
 
     def error(self, problem: str, line: int | None = None) -> InputError:
         return InputError(f"{self.path}{f':{line}' if line else ''}: {problem}")
 
     def warn(self, problem: str) -> None:
+        self.note(problem, logging.WARNING)
+
+    def note(self, remark: str, level: int = logging.INFO) -> None:
         """Once, however often the file is read."""
-        if problem not in self._said:
-            self._said.add(problem)
-            log.warning("%s: %s", self.path, problem)
+        if remark not in self._said:
+            self._said.add(remark)
+            log.log(level, "%s: %s", self.path, remark)
 
     @contextmanager
     def decoding(self, kind: str) -> Iterator[None]:
@@ -72,6 +78,14 @@ class Source:
             )
         return rate
 
+    def check_assumed_seconds(self, rate_hz: float) -> None:
+        """Raises `InputError` if times with no unit are unlikely to be seconds."""
+        if rate_hz < _MIN_ASSUMED_HZ:
+            raise self.error(
+                f"its times have no unit, and as seconds they give only {rate_hz:.4g} samples a second. "
+                "Set recording.time_unit to s, ms, us or ns."
+            )
+
     def offset_ns(self, seconds: float) -> int:
         """A first sample's time, as a header states it."""
         if not abs(seconds) < 4e9:
@@ -81,7 +95,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Column:
-    """`unit` is as the file spells it, or says in words why the numbers have none. If it is empty, they are SI.
+    """`unit` is as the file spells it. With none the numbers are SI, unless `doubt` says in words why they may not be.
 
     `mentions` holds the units in the lines above the table, each after its line's number.
     """
@@ -90,6 +104,9 @@ class Column:
     unit: str
     aliases: tuple[str, ...] = ()
     mentions: tuple[tuple[int, str], ...] = ()
+    doubt: str = ""
+    unit_in_name: bool = False  # it was the end of the name, as in `accel_z_g`
+    may_be_counts: bool = False  # its format keeps counts as floating point, so only the samples can tell
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """NI's TDMS files, through npTDMS."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -9,17 +9,10 @@ import numpy as np
 
 from vsense.arrays import Reals
 from vsense.errors import import_extra
-from vsense.recordings.table import (
-    CHUNK_ROWS,
-    Column,
-    Rows,
-    Source,
-    Table,
-    even_rows,
-    rate_from_digits,
-    split_unit,
-)
+from vsense.recordings.labels import NO_UNIT
+from vsense.recordings.table import Column, Source, Table, rate_from_digits, split_unit
 from vsense.recordings.times import Times, find_time
+from vsense.recordings.vectors import Stamps, Steps, Vector, table_of
 
 
 @contextmanager
@@ -48,7 +41,7 @@ def read_tdms(source: Source) -> list[Table]:
                     shared.setdefault((*timing, len(channel)), []).append(channel)
             for (start_ns, rate, count), members in shared.items():
                 timed = time if time is not None and len(time) == count else None
-                tables.append(_table(source, group.name, members, timed, start_ns, rate))
+                tables.append(_table(source, group.name, members, timed, Steps(rate, start_ns)))
     return tables
 
 
@@ -65,53 +58,27 @@ def _timing(source: Source, channel: Any) -> tuple[int, float | None]:
 
 def _unit(channel: Any) -> str:
     stated = channel.properties.get("unit_string") or channel.properties.get("NI_UnitDescription")
-    unit = str(stated or split_unit(channel.name)[1]).strip() or "no stated unit"
-    return "raw counts" if channel.dtype.kind in "iu" else unit
+    return "raw counts" if channel.dtype.kind in "iu" else str(stated or split_unit(channel.name)[1]).strip()
 
 
-def _table(
-    source: Source, group: str, channels: list[Any], time: Any, start_ns: int, rate: float | None
-) -> Table:
-    names = [channel.name for channel in channels]
-    columns = [Column(c.name, _unit(c), (f"{group}/{c.name}", split_unit(c.name)[0])) for c in channels]
-    if time is None:
-        return Table(
-            columns,
-            partial(_read, source, group, names, None, start_ns, rate),
-            rate or source.settings.rate_hz,
-        )
-    unit = time.properties.get("unit_string")
-    times = Times(source, f"{time.name} [{unit}]" if unit else time.name, str(time.read_data(0, 1)[0]))
-    read = partial(_read, source, group, names, (time.name, times), 0, None)
-    return Table(columns, read, seconds_assumed=times.seconds_assumed)
+def _table(source: Source, group: str, channels: list[Any], time: Any, steps: Steps) -> Table:
+    columns = [
+        Column(c.name, _unit(c), (f"{group}/{c.name}", split_unit(c.name)[0]), doubt=NO_UNIT)
+        for c in channels
+    ]
+    timing: Stamps | Steps = steps
+    if time is not None:
+        unit = time.properties.get("unit_string")
+        times = Times(source, f"{time.name} [{unit}]" if unit else time.name, str(time.read_data(0, 1)[0]))
+        timing = Stamps(_vector(group, time), times.from_array, times.seconds_assumed)
+    return table_of(source, partial(_opened, source), columns, [_vector(group, c) for c in channels], timing)
 
 
-def _read(
-    source: Source,
-    group: str,
-    names: list[str],
-    time: tuple[str, Times] | None,
-    start_ns: int,
-    rate: float | None,
-    wanted: Sequence[int],
-) -> Iterator[Rows]:
-    chosen = [names[k] for k in wanted] + ([time[0]] if time else [])
-    with _opened(source) as file:
-        for k, arrays in enumerate(zip(*(_chunks(file[group][name]) for name in chosen), strict=True)):
-            values, first = np.column_stack(arrays[: len(wanted)]), k * CHUNK_ROWS
-            if time:
-                yield Rows(time[1].from_array(arrays[-1]), values, first + 1 + np.arange(len(values)))
-            else:
-                yield even_rows(values, first, source.rate_hz(rate), start_ns)
+def _vector(group: str, channel: Any) -> Vector:
+    return Vector(channel.name, len(channel), partial(_pieces, group, channel.name))
 
 
-def _chunks(channel: Any) -> Iterator[Reals]:
-    """npTDMS reads no less than one of the file's own chunks, whose sizes may differ between channels."""
-    rest = np.empty(0, channel.dtype)
-    for chunk in channel.data_chunks():
-        rest = np.concatenate([rest, chunk[:]]) if len(rest) else chunk[:]
-        while len(rest) >= CHUNK_ROWS:
-            yield rest[:CHUNK_ROWS]
-            rest = rest[CHUNK_ROWS:]
-    if len(rest):
-        yield rest
+def _pieces(group: str, name: str, file: Any) -> Generator[Reals, None, None]:
+    """npTDMS reads no less than one of the file's own chunks."""
+    for chunk in file[group][name].data_chunks():
+        yield chunk[:]

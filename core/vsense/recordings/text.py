@@ -2,23 +2,33 @@
 
 import csv
 import re
+from collections import deque
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 
 from vsense.arrays import Reals
 from vsense.files import detect_encoding, reading
+from vsense.recordings.dates import is_date
 from vsense.recordings.table import Source
 
 Line = tuple[int, str]
 
-COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$|#+$)")  # of a first cell, and not a spreadsheet's error
+SPREADSHEET_ERROR = r"[A-Z/0]+[!?]$|N/A$|#+$"  # after its #
+COMMENT = re.compile(f"#(?!{SPREADSHEET_ERROR})")  # of a first cell
+DELIMITERS = "\t;|, "
 
-_MAX_LINE = 100_000
+_MAX_LINE, _MAX_BREAKS = 100_000, 50
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-"}
 _NUMBER = re.compile(r"[-+−]?(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?|[-+]?inf", re.IGNORECASE)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _SPACES = re.compile(r"\s+(?![\s\[(])")
+_OPEN_CELL = re.compile(r'(?:^|[\t;|, ])"(?:[^"]|"")*+$')
+_CLOSED_CELL = re.compile(r'(?:[^"]|"")*+"(?:[\t;|, ]|$)')
+_LIKE_SAMPLES = re.compile(
+    r'\s*"?[-+]?\d[\d.:/TZ+ eE-]*+"?[\t;|,]\s*"?[-+]?[\d.]|\s*[-+]?\d[\d.:eE-]*+ +[-+]?\d'
+)
 
 
 def read_lines(source: Source) -> Iterator[Line]:
@@ -34,6 +44,29 @@ def read_lines(source: Source) -> Iterator[Line]:
             yield number, line.rstrip("\n\x1a\0").lstrip("\ufeff")
 
 
+def read_records(source: Source) -> Iterator[Line]:
+    """Its lines, but those of a quoted cell are joined by spaces. A stray quote swallows no row of samples."""
+    lines, ahead = read_lines(source), deque[Line]()
+    while line := ahead.popleft() if ahead else next(lines, None):
+        number, text = line
+        while text.count('"') % 2 and _OPEN_CELL.search(text):
+            ahead.extend(islice(lines, _MAX_BREAKS - len(ahead)))
+            if not (count := _rest_of_cell([part for _, part in ahead], _MAX_LINE - len(text))):
+                break
+            text = " ".join([text, *(ahead.popleft()[1] for _ in range(count))])
+        yield number, text
+
+
+def _rest_of_cell(lines: Sequence[str], room: int) -> int:
+    """How many lines it takes to close a quoted cell, or 0 if they do not."""
+    for count, text in enumerate(lines, 1):
+        if (room := room - len(text)) < 0 or _LIKE_SAMPLES.match(text):
+            break
+        if '"' in text.replace('""', ""):
+            return count if _CLOSED_CELL.match(text) else 0
+    return 0
+
+
 def split(line: str, delimiter: str) -> list[str]:
     if '"' in line:
         return next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
@@ -44,6 +77,17 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell.strip()))
 
 
+def is_value(cell: str) -> bool:
+    return is_number(cell) or is_date(cell.strip())
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
 def is_missing(cell: str) -> bool:
     return cell.strip().lower() in _MISSING
 
@@ -51,9 +95,10 @@ def is_missing(cell: str) -> bool:
 class Numbers:
     """Reads samples with a decimal point or a decimal comma, but not with both in one file."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, known: str = "") -> None:
+        """`known` is a number from elsewhere in the file, such as a time. Its mark is no thousands separator."""
         self._source = source
-        self._mark = ""
+        self._mark, self._known = "", {mark for mark in ".," if mark in known and is_number(known)}
 
     def parse(self, name: str, cells: Sequence[str], lines: Sequence[int]) -> Reals:
         """NaN where a cell is empty."""
@@ -65,7 +110,10 @@ class Numbers:
             values = np.array([self._one(name, *each) for each in zip(plain, cells, lines, strict=True)])
         for mark in (mark for mark in ".," if mark in text):
             self._mark = self._mark or mark
-            if mark != self._mark or (text.count(mark) < len(cells) and _groups_thousands(cells, mark)):
+            is_foreign = bool(self._known - {mark})
+            if mark != self._mark or (
+                (is_foreign or text.count(mark) < len(cells)) and _groups_thousands(cells, mark, is_foreign)
+            ):
                 k = next(k for k, cell in enumerate(cells) if mark in cell)
                 raise self._source.error(
                     f"in {cells[k].strip()!r} under {name!r}, {mark!r} could mark decimals or thousands. "
@@ -85,8 +133,8 @@ class Numbers:
             ) from None
 
 
-def _groups_thousands(cells: Sequence[str], mark: str) -> bool:
-    """As in 998 beside 1,002."""
-    return all(_GROUPED.fullmatch(cell.strip()) for cell in cells if mark in cell) and any(
-        re.fullmatch(r"[-+]?[1-9]\d\d", cell.strip()) for cell in cells
+def _groups_thousands(cells: Sequence[str], mark: str, is_foreign: bool) -> bool:
+    """As in 998 beside 1,002, or in 13,000 where the file's decimals follow a point."""
+    return all(_GROUPED.fullmatch(cell.strip()) for cell in cells if mark in cell) and (
+        is_foreign or any(re.fullmatch(r"[-+]?[1-9]\d\d", cell.strip()) for cell in cells)
     )

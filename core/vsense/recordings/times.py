@@ -8,7 +8,10 @@ import numpy as np
 
 from vsense.arrays import Indices, Reals
 from vsense.recordings.dates import Dates, is_date
+from vsense.recordings.labels import unit_in_name
 from vsense.recordings.table import LAST_NS, Source, folded, split_unit
+
+SECONDS_ASSUMED = "its times state no unit, so they are taken as seconds."
 
 _NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 _SPELLINGS = {
@@ -17,9 +20,10 @@ _SPELLINGS = {
     "us": r"[uµμ]s|usec|micros(?:econds?)?",
     "ns": r"ns|nsec|nanos(?:econds?)?",
 }
+_LONGER = re.compile(r"min(?:ute)?s?|h|hrs?|hours?|days?", re.IGNORECASE)
 _TIME_NAME = re.compile(
     r"(?:(?:unix|epoch|utc|elapsed|relative)\.?)?(?:time\.?stamp|date\.?time|time|t|zeit|epoch|x\.value)"
-    rf"(?:\.(?:utc|iso))?(?:\.?({'|'.join(_SPELLINGS.values())}))?|(seconds)(?:\.elapsed)?"
+    rf"(?:\.(?:utc|iso))?(?:(?:\.in\.|,?\.?)({'|'.join(_SPELLINGS.values())}))?|(seconds)(?:\.elapsed)?"
 )
 
 
@@ -31,6 +35,11 @@ def role(source: Source, label: str) -> str | None:
 
 def is_time_name(label: str) -> bool:
     return bool(_TIME_NAME.fullmatch(folded(split_unit(label)[0])))
+
+
+def time_unit(text: str) -> str | None:
+    """`s`, `ms`, `us` or `ns`, from any of its spellings."""
+    return next((unit for unit, spelling in _SPELLINGS.items() if re.fullmatch(spelling, folded(text))), None)
 
 
 def find_time(source: Source, labels: Sequence[str]) -> int | None:
@@ -56,7 +65,11 @@ class Times:
     def __init__(self, source: Source, label: str, first: str) -> None:
         self._source = source
         self._dates = Dates(source) if is_date(first) else None
-        unit = None if self._dates else _stated_unit(source, label) or _epoch_unit(first)
+        unit = None if self._dates else _stated_unit(source, label)
+        if not (self._dates or unit):
+            unit = epoch_unit(first)
+            by_size = f"its times state no unit, so by their size they are taken as {unit} since 1970."
+            source.note(by_size if unit else SECONDS_ASSUMED)
         self.seconds_assumed = not (self._dates or unit)
         self._scale = _NANOSECONDS[unit or "s"]
 
@@ -100,9 +113,10 @@ def _stated_unit(source: Source, label: str) -> str | None:
     name, stated = split_unit(label)
     if not stated and (match := _TIME_NAME.fullmatch(folded(name))):
         stated = match[1] or match[2]
-    unit = next(
-        (u for u, spelling in _SPELLINGS.items() if re.fullmatch(spelling, folded(stated or ""))), None
-    )
+    elif not stated and not source.settings.time_unit:
+        named = unit_in_name(name, lambda text: bool(time_unit(text) or _LONGER.fullmatch(text)))
+        stated = named.unit if named else ""
+    unit = time_unit(stated or "")
     if stated and not unit and not source.settings.time_unit:
         raise source.error(
             f"the time column {label!r} has the unknown unit {stated!r}. Give times in s, ms, us or ns, "
@@ -111,7 +125,7 @@ def _stated_unit(source: Source, label: str) -> str | None:
     return unit or source.settings.time_unit
 
 
-def _epoch_unit(first: str) -> str | None:
+def epoch_unit(first: str) -> str | None:
     """The unit in which a number is a time between 2001 and 2096. No number is that in two units."""
     try:
         value = float(first.replace(",", "."))

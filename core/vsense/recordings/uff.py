@@ -12,8 +12,9 @@ import numpy as np
 
 from vsense.errors import import_extra
 from vsense.files import detect_encoding, reading
+from vsense.recordings.labels import NO_UNIT
 from vsense.recordings.table import CHUNK_ROWS, Column, Rows, Source, Table, even_rows, rate_from_digits
-from vsense.recordings.times import Times
+from vsense.recordings.times import SECONDS_ASSUMED, Times
 
 _TIME_RESPONSE, _GENERAL, _TIME_AXIS = 1, 0, 17
 _REAL = (2, 4)
@@ -87,8 +88,10 @@ def _table(source: Source, load: Callable[[], Dataset], number: int, header: Dat
     point = f"{header['rsp_node']}{DIRECTIONS.get(header['rsp_dir'], '')}" if header["rsp_node"] else ""
     names = [label(header, "id1"), label(header, "rsp_ent_name"), point, f"dataset {number}"]
     name, *aliases = (name for name in names if name)
-    column = Column(name, label(header, "ordinate_axis_units_lab") or "no stated unit", tuple(aliases))
-    times = Times(source, f"time [{label(header, 'abscissa_axis_units_lab') or 's'}]", "0")
+    column = Column(name, label(header, "ordinate_axis_units_lab"), tuple(aliases), doubt=NO_UNIT)
+    if not (time_unit := label(header, "abscissa_axis_units_lab")):
+        source.note(SECONDS_ASSUMED)
+    times = Times(source, f"time [{time_unit or 's'}]", "0")
     rate = None
     if header["abscissa_spacing"]:
         seconds = int(times.from_array(np.ones(1))[0]) / 1e9

@@ -1,4 +1,4 @@
-"""WAV and RF64 files, with integer or floating-point samples. Their columns are named 1, 2, 3 and so on."""
+"""WAV, RIFX and RF64 files, with integer or floating-point samples. Their columns are named 1, 2, 3 and so on."""
 
 import struct
 from collections.abc import Iterator, Sequence
@@ -19,6 +19,7 @@ _UNKNOWN_SIZE = 0xFFFFFFFF
 
 @dataclass(frozen=True)
 class _Layout:
+    order: str  # of the bytes: < or >
     kind: int
     channels: int
     width: int  # bytes of one sample
@@ -42,13 +43,14 @@ def read_wav(source: Source) -> list[Table]:
 
 def _layout(source: Source, file: BinaryIO) -> _Layout:
     start = file.read(12)
-    if start[:4] not in (b"RIFF", b"RF64") or start[8:] != b"WAVE":
+    if start[:4] not in (b"RIFF", b"RIFX", b"RF64") or start[8:] != b"WAVE":
         raise ValueError("it does not start with RIFF and WAVE")
+    order = ">" if start[:4] == b"RIFX" else "<"
     chunks: dict[bytes, bytes] = {}
     while True:
         if len(head := file.read(8)) < 8:
             raise ValueError("it ends before its samples")
-        name, size = struct.unpack("<4sI", head)
+        name, size = struct.unpack(f"{order}4sI", head)
         if name == b"data":
             break
         after = file.tell() + size + size % 2
@@ -56,9 +58,10 @@ def _layout(source: Source, file: BinaryIO) -> _Layout:
             chunks[name] = file.read(min(size, 40))
         file.seek(after)
     form = chunks.get(b"fmt ", b"")
-    kind, channels, rate, _, frame, bits = struct.unpack_from("<HHIIHH", form)
+    kind, channels, rate, _, frame, bits = struct.unpack_from(f"{order}HHIIHH", form)
     if kind == _EXTENSIBLE:
-        (kind,) = struct.unpack_from("<H", form, 24)
+        # The first field of a GUID, which some write as one number of four bytes and some as two of two.
+        kind = max(struct.unpack_from(f"{order}HH", form, 24))
     width = (bits + 7) // 8
     if width not in _WIDTHS.get(kind, ()) or not channels or frame != channels * width:
         raise source.error("has compressed or unusual samples. Save it as PCM or as floating point.")
@@ -68,7 +71,7 @@ def _layout(source: Source, file: BinaryIO) -> _Layout:
     if not 0 < size <= left:
         source.warn("was cut short, or never closed. The samples that it has are used.")
         size = left
-    return _Layout(kind, channels, width, source.rate_hz(rate), file.tell(), size // frame)
+    return _Layout(order, kind, channels, width, source.rate_hz(rate), file.tell(), size // frame)
 
 
 def _read(source: Source, layout: _Layout, wanted: Sequence[int]) -> Iterator[Rows]:
@@ -84,10 +87,11 @@ def _read(source: Source, layout: _Layout, wanted: Sequence[int]) -> Iterator[Ro
 
 def _decode(data: bytes, layout: _Layout) -> Reals:
     if layout.kind == _FLOAT:
-        return np.asarray(np.frombuffer(data, f"<f{layout.width}"))
+        return np.asarray(np.frombuffer(data, f"{layout.order}f{layout.width}"))
     if layout.width == 1:
         return np.asarray(np.frombuffer(data, np.uint8).astype(int) - 128)
     if layout.width == 3:
-        padded = np.pad(np.frombuffer(data, np.uint8).reshape(-1, 3), ((0, 0), (1, 0)))
-        return np.asarray(padded.view("<i4") >> 8)
-    return np.asarray(np.frombuffer(data, f"<i{layout.width}"))
+        low_byte = (1, 0) if layout.order == "<" else (0, 1)
+        padded = np.pad(np.frombuffer(data, np.uint8).reshape(-1, 3), ((0, 0), low_byte))
+        return np.asarray(padded.view(f"{layout.order}i4") >> 8)
+    return np.asarray(np.frombuffer(data, f"{layout.order}i{layout.width}"))

@@ -1,6 +1,7 @@
 """How one structure's samples become estimates."""
 
-from itertools import combinations
+import math
+from itertools import combinations, pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, model_validator
@@ -124,6 +125,8 @@ class PipelineSettings(Settings):
     """Follow each frequency within this share of it."""
     sensors: dict[str, SensorSettings] = Field(default_factory=dict)
     """By name, for those that need more than the defaults."""
+    gravity_check: bool = True
+    """Whether accelerometers that read gravity at rest are checked against it."""
     window: WindowSettings = WindowSettings()
     estimator: EstimatorSettings = EstimatorSettings()
     fatigue: dict[str, FatigueSettings] = Field(default_factory=dict)
@@ -146,6 +149,13 @@ class PipelineSettings(Settings):
     def tones_hz(self) -> tuple[float, ...]:
         """The frequencies, and then the harmonics."""
         return (*self.frequencies_hz, *(multiple * self.frequencies_hz[0] for multiple in self.harmonics))
+
+    @property
+    def shortest_burst_seconds(self) -> float:
+        """That holds enough cycles of each tone, and tells them apart. A window always does."""
+        tones = [0.0, *sorted(hertz * (1 - self.track) for hertz in self.tones_hz)]
+        gaps = [(high - low) / (MIN_SEPARATION_BINS if low else MIN_CYCLES) for low, high in pairwise(tones)]
+        return min(1 / min(gaps, default=math.inf), self.window.seconds)
 
     @property
     def has_totals(self) -> bool:

@@ -56,7 +56,7 @@ class _Reading(Settings):
     force_unit: Annotated[Force, Field(gt=0)] | None = None
     """The force that 1 stands for in a load's column, whatever the file says: `1 kN`, or `444 N` for volts."""
     header: tuple[_Text, ...] = ()
-    """The names of the columns in order, for a WAV file or a CSV file that has no header."""
+    """The names of the columns in order, for a WAV file, a CSV file that has no header, or a MATLAB or HDF5 matrix."""
     rate_hz: Annotated[Hertz, Field(ge=0.1, le=2e6)] | None = None
     """The sample rate of a file that has neither times nor a rate."""
     time_unit: TimeUnit | None = None

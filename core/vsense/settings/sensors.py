@@ -58,6 +58,8 @@ class Calibration(Settings):
 
     check: bool = False
     """Leave it out of the fit, and compare it with what the other sensors predict."""
+    gravity_check: bool | None = None
+    """Whether its resting level is checked against gravity. The default is the structure's."""
 
     def gain_of(self, axis: str) -> float:
         return self.gain.get(axis, 1.0) if isinstance(self.gain, dict) else self.gain

@@ -6,9 +6,20 @@ from pydantic import Field, model_validator
 
 from vsense.errors import suggest
 from vsense.settings.schema import FilePath, OneOrMore, Settings
-from vsense.settings.units import Acceleration, Force, Fraction, Hertz, Length, Seconds, Strain, Velocity
+from vsense.settings.units import (
+    Acceleration,
+    Force,
+    Fraction,
+    Hertz,
+    Length,
+    Moment,
+    Seconds,
+    Strain,
+    Velocity,
+)
 
 Forces = tuple[Force, Force, Force]
+Moments = tuple[Moment, Moment, Moment]
 
 _LEAST_RUN_UP_CYCLES = 10
 
@@ -18,6 +29,8 @@ class RandomLoad(Settings):
 
     force_rms: Forces
     """The net force's RMS. One signal drives all three parts."""
+    moment_rms: Moments | None = None
+    """The net moment's, driven by the same signal."""
     low_hz: Annotated[Hertz, Field(ge=0.01)]
     high_hz: Annotated[Hertz, Field(gt=0)]
     """There is nothing below `low_hz`, or above this."""
@@ -36,6 +49,8 @@ class Blows(Settings):
 
     force_peak: Forces
     """The net force at the top of each."""
+    moment_peak: Moments | None = None
+    """The net moment then."""
     duration_seconds: Annotated[Seconds, Field(ge=1e-5, le=60)]
     """How long the force is above half of its peak. A blow holds frequencies up to 2/duration_seconds."""
     mean_interval_seconds: Annotated[Seconds, Field(gt=0)]
@@ -56,6 +71,8 @@ class RunUp(Settings):
 
     force: Forces
     """The net force's peak amplitude."""
+    moment: Moments | None = None
+    """The net moment's."""
     from_hz: Annotated[Hertz, Field(ge=0)]
     to_hz: Annotated[Hertz, Field(ge=0)]
     seconds: Annotated[Seconds, Field(gt=0)]
@@ -75,6 +92,8 @@ class TrueLoad(Settings):
 
     force: Forces | None = None
     """The net force's peak amplitude at each tone."""
+    moment: Moments | None = None
+    """The net moment's, about the point that the model takes it about. By default, whatever the force gives."""
     random: RandomLoad | None = None
     blows: Blows | None = None
     run_up: RunUp | None = None
@@ -91,7 +110,7 @@ class TrueLoad(Settings):
 
     @model_validator(mode="after")
     def _some_part(self) -> Self:
-        if not (self.force or self.random or self.blows or self.run_up):
+        if not (self.force or self.moment or self.random or self.blows or self.run_up):
             raise ValueError("needs at least one of `force`, for the tones, `random`, `blows` and `run_up`.")
         return self
 
@@ -100,6 +119,7 @@ FAULTS: dict[str, tuple[Literal["machine", "sensor", "channel"], float, float, f
     # What each can be at, and its least, usual and greatest amount.
     "stopped": ("machine", 0, 0, 0),
     "frequency": ("machine", -0.5, 0.03, 1),  # the share by which every tone is off
+    "no_harmonics": ("machine", 0, 0, 0),
     "lost": ("sensor", 0, 0.1, 1),  # the share of blocks
     "repeated": ("sensor", 0, 0.1, 1),
     "late": ("sensor", 0, 1, 600),  # s
@@ -107,16 +127,33 @@ FAULTS: dict[str, tuple[Literal["machine", "sensor", "channel"], float, float, f
     "jitter": ("sensor", 0, 0.002, 1),  # of the timestamps, RMS, s
     "clock_offset": ("sensor", -1e9, 28, 1e9),  # s
     "clock_rate": ("sensor", -0.5, 0.03, 0.5),  # the share by which the sample clock is fast
+    "counted_time": ("sensor", -0.5, 0.03, 0.5),  # likewise, and its timestamps come from counting samples
+    "coarse_stamps": ("sensor", 1e-6, 1, 600),  # they are rounded down to this many seconds
+    "bursts": ("sensor", 1e-3, 1.5, 3600),  # the length of each, s
+    "burst_delay": ("sensor", 0, 15, 86400),  # s
+    "upside_down": ("sensor", 0, 0, 0),
     "sample_rate": ("sensor", 1, 800, 1e6),  # Hz
     "block_seconds": ("sensor", 1e-4, 0.1, 600),
     "silent": ("channel", 0, 0, 0),
     "flat": ("channel", 0, 0, 0),
     "clipped": ("channel", 0, 0.6, 10),  # at this share of the amplitude
+    "clipped_under_noise": ("channel", 0, 0.6, 10),  # likewise
+    "clipped_before_filter": ("channel", 0, 1.5, 1e3),  # at 2 g, by this many g that the filter then hides
+    "wrapped": ("channel", 0.01, 0.8, 10),  # at this share of the amplitude
+    "held": ("channel", 1, 8, 1e6),  # the samples for which each value is sent
     "non_finite": ("channel", 0, 0, 0),
     "noisy": ("channel", 0, 1, 1e6),  # RMS: m/s², or a like amount of another quantity
     "reversed": ("channel", 0, 0, 0),
     "in_g": ("channel", 0, 0, 0),
+    "gain": ("channel", -1e6, 0.85, 1e6),
+    "offset": ("channel", -1e6, 0.3, 1e6),  # in the unit of `noisy`
+    "no_dc": ("channel", 0, 0, 0),
 }
+
+_THROUGHOUT = (
+    *("frequency", "no_harmonics", "clock_rate", "counted_time", "sample_rate", "block_seconds"),
+    *("bursts", "burst_delay"),
+)
 
 
 class Fault(Settings):
@@ -138,9 +175,7 @@ class Fault(Settings):
             raise ValueError(
                 f"should have an amount from {least:g} to {greatest:g}." if greatest else "takes no amount."
             )
-        if self.kind in ("frequency", "clock_rate", "sample_rate", "block_seconds") and (
-            self.from_seconds or self.until_seconds
-        ):
+        if self.kind in _THROUGHOUT and (self.from_seconds or self.until_seconds):
             raise ValueError(f"has a time span, but {self.kind} holds throughout.")
         return self
 
@@ -183,6 +218,8 @@ class SimulationSettings(Settings):
     """The sample rate."""
     block_seconds: Annotated[Seconds, Field(gt=0, le=600)] = 0.25
     """The length of a block."""
+    burst_every_seconds: Annotated[Seconds, Field(gt=0)] = 60.0
+    """From one burst's start to the next, for the fault `bursts`."""
     encoding: Literal["json", "msgpack"] = "msgpack"
     """How blocks are sent."""
     faults: Annotated[tuple[Fault, ...], OneOrMore] = ()

@@ -19,6 +19,13 @@ DENSITY |= {"tonne/mm3": 1e12, "lb/in3": _POUND / _INCH**3, "lb/ft3": _POUND / (
 MASS = {"kg": 1.0, "g": 1e-3, "t": 1e3, "lb": _POUND}
 STIFFNESS = {"N/m": 1.0, "kN/m": 1e3, "MN/m": 1e6, "N/mm": 1e3, "kN/mm": 1e6, "lbf/in": _POUND_FORCE / _INCH}
 FORCE = {"N": 1.0, "kN": 1e3, "MN": 1e6, "lbf": _POUND_FORCE}
+MOMENT = {
+    "Nm": 1.0,
+    "kNm": 1e3,
+    "Nmm": 1e-3,
+    "lbfin": _POUND_FORCE * _INCH,
+    "lbfft": _POUND_FORCE * 12 * _INCH,
+}
 TIME = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0, "h": 3600.0}
 YEAR = 365.25 * 86400
 LIFE = {"years": 1.0, "year": 1.0, "y": 1.0, "months": 1 / 12, "month": 1 / 12, "weeks": 7 / 365.25}
@@ -112,6 +119,7 @@ Density = Annotated[float, _measured_in(DENSITY)]
 Mass = Annotated[float, _measured_in(MASS)]
 Stiffness = Annotated[float, _measured_in(STIFFNESS)]
 Force = Annotated[float, _measured_in(FORCE)]
+Moment = Annotated[float, _measured_in(MOMENT)]
 Seconds = Annotated[float, _measured_in(TIME)]
 Hertz = Annotated[float, _measured_in(FREQUENCY)]
 Fraction = Annotated[float, _measured_in(FRACTION)]

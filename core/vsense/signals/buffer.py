@@ -7,8 +7,11 @@ from operator import attrgetter
 import numpy as np
 
 from vsense.signals.block import Block
+from vsense.timestamps import SECOND
 
 _END = attrgetter("end_ns")
+_STAMPS = 8  # wanted for each window, to show a clock's rate and scatter
+_FURTHEST_NS = 120 * SECOND  # back, for the sake of those
 
 
 def _is_repeat(block: Block, other: Block) -> bool:
@@ -18,10 +21,16 @@ def _is_repeat(block: Block, other: Block) -> bool:
     )
 
 
+def _runs_into(before: Block, after: Block) -> bool:
+    is_alike = (before.rate_hz, before.simulated) == (after.rate_hz, after.simulated)
+    return is_alike and after.start_ns - before.end_ns < before.duration_ns / 2
+
+
 class ChannelBuffer:
-    def __init__(self) -> None:
+    def __init__(self, window_ns: int) -> None:
+        self._window_ns = window_ns
         self._blocks: list[Block] = []
-        self._disputed: set[Block] = set()
+        self.disputed: set[Block] = set()  # those whose time another block claims
         self.serials: dict[Block, int] = {}  # each block's place in the order of arrival, lowest first
         self.head_ns = 0  # the end of its last block
         self.live = True  # whether windows wait for this channel
@@ -44,7 +53,7 @@ class ChannelBuffer:
                     if _is_repeat(block, other):
                         return "duplicate"
                     if not doubtful:
-                        self._disputed.add(other)
+                        self.disputed.add(other)
                     return "overlap"
         blocks.insert(index, block)
         self.serials[block], self.head_ns = serial, blocks[-1].end_ns
@@ -71,28 +80,39 @@ class ChannelBuffer:
     def select(self, start_ns: int, end_ns: int) -> list[Block]:
         """The trusted blocks for a window; none if no block reaches into it."""
         blocks = self._span(start_ns, end_ns)
-        if self._disputed:
-            blocks = [block for block in blocks if block not in self._disputed]
+        if self.disputed:
+            blocks = [block for block in blocks if block not in self.disputed]
         return blocks if any(b.end_ns > start_ns and b.start_ns < end_ns for b in blocks) else []
 
     def _span(self, start_ns: int, end_ns: int) -> list[Block]:
-        """From the block before the window, which helps to measure the rate, to the first that passes it.
+        """From the blocks before the window, which help to judge the clock, to the first that passes it.
 
         Later blocks may or may not have arrived, so they must not change the result.
         """
-        last = bisect_left(self._blocks, end_ns, key=_END)
-        return self._blocks[self._first_needed(start_ns) : last + 1]
+        blocks, (earliest, first) = self._blocks, self._before(start_ns)
+        if first > earliest and start_ns - blocks[first - 1].end_ns < 1.5 * blocks[first - 1].duration_ns:
+            first -= 1
+            while first > earliest and _runs_into(blocks[first - 1], blocks[first]):
+                first -= 1
+        return blocks[first : bisect_left(blocks, end_ns, key=_END) + 1]
 
-    def _first_needed(self, start_ns: int) -> int:
-        index = bisect_right(self._blocks, start_ns, key=_END)
-        if index and start_ns - self._blocks[index - 1].end_ns < 1.5 * self._blocks[index - 1].duration_ns:
-            return index - 1
-        return index
+    def _before(self, start_ns: int) -> tuple[int, int]:
+        """The places of the first block that is near enough to help, and of the first that reaches past `start_ns`."""
+        first = index = bisect_right(self._blocks, start_ns, key=_END)
+        while first:
+            block = self._blocks[first - 1]
+            wanted = max(
+                min(_STAMPS - self._window_ns // block.duration_ns, _FURTHEST_NS // block.duration_ns), 1
+            )
+            if index - first >= wanted or start_ns - block.end_ns >= (wanted + 0.5) * block.duration_ns:
+                break
+            first -= 1
+        return first, index
 
     def discard_before(self, start_ns: int) -> None:
         """Forget what no window from `start_ns` on needs."""
-        index = self._first_needed(start_ns)
+        index = self._before(start_ns)[0]
         for block in self._blocks[:index]:
             del self.serials[block]
-            self._disputed.discard(block)
+            self.disputed.discard(block)
         del self._blocks[:index]

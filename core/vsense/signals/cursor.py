@@ -17,6 +17,7 @@ class Position(msgspec.Struct, frozen=True, omit_defaults=True):
     since: int = 1  # the first block since the data last paused, or its clock stepped
     silent: tuple[str, ...] = ()  # the channels that windows no longer wait for
     parked: frozenset[int] = frozenset()  # blocks that are far from the present, and not yet judged
+    burst_end_ns: int | None = None  # of a burst that has had its window
 
 
 class Cursor(msgspec.Struct, frozen=True, omit_defaults=True):

@@ -7,7 +7,8 @@ from vsense.settings.estimation import WindowSettings
 from vsense.signals.block import Block, Rejected
 from vsense.signals.cursor import Position
 from vsense.signals.timeline import Timeline
-from vsense.signals.windows import Window, Windower
+from vsense.signals.window import Window
+from vsense.signals.windows import Windower
 from vsense.timestamps import to_ns
 
 MAX_WINDOW_SAMPLES = 2**24
@@ -26,8 +27,9 @@ class Cutter:
         highest_hz: float,
         key: str,
         margin_ns: int = 0,
+        burst_seconds: float = 0.0,
     ) -> None:
-        self.windower = Windower(channels, settings, margin_ns)
+        self.windower = Windower(channels, settings, margin_ns, burst_seconds)
         self.timeline = Timeline(self.windower, settings)
         self._seconds, self._highest_hz, self._key = settings.seconds, highest_hz, key
         self._resumed = Position()
@@ -63,6 +65,7 @@ class Cutter:
             since=self.timeline.since,
             silent=windower.silent(),
             parked=parked,
+            burst_end_ns=windower.burst_end_ns,
         )
 
     def resume(self, position: Position | None, oldest: int) -> int:
@@ -87,5 +90,8 @@ class Cutter:
     def caught_up(self) -> None:
         """After the last block that is taken again. What became of those was counted the first time."""
         self.windower.stop_waiting_for(self._resumed.silent)
+        self.windower.burst_end_ns = self._resumed.burst_end_ns
         self.windower.dropped.clear()
+        if self.windower.settled or self.windower.burst_end_ns:
+            self.windower.unused.clear()
         self.timeline.steps = 0

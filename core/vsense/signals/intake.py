@@ -12,10 +12,9 @@ from vsense.settings.estimation import PipelineSettings
 from vsense.signals.block import Block, Rejected
 from vsense.signals.cursor import Cursor
 from vsense.signals.cutter import Cutter
-from vsense.signals.windows import Window
+from vsense.signals.window import Window
 from vsense.timestamps import to_ns
 
-DROP_REASONS = ("duplicate", "overlap", "off_clock")
 REMEMBERED_BLOCKS = 10_000  # at least; at most twice as many
 
 
@@ -52,7 +51,9 @@ class Intake:
         self._cutters: dict[str, Cutter] = {}
         if settings.tones_hz:
             highest_hz = max(settings.tones_hz) * (1 + settings.track)
-            self._cutters["tones"] = Cutter(channels, settings.window, highest_hz, "frequencies_hz")
+            self._cutters["tones"] = Cutter(
+                channels, settings.window, highest_hz, "frequencies_hz", 0, settings.shortest_burst_seconds
+            )
         if band := settings.broadband:
             lengths = {"seconds": band.seconds + 2 * margin_seconds, "hop_seconds": band.seconds}
             # A slow sensor still serves the band's lower part.
@@ -77,8 +78,13 @@ class Intake:
 
     @property
     def dropped(self) -> Counter[str]:
-        """How many blocks went unused, by the words in `DROP_REASONS`."""
-        return self._first.windower.dropped
+        """How many blocks went unused, by the words in `DROPS`. The caller may clear it."""
+        dropped = self._first.windower.dropped
+        if len(self._cutters) > 1:  # frames take what lies between windows, and may lose what windows take
+            dropped.pop("no_window", 0)
+            if count := self._cutters["broadband"].windower.dropped.pop("no_segment", 0):
+                dropped["no_segment"] += count
+        return dropped
 
     @property
     def clock_steps(self) -> int:
@@ -107,9 +113,16 @@ class Intake:
         return windows
 
     def flush(self) -> list[Window]:
-        """The windows that are only waiting for a late channel."""
+        """The windows that are only waiting for a late channel, or for a burst to end."""
         windows = [window for cutter in self._cutters.values() for window in cutter.timeline.flush()]
         return _by_end(windows) if len(self._cutters) > 1 else windows
+
+    def finish(self) -> list[Window]:
+        """`flush` at the end of a recording. Every block that is in no window by then is counted as dropped."""
+        windows = self.flush()
+        for cutter in self._cutters.values():
+            cutter.timeline.abandon()
+        return windows
 
     def cursor(self) -> Cursor:
         return Cursor(self._serial, **{kind: c.position(self._serial) for kind, c in self._cutters.items()})

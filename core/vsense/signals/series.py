@@ -18,6 +18,9 @@ from vsense.timestamps import SECOND
 MAX_RATE_ERROR = 0.1
 """The most that a sample clock may be off its stated rate."""
 
+_PROVING_STAMPS = 5  # fewer can seem steady by chance, unless they are exact
+_EXACT = 2e-5  # s
+
 
 @dataclass(frozen=True, eq=False)
 class Timing:
@@ -30,6 +33,8 @@ class Timing:
     coverage: float  # the share of the samples that exist
     offset_error: float  # s: the standard error of the sample times
     pieces: tuple[tuple[int, slice, slice], ...]  # a block's number, its samples, and their place
+    stamps_ns: tuple[int, ...]  # the blocks' starts, from the window's
+    is_proven: bool  # whether they are enough to show their scatter
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +61,10 @@ def _timing(blocks: tuple[tuple[int, int, float], ...], seconds: float, odd_ns: 
     starts, counts = np.array([blocks[k][:2] for k in numbers]).T
     resolution = 0.0 if ((starts + odd_ns) % 10**6).any() else 1e-3
     firsts = _first_indices(starts / SECOND * stated, counts, resolution * stated)
-    origin, rate, error = _fit_clock(firsts, starts / SECOND, stated)
+    origin, rate, error = _fit_clock(firsts, starts / SECOND, stated, seconds / 2)
+    # Two stamps always lie on a line, so theirs has to be that of the stated rate.
+    misses = starts / SECOND - firsts / (rate if len(starts) > 2 else stated)
+    is_proven = len(starts) >= _PROVING_STAMPS or (len(starts) > 1 and bool(np.ptp(misses) < _EXACT))
 
     skipped = math.ceil(-origin * rate - 1e-3)
     size = max(math.ceil((seconds - origin) * rate - 1e-3) - skipped, 1)
@@ -67,7 +75,15 @@ def _timing(blocks: tuple[tuple[int, int, float], ...], seconds: float, odd_ns: 
             present[low:high] = True
             pieces.append((number, slice(low - first, high - first), slice(low, high)))
     gaps = None if present.all() else present.tobytes()
-    return Timing(origin + skipped / rate, rate, size, gaps, float(present.mean()), error, tuple(pieces))
+    return Timing(
+        *(origin + skipped / rate, rate, size, gaps, float(present.mean()), error, tuple(pieces)),
+        *(tuple(starts.tolist()), is_proven),
+    )
+
+
+def hann_weights(size: int, present: bytes | None) -> Reals:
+    weights = np.sin(np.pi / size * np.arange(size)) ** 2
+    return weights if present is None else weights * np.frombuffer(present, bool)
 
 
 def gather(timing: Timing, channels: Sequence[tuple[Sequence[Block], str]]) -> Series:
@@ -118,8 +134,8 @@ def _missing_samples(steps: Reals, lengths: Indices, resolution: float) -> Reals
     return np.where(is_gap, np.where(np.abs(excess - whole) <= slack, whole, np.round(excess)), 0)
 
 
-def _fit_clock(firsts: Indices, times: Reals, stated: float) -> tuple[float, float, float]:
-    """The time of sample 0, the rate, and the standard error of the times."""
+def _fit_clock(firsts: Indices, times: Reals, stated: float, middle: float) -> tuple[float, float, float]:
+    """The time of sample 0, the rate, and the standard error of the times near `middle`."""
     index = firsts - firsts.mean()
     drift = times - firsts / stated
     mean = float(drift.mean())
@@ -131,4 +147,6 @@ def _fit_clock(firsts: Indices, times: Reals, stated: float) -> tuple[float, flo
         slope = 0.0
     elif abs(slope) * stated > 1.2 * MAX_RATE_ERROR:  # no clock is that far off: the stamps are wrong
         slope, scatter = 0.0, float(np.ptp(drift)) * math.sqrt(len(times))
-    return mean - slope * float(firsts.mean()), 1 / (1 / stated + slope), scatter / math.sqrt(len(times))
+    lever = ((middle - times.mean()) * stated) ** 2 / (index @ index) if slope else 0.0
+    error = scatter * math.sqrt(1 / len(times) + lever)
+    return mean - slope * float(firsts.mean()), 1 / (1 / stated + slope), error

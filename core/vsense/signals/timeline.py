@@ -2,14 +2,17 @@
 
 A block far from the present is parked. If its sensor comes back to the present, it was a glitch. If most
 sensors go on from there, it was a step or a pause, and the parked blocks are played in, so none is lost.
+If the present has stood still until the sensor sends from a still later time, it was a burst, and is played in too.
 """
 
+import math
 from collections import deque
 from dataclasses import replace
 
 from vsense.settings.estimation import WindowSettings
 from vsense.signals.block import Block
-from vsense.signals.windows import Window, Windower
+from vsense.signals.window import Window
+from vsense.signals.windows import Windower
 from vsense.timestamps import SECOND, to_ns
 
 LONE_STEP_SECONDS = 30
@@ -27,13 +30,14 @@ def _footprint(block: Block) -> int:
 class _Run:
     """One sensor's parked blocks, which agree with each other."""
 
-    def __init__(self, block: Block) -> None:
+    def __init__(self, block: Block, is_ahead: bool) -> None:
         self.blocks: deque[tuple[int, Block]] = deque()
         self.start_ns, self.end_ns = block.start_ns, block.end_ns
         self.present_ns = 0  # where the present was when it last grew
         self.alone_since_ns = block.start_ns  # by its own clock: since then the present has stood still
         self.bytes = 0
         self.overtook = False
+        self.is_burst = is_ahead  # as long as nothing has come for the present
         self.away_since_ns: int | None = None  # by its own clock; None while its sensor is in the present
 
     def near(self, start_ns: int, end_ns: int, tolerance: int) -> bool:
@@ -47,6 +51,7 @@ class Timeline:
         self._tolerance = max(to_ns(settings.max_wait_seconds), SECOND)
         self.steps = 0
         self.since = 1  # the serial of the first block since the last step
+        self._company: dict[str, frozenset[str]] = {}  # by sensor: those that its last burst was with
         self.restart()
 
     def restart(self, next_start_ns: int | None = None, present: tuple[int, int] | None = None) -> None:
@@ -70,11 +75,36 @@ class Timeline:
         if redelivered and self._behind(block):  # its windows were done before a restart
             self._windower.dropped["duplicate"] += 1
             return []
+        last = self._parked.get(block.sensor)
+        if (
+            last
+            and block.start_ns > last.end_ns + self._tolerance
+            and (bursts := self._bursts(block.start_ns))
+        ):
+            return self._play(bursts) + self.add(block, serial, redelivered)
         run = self._park(block, serial, self._present)
-        return self._follow(run, self._present) if self._is_step(run) else []
+        return self._follow(run) if self._is_step(run) else []
 
     def flush(self) -> list[Window]:
-        return self._annotated(self._windower.flush())
+        """The input has stopped. A few of the present's sensors that are far ahead are no burst, but a glitch."""
+        is_after_burst = not self._windower.settled
+        bursts = [
+            burst
+            for burst in self._bursts(math.inf)
+            if self._heard.keys().isdisjoint(burst) or 2 * len(burst) >= len(self._heard) or is_after_burst
+        ]
+        windows = self._play(bursts) + self._annotated(self._windower.flush())
+        for sensor in [
+            sensor for sensor, run in self._parked.items() if run.is_burst and self._is_short(run)
+        ]:
+            self._discard(sensor)
+        return windows
+
+    def abandon(self) -> None:
+        """No more input will come to judge the parked blocks by, or to complete a window."""
+        while self._parked:
+            self._windower.dropped["off_clock"] += len(self._parked.popitem()[1].blocks)
+        self._windower.drop_unused("no_window")
 
     def parked(self) -> frozenset[int]:
         """The serials of the blocks that wait to be judged."""
@@ -90,6 +120,7 @@ class Timeline:
         self._heard[block.sensor] = block.end_ns + block.duration_ns + self._tolerance
         windows = self._windower.add(block, serial)
         for sensor, run in list(self._parked.items()):
+            run.is_burst = False
             run.away_since_ns = None if sensor == block.sensor else run.away_since_ns
             # A sensor that is back in the present may only have sent these early, as after a reconnection.
             run.overtook |= (
@@ -109,21 +140,33 @@ class Timeline:
         return self._annotated(windows)
 
     def _annotated(self, windows: list[Window]) -> list[Window]:
-        if not self._astray:
+        if not windows or not (self._astray or self._company):
             return windows
+        apart = frozenset(
+            sensor for sensor, others in self._company.items() if others.isdisjoint(self._heard)
+        )
         return [
-            replace(window, astray=frozenset(s for s, when in self._astray.items() if when > window.start_ns))
-            for window in windows
+            replace(
+                w, astray=frozenset(s for s, when in self._astray.items() if when > w.start_ns), apart=apart
+            )
+            for w in windows
         ]
 
     def _discard(self, sensor: str) -> None:
-        self._windower.dropped["off_clock"] += len(self._parked.pop(sensor).blocks)
+        run = self._parked.pop(sensor)
+        reason = (
+            "off_clock" if not run.is_burst else self._windower.too_short if self._is_short(run) else "late"
+        )
+        self._windower.dropped[reason] += len(run.blocks)
+
+    def _is_short(self, run: _Run) -> bool:
+        return run.end_ns - run.start_ns < self._windower.shortest_ns
 
     def _park(self, block: Block, serial: int, present_ns: int) -> _Run:
         run = self._parked.get(block.sensor)
         if run and not run.near(block.start_ns, block.end_ns, self._tolerance):
             self._discard(block.sensor)
-        run = self._parked.setdefault(block.sensor, _Run(block))
+        run = self._parked.setdefault(block.sensor, _Run(block, block.start_ns > present_ns))
         run.blocks.append((serial, block))
         run.bytes, run.overtook = run.bytes + _footprint(block), False
         run.start_ns, run.end_ns = min(run.start_ns, block.start_ns), max(run.end_ns, block.end_ns)
@@ -155,18 +198,47 @@ class Timeline:
         active = {sensor for sensor, until in self._heard.items() if until >= self._latest_start}
         return 2 * len(allies) > len(active | allies.keys()) or alone >= LONE_STEP_SECONDS * SECOND
 
-    def _follow(self, run: _Run, present_ns: int) -> list[Window]:
-        allies = self._allies(run)
-        blocks = sorted((entry for ally in allies.values() for entry in ally.blocks), key=lambda e: e[0])
+    def _bursts(self, before_ns: float) -> list[dict[str, _Run]]:
+        """In order of time, each by sensor: those that have ended by then, and are long enough to be of use."""
+        runs = {
+            s: r for s, r in self._parked.items() if r.is_burst and r.end_ns + self._tolerance < before_ns
+        }
+        found = []
+        while runs:
+            first = min(runs.values(), key=lambda run: run.start_ns)
+            found.append({sensor: runs.pop(sensor) for sensor in self._allies(first) if sensor in runs})
+        return [burst for burst in found if not all(map(self._is_short, burst.values()))]
+
+    def _play(self, bursts: list[dict[str, _Run]]) -> list[Window]:
+        """The other runs stay parked."""
+        if not bursts:
+            return []
+        kept = {s: run for s, run in self._parked.items() if not any(s in burst for burst in bursts)}
+        for together in (frozenset(self._heard), *(frozenset(burst) for burst in bursts)):
+            self._company |= dict.fromkeys(together, together)
+        self._parked, self._astray = {}, {}
+        windows = [window for burst in bursts for window in self._step_to(burst, is_certain=True)]
+        self._parked = kept
+        return windows
+
+    def _follow(self, run: _Run) -> list[Window]:
+        windows, allies = self._play(self._bursts(run.start_ns)), self._allies(run)
         for sensor in self._parked.keys() - allies.keys():
             self._discard(sensor)
         self._parked = {}
         self._astray = {sensor: when for sensor, when in self._astray.items() if sensor not in allies}
-        windows = []
-        if not 0 < min(ally.start_ns for ally in allies.values()) - present_ns < self._length:
-            # One window cannot span the pause. If all so far came from the odd ones out, it was a false start.
-            if self._windower.settled or self._heard.keys() & allies.keys():
-                windows = self.flush()
+        # If all so far came from the odd ones out, it was a false start.
+        return windows + self._step_to(allies, bool(windows or self._heard.keys() & allies.keys()))
+
+    def _step_to(self, runs: dict[str, _Run], is_certain: bool) -> list[Window]:
+        """`is_certain` says that the present was a true one, whose last windows are due."""
+        blocks = sorted((entry for run in runs.values() for entry in run.blocks), key=lambda entry: entry[0])
+        pause_ns, windows = min(run.start_ns for run in runs.values()) - (self._present or 0), []
+        if not 0 < pause_ns < self._length:  # one window cannot span it
+            if is_certain or self._windower.settled:
+                windows = self._annotated(self._windower.flush())
+            else:
+                self._windower.drop_unused("off_clock")
             self.steps, self.since = self.steps + 1, blocks[0][0]
             self.restart()
         for serial, block in blocks:

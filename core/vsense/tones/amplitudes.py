@@ -13,7 +13,7 @@ import numpy as np
 from scipy.fft import rfft
 
 from vsense.arrays import Complexes, Indices, Reals
-from vsense.signals.series import Series
+from vsense.signals.series import Series, hann_weights
 from vsense.tones.pruned import STRETCH, PrunedSums
 
 _DRIFT_TERMS = 3
@@ -67,11 +67,6 @@ def fit_basis(size: int, rate_hz: float, frequencies_hz: tuple[float, ...]) -> R
     phases = np.outer(frequencies_hz, 2 * np.pi / rate_hz * index)
     drift = np.polynomial.legendre.legvander(2 * index / size - 1, _DRIFT_TERMS - 1).T
     return np.concatenate([np.cos(phases), -np.sin(phases), drift])
-
-
-def hann_weights(size: int, present: bytes | None) -> Reals:
-    weights = np.sin(np.pi / size * np.arange(size)) ** 2
-    return weights if present is None else weights * np.frombuffer(present, bool)
 
 
 @lru_cache(maxsize=8)

@@ -8,12 +8,13 @@ import numpy as np
 from vsense.arrays import Complexes
 from vsense.digest import model_digest
 from vsense.methods.method import BATCH, Backend, Measurement
+from vsense.methods.suspicion import Suspicion
 from vsense.model import Model
 from vsense.operators.band import Band
 from vsense.results import SCHEMA, Estimate, Field, Status
 from vsense.settings.estimation import PipelineSettings
 from vsense.signals.checked import with_exclusions
-from vsense.signals.windows import Window
+from vsense.signals.window import Window
 from vsense.timestamps import format_time
 from vsense.tones.observation import Observation, Observer
 from vsense.tones.solution import Solution
@@ -59,31 +60,52 @@ class Analysis:
             solutions = [
                 next(solved[t.index]).checked(self._model, t.checks) for t in each.tones if t.index in tones
             ]
-            result = self.report(window, each.flags, each.excluded, solutions, each.other_share)
+            result = self.report(
+                window, each.flags, each.excluded, solutions, each.other_share, each.absent_hz
+            )
             configured = tuple(self._tones_hz[t.index] for t in each.tones if t.index in tones)
             amplitudes = tuple(t.with_checks() for t in each.tones if t.index in tones)
             results.append(replace(result, configured_hz=configured, measured=amplitudes))
         return results
 
     def _measure(self, seen: Observation) -> dict[int, Measurement]:
-        """By tone. A channel that contradicts the rest at any tone is added to `seen.excluded`."""
-        measured = {
-            t.index: self._solvers[t.index].measure(t.frequency_hz, t.values, t.noise) for t in seen.tones
-        }
+        """By tone. A channel that contradicts the rest at any tone is added to `seen.excluded`.
+
+        Groups of sensors are judged first, as each of their channels has the others of its group on its side.
+        """
+        measured = self._weighed(seen)
+        suspicions = self._suspicions(seen, measured)
+        if blamed := next((each.excluded for each in suspicions if each.excluded), None):
+            seen.excluded |= {self._model.channel_names[index]: why for index, why in blamed.items()}
+            measured = self._weighed(seen)
         named: dict[str, str] = {}
-        for tone in seen.tones:
+        for tone in seen.tones if measured else ():
             named = self._solvers[tone.index].contradictions(measured[tone.index], tone.noise) | named
-        if not named:
-            return measured
-        seen.excluded |= named
-        unused = np.array([name in seen.excluded for name in self._model.channel_names])
-        unused |= np.isnan(seen.tones[0].values)
+        if named:
+            seen.excluded |= named
+            measured = self._weighed(seen)
+        if named or blamed:
+            sensors = {channel.sensor for channel in self._model.channels if channel.name in named}
+            seen.flags.update(flag for each in suspicions for flag in each.lasting_flags(sensors))
+            suspicions = self._suspicions(seen, measured)
+        seen.flags.update(flag for each in suspicions for flag in each.flags)
+        return measured
+
+    def _weighed(self, seen: Observation) -> dict[int, Measurement]:
+        """Without the excluded channels. Empty if none is left."""
+        unused = [name in seen.excluded for name in self._model.channel_names] if seen.excluded else False
         return {
-            t.index: self._solvers[t.index].measure(
-                t.frequency_hz, np.where(unused, np.nan, t.values), t.noise
-            )
-            for t in ([] if unused.all() else seen.tones)
+            t.index: self._solvers[t.index].measure(t.frequency_hz, values, t.noise)
+            for t in seen.tones
+            if not np.isnan(values := np.where(unused, np.nan, t.values)).all()
         }
+
+    def _suspicions(self, seen: Observation, measured: dict[int, Measurement]) -> list[Suspicion]:
+        return [
+            self._solvers[t.index].suspicion(measured[t.index], t.noise, seen.sound)
+            for t in seen.tones
+            if t.index in measured
+        ]
 
     def report(
         self,
@@ -92,6 +114,7 @@ class Analysis:
         excluded: dict[str, str],
         solutions: Sequence[Solution],
         other_share: float | None = None,
+        absent_hz: tuple[float, ...] = (),
     ) -> Result:
         flags = with_exclusions([*flags, *(flag for each in solutions for flag in each.flags)], excluded)
         if excluded:
@@ -108,5 +131,6 @@ class Analysis:
             tones=tuple(solution.tone for solution in solutions),
             model=self._digest,
             other_share=other_share,
+            absent_hz=absent_hz,
         )
         return Result(estimate, tuple(solutions))

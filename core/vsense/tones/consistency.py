@@ -12,9 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vsense.arrays import Complexes, Reals
+from vsense.arrays import Complexes
 from vsense.methods.method import Measurement
 from vsense.methods.sensing import Sensing
+from vsense.methods.whitened import host_evidence
 from vsense.model import Channel
 from vsense.signals.health import wiring_factors
 
@@ -66,12 +67,6 @@ class _Suspect:
         return "clock" if size > 10 * spread and abs(abs(self.reading) / size - 1) < 0.05 else "contradictory"
 
 
-def _evidence(quadratic: Reals, volume: Reals, count: int, stated: float) -> tuple[Reals, Reals]:
-    """`tikhonov.log_evidence` on the host, with the noise variance."""
-    variance = np.maximum(stated, quadratic / (count + 0.5))
-    return -((count + 0.5) * np.log(variance / stated) + volume + quadratic / variance), variance
-
-
 def _suspect(sensing: Sensing, measurement: Measurement) -> _Suspect:
     key = measurement.frequency_hz, measurement.weights.tobytes()
     system, (basis, sizes) = sensing.system(*key), sensing.basis(*key)
@@ -81,7 +76,7 @@ def _suspect(sensing: Sensing, measurement: Measurement) -> _Suspect:
     unexplained, volumes = system.unexplained[::_STRIDE, : len(used)], system.log_volume[::_STRIDE]
     power = beta.real**2 + beta.imag**2
     # Only α near the one that suits all the channels can suit all but one.
-    centre = int(_evidence(unexplained @ power, volumes, len(used), stated)[0].argmax())
+    centre = int(host_evidence(unexplained @ power, volumes, len(used), stated)[0].argmax())
     near = slice(max(centre - _NEAR, 0), centre + _NEAR + 1)
     unexplained, volumes = unexplained[near], volumes[near]
     pulls, precisions = (unexplained * beta) @ basis, unexplained @ sizes
@@ -89,7 +84,7 @@ def _suspect(sensing: Sensing, measurement: Measurement) -> _Suspect:
     quadratic = np.maximum(total - (pulls.real**2 + pulls.imag**2) / precisions, 1e-13 * total)
     # Densities of the readings are compared, so those have to be in one unit.
     relative = weights if measurement.scales is None else weights / measurement.scales[used]
-    evidence, variance = _evidence(
+    evidence, variance = host_evidence(
         quadratic, volumes[:, None] + np.log(precisions * relative**2), count, stated
     )
     scores = evidence.max(axis=0)

@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vsense.arrays import Complexes, Mask, Reals
-from vsense.signals.series import Series
+from vsense.signals.series import Series, hann_weights
+from vsense.tones.amplitudes import Remainder
 
 _DETECTED = 30.0  # a tone's power over its noise's, on the best channel
 _IN_STEP = 0.7  # the mean of the phase factor between two channels; independent noise gives about 0.2
@@ -58,6 +59,18 @@ def half_of(series: Series, second: bool) -> Series:
         pieces=((0, slice(first, size), slice(first, size)),),
     )
     return Series(half, series.samples[:, part])
+
+
+def ringing_hz(remainders: Sequence[Remainder], tones_hz: Sequence[float]) -> tuple[float, ...]:
+    """Three close tones that stand for the strongest other vibration as it decays. None if it is on a tone."""
+    remainder = max(remainders, key=lambda each: float(np.mean(each.samples**2)))
+    size = remainder.samples.shape[1]
+    spectra = np.fft.rfft(remainder.samples * hann_weights(size, None), 8 * size)
+    bin_hz = remainder.rate_hz / size
+    peak_hz = float((np.abs(spectra) ** 2).sum(axis=0).argmax()) * bin_hz / 8
+    if min(abs(peak_hz - other) for other in (0, remainder.rate_hz / 2, *tones_hz)) < 2 * bin_hz:
+        return ()
+    return tuple(peak_hz + 0.2 * bin_hz * k for k in (-1, 0, 1))
 
 
 def beside_a_blow(whole: Sighting, halves: Sequence[Sighting], used: Mask) -> Sighting | None:

@@ -11,18 +11,19 @@ from vsense.methods.kinds import Kinds, balance
 from vsense.model import Model
 from vsense.settings.estimation import PipelineSettings
 from vsense.settings.sensors import Calibration, check_units
-from vsense.signals.checked import WHOLE, usable_series
-from vsense.signals.health import noisy_channels, without_impossible
+from vsense.signals.checked import WHOLE, Screening, usable_series
+from vsense.signals.gravity import GravityCheck
+from vsense.signals.health import noisy_channels
 from vsense.signals.series import Series, Timing
-from vsense.signals.windows import Window
+from vsense.signals.stamps import BLURRED, UNTIMED, time_error, unproven_flags
+from vsense.signals.window import Window
 from vsense.tones.amplitudes import Remainder, extract
-from vsense.tones.detection import Sighting, beside_a_blow, half_of
+from vsense.tones.detection import Sighting, beside_a_blow, half_of, ringing_hz
 from vsense.tones.other import MUCH, Motion, other_share
 from vsense.tones.tracking import find_tones
 
 _DOUBTS = ("weak_signal", "unsteady", "timing_jitter")
-_LIMITS = np.array([0.1, 0.05, 0.05])  # of the noise, the change and the blur, over the amplitudes' norm
-_UNTIMED = 0.3  # a phase error in radians
+_LIMITS = np.array([0.1, 0.05, BLURRED])  # of the noise, the change and the blur, over the amplitudes' norm
 
 _Usable = Iterable[tuple[list[int], Series]]
 
@@ -44,10 +45,10 @@ class SeenTone:
 
 
 @dataclass(eq=False)
-class Observation:
+class Observation(Screening):
     tones: list[SeenTone] = field(default_factory=list)  # those that are there
-    excluded: dict[str, str] = field(default_factory=dict)
-    flags: set[str] = field(default_factory=set)
+    absent_hz: tuple[float, ...] = ()
+    sound: frozenset[str] = frozenset()  # the sensors that gravity confirms
     other_share: float | None = None
 
 
@@ -70,55 +71,64 @@ class Observer:
         )
         self._fitted = np.array([not settings.is_check(channel.sensor) for channel in model.channels])
         self._others = {k for k, channel in enumerate(model.channels) if channel.quantity != "acceleration"}
+        self._gravity = GravityCheck(model, settings)
 
     def observe(self, window: Window) -> Observation:
         seen = Observation()
-        survey = self._survey(self._usable(window, seen.excluded), window.seconds)
+        survey = self._survey(self._usable(window, seen), window.seconds)
         if not survey:
             seen.flags |= {"no_signal"} if "flat" in seen.excluded.values() else set()
             return seen
-        rows, fitted = survey.rows, self._fitted[survey.rows]
+        rows, verdict = survey.rows, self._gravity(seen.rests)
+        seen.excluded |= verdict.excluded
+        seen.flags, seen.sound = seen.flags | verdict.flags, verdict.sound
+        good = np.array([self._channels[row].name not in verdict.excluded for row in rows.tolist()])
+        if not (fitted := self._fitted[rows] & good).any():
+            return seen
         timings = set(compress(survey.timings, fitted.tolist()))
         if any(timing.coverage < WHOLE for timing in timings):
             seen.flags.add("gaps")
-        # Sensors that share their timestamps share their error too, which leaves the phase between them alone.
-        clocks = {(timing.offset, timing.rate_hz) for timing in timings}
-        late = np.array(
-            [0.0 if clocks == {(t.offset, t.rate_hz)} else t.offset_error for t in survey.timings]
-        )
+        errors = {timing: time_error(timing, timings) for timing in set(survey.timings)}
+        late = np.array([errors[timing] for timing in survey.timings])
 
         present = self._present(window, survey, fitted)
         noisy, untimed = np.zeros(len(rows), bool), np.zeros(len(rows), bool)
         for tone in present.values():
-            noisy |= self._noisy(tone, rows, fitted)
-            untimed |= 2 * np.pi * tone.frequency_hz * late > _UNTIMED
+            noisy |= good & self._noisy(tone, rows, fitted)
+            untimed |= good & (2 * np.pi * tone.frequency_hz * late > UNTIMED)
+            seen.flags |= unproven_flags(timings, tone.frequency_hz)
         for faulty, reason in ((noisy, "noisy"), (untimed, "clock")):
             seen.excluded |= {self._channels[row].name: reason for row in rows[faulty]}
-        good = ~(noisy | untimed)
+        if untimed.any():
+            seen.flags.add("timing_jitter")
+        good &= ~(noisy | untimed)
         if (used := good & fitted).any():
             for index, tone in present.items():
                 seen.tones.append(self._seen(index, tone, rows, used, good & ~fitted, late, seen.flags))
             seen.other_share = self._other_share(survey, present, used)
             if seen.other_share >= MUCH and not self._settings.broadband:
                 seen.flags.add("other_vibration")
-        if len(present) < len(survey.sightings):
+        absent = [k for k in range(len(survey.sightings)) if k not in present]
+        seen.absent_hz = tuple(self._settings.tones_hz[k] for k in absent)
+        if absent and absent[0] < len(self._settings.frequencies_hz):  # a machine need not have its harmonics
             seen.flags.add("no_signal")
         return seen
 
-    def _usable(self, window: Window, excluded: dict[str, str]) -> Iterator[tuple[list[int], Series]]:
-        usable = usable_series(window, self._channels, self._settings.window.min_coverage, excluded)
-        return (
-            without_impossible(usable, self._channels, self._settings, excluded) if self._others else usable
-        )
+    def _usable(self, window: Window, found: Screening) -> Iterator[tuple[list[int], Series]]:
+        return usable_series(window, self._channels, self._settings, max(self._settings.tones_hz), found)
 
-    def _survey(self, usable: _Usable, seconds: float) -> _Survey | None:
-        """None if no channel is left to fit."""
+    def _survey(self, usable: _Usable, seconds: float, others_hz: tuple[float, ...] = ()) -> _Survey | None:
+        """None if no channel is left to fit. `others_hz` are fitted only to keep them out of the tones."""
         frequencies, found = self._settings.tones_hz, [True] * len(self._settings.tones_hz)
         if self._settings.track and (leading := self._without_checks(usable := list(usable))):
             kinds = self._kinds.numbers[np.concatenate([own for own, _ in leading])]
             frequencies, found = find_tones([series for _, series in leading], kinds, self._settings, seconds)
         extracted = [
-            (own, series.timing, extract(series, frequencies, accelerations=self._others.isdisjoint(own)))
+            (
+                own,
+                series.timing,
+                extract(series, (*frequencies, *others_hz), accelerations=self._others.isdisjoint(own)),
+            )
             for own, series in usable
         ]
         rows = np.array([row for own, _, _ in extracted for row in own], int)
@@ -155,7 +165,11 @@ class Observer:
         missing = {k: tone for k, tone in enumerate(survey.sightings) if k not in present}
         if not missing:
             return present
-        halves = self._halves(window)
+        # A harmonic that is quietly absent needs no second look.
+        is_due = min(missing) < len(self._settings.frequencies_hz) or any(
+            t.is_shaken(fitted) for t in missing.values()
+        )
+        halves = self._halves(window) if is_due else []
         for k, tone in missing.items():
             if half := beside_a_blow(tone, [each.sightings[k] for each in halves], fitted):
                 present[k] = half
@@ -166,11 +180,15 @@ class Observer:
         return dict(sorted(present.items()))
 
     def _halves(self, window: Window) -> list[_Survey]:
-        usable, surveys = list(self._usable(window, {})), []
+        usable, surveys = list(self._usable(window, Screening())), []
         for second in (False, True) if min(series.timing.size for _, series in usable) >= 32 else ():
             halves = [(own, half_of(series, second)) for own, series in usable]
             if all(series.timing.coverage >= self._settings.window.min_coverage for _, series in halves):
-                surveys.append(self._survey(halves, window.seconds / 2))
+                surveys.append(plain := self._survey(halves, window.seconds / 2))
+                if plain and (
+                    ringing := ringing_hz(plain.remainders, [t.frequency_hz for t in plain.sightings])
+                ):
+                    surveys.append(self._survey(halves, window.seconds / 2, ringing))
         return list(filter(None, surveys))
 
     def _noisy(self, tone: Sighting, rows: Indices, fitted: Mask) -> Mask:

@@ -17,7 +17,8 @@ from scipy.fft import rfft
 from vsense.arrays import Indices, Mask, Reals
 from vsense.methods.kinds import SOUND_SPEED, Kinds
 from vsense.settings.estimation import MIN_CYCLES
-from vsense.tones.amplitudes import Remainder, hann_weights
+from vsense.signals.series import hann_weights
+from vsense.tones.amplitudes import Remainder
 
 MUCH = 0.2
 """With this share left out, the damage on a curve of slope 3 is at least 1.4 times the tones' own."""

@@ -87,7 +87,9 @@ def readings_of(
     for index, (gauge, part) in enumerate(zip(model.gauges, model.gauge_slices, strict=True)):
         rows, rate = response.gauge_rows[part], (2j * np.pi * frequency_hz) ** gauge.time_derivatives
         value = rate * complex(rows[0] if gauge.size == 1 else peak_stress(gauge, rows))
-        ends = None if bounds is None else tuple((abs(rate) * bounds[index]).tolist())
+        ends = None
+        if bounds is not None:
+            ends = gauge.with_mesh_error(abs(value), tuple((abs(rate) * bounds[index]).tolist()))
         readings[gauge.name] = Reading(value, abs(value), gauge.unit, ends)
     return readings
 

@@ -1,7 +1,7 @@
 """An inverse method, prepared for one tone."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
 
 import numpy as np
@@ -11,7 +11,9 @@ from vsense.errors import VsenseError
 from vsense.methods.kinds import Kinds
 from vsense.methods.method import Backend, Fit, Measurement
 from vsense.methods.model_doubt import ModelDoubt
+from vsense.methods.suspicion import Suspicion, Suspicions
 from vsense.methods.table import METHODS
+from vsense.methods.whitened import Whitened
 from vsense.model import Model
 from vsense.operators.band import Band
 from vsense.settings.estimation import EstimatorSettings
@@ -28,6 +30,8 @@ class ToneSolver:
         self._model, self._model_error, self._kinds = model, settings.model_error, Kinds.of(model)
         self.method = METHODS[settings.method](model, band, settings, backend)
         self._doubt = ModelDoubt(model, self.method.sensing, settings, band.edges_hz[1])
+        # The modal method's load acts everywhere, and has a flag of its own.
+        self._suspicions = None if settings.method == "modal" else Suspicions(model)
         silence = self.measure(
             band.centre_hz, np.zeros(len(model.channels), complex), np.zeros(len(model.channels))
         )
@@ -43,6 +47,18 @@ class ToneSolver:
         weigh = partial(self.measure, measurement.frequency_hz, noise=noise)
         found = contradictions(self.method.sensing, measurement, weigh, self._model.channels)
         return {self._model.channel_names[index]: reason for index, reason in found.items()}
+
+    def suspicion(self, measurement: Measurement, noise: Reals, sound: Collection[str]) -> Suspicion:
+        """`sound` are the sensors that gravity confirms."""
+        if not self._suspicions:
+            return Suspicion()
+        sensing, weights = self.method.sensing, measurement.weights
+        system = sensing.system(measurement.frequency_hz, weights.tobytes())
+        seen = Whitened(
+            *(measurement.amplitudes[None], weights[None], noise[None] ** 2, measurement.variance),
+            *(system.project[None], system.gains[None], (sensing.resultants @ system.expand)[None]),
+        )
+        return self._suspicions(seen, sound)
 
     def solve(self, measurements: Sequence[Measurement]) -> list[Solution]:
         return list(map(self._solution, measurements, self.method.solve_many(measurements)))

@@ -8,8 +8,8 @@ from scipy.fft import next_fast_len, rfft
 
 from vsense.arrays import Indices, Reals
 from vsense.settings.estimation import PipelineSettings
-from vsense.signals.series import Series
-from vsense.tones.amplitudes import fit_basis, hann_weights
+from vsense.signals.series import Series, hann_weights
+from vsense.tones.amplitudes import fit_basis
 
 _PADDING = 4
 _CHANNELS = 4  # for each frequency: the clearest ones are enough to find it

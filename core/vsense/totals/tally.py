@@ -40,7 +40,7 @@ def _check_gauges(model: Model, settings: PipelineSettings) -> None:
                 f"fatigue.{name} is a von Mises stress, which has no sign, so its cycles would have half the range "
                 f"and twice the number. {_ALTERNATIVES}, and build again."
             )
-        if quantities[name] not in ("stress", "principal_stress"):
+        if quantities[name] not in ("stress", "hot_spot", "principal_stress"):
             raise InputError(
                 f"fatigue.{name} is a gauge of {quantities[name]}, and a curve takes stress. {_ALTERNATIVES}, "
                 "and build again."

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from vsense.errors import InputError, VsenseError
-from vsense_daemon.journal.groups import Entry, pack, typical_time_ns, unpack
+from vsense_daemon.journal.groups import Entry, ending_ns, pack, unpack
 
 FORMAT = 2
 """Format 1 lacks the history's tables. It is read as it is, and gets them when it is opened for writing."""
@@ -49,7 +49,7 @@ class Damaged(VsenseError):
 class Group(NamedTuple):
     serial: int  # of its last block
     blocks: int
-    time_ns: int
+    time_ns: int  # when its data ends
     size: int  # in the file
 
 
@@ -245,9 +245,7 @@ class Journal:
                 database.execute("DELETE FROM blocks WHERE id <= ?", [self.groups[change.expired - 1].serial])
             if entries:
                 data = pack(entries)
-                group = Group(
-                    entries[-1].serial, len(entries), typical_time_ns(entries), len(data) + _ROW_BYTES
-                )
+                group = Group(entries[-1].serial, len(entries), ending_ns(entries), len(data) + _ROW_BYTES)
                 # A commit that reported a failure may still have happened.
                 database.execute("DELETE FROM blocks WHERE id >= ?", [entries[0].serial])
                 self._put("blocks", *group[:3], entries[-1].received, data=data)

@@ -1,6 +1,8 @@
 """The blocks that were committed together, as the bytes of one row. Samples keep their precision."""
 
+from collections import defaultdict
 from collections.abc import Sequence
+from statistics import median_high
 from typing import NamedTuple
 
 import msgspec
@@ -64,6 +66,9 @@ def _arrays(samples: _Samples) -> dict[str, np.ndarray]:
     return {axis: np.frombuffer(values, kind) for axis, (kind, values) in samples.items()}
 
 
-def typical_time_ns(entries: Sequence[Entry]) -> int:
-    """By the data's clock. One block with a wrong time does not move it."""
-    return sorted(entry.block.end_ns for entry in entries)[len(entries) // 2]
+def ending_ns(entries: Sequence[Entry]) -> int:
+    """By the data's clock: a backlog's group can span hours. One block or sensor with a wrong time does not move it."""
+    ends = defaultdict(list)
+    for entry in entries:
+        ends[entry.block.sensor].append(entry.block.end_ns)
+    return median_high(median_high(own[-3:]) for own in ends.values())

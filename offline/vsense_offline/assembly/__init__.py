@@ -12,8 +12,12 @@ import os
 import shutil
 import sysconfig
 
+import numpy as np
+from scipy import sparse
+
 from vsense.arrays import Sparse
 from vsense.errors import InputError, suggest
+from vsense.memory import require_memory
 from vsense_offline.materials import CellMaterials
 from vsense_offline.mesh.mesh import Mesh
 from vsense_offline.native import keeping_signals
@@ -21,6 +25,7 @@ from vsense_offline.native import keeping_signals
 log = logging.getLogger(__name__)
 
 _MODULES = {"fenicsx": "with_fenicsx", "scikit-fem": "with_skfem"}
+_BYTES_AN_ENTRY = 70  # of K: 56 to 78 were measured, at the peak of assembling K, M and the surface's stress
 
 
 @keeping_signals()
@@ -42,6 +47,7 @@ def assemble(mesh: Mesh, materials: CellMaterials, assembler: str = "auto") -> t
     """The name of the assembler that was used, K and M."""
     if assembler not in ("auto", *_MODULES):
         raise InputError(f"the assembler {assembler!r} is unknown. {suggest(assembler, ['auto', *_MODULES])}")
+    require_memory(_BYTES_AN_ENTRY * _entries(mesh), f"assembling {mesh.nodes.size:,} DOFs")
     if assembler != "scikit-fem":
         problem = fenicsx_problem()
         if problem is None:
@@ -56,9 +62,19 @@ def assemble(mesh: Mesh, materials: CellMaterials, assembler: str = "auto") -> t
     return "scikit-fem", *_run("scikit-fem", mesh, materials)
 
 
+def _entries(mesh: Mesh) -> int:
+    """Of K: nine for each two nodes that share a cell."""
+    starts = np.arange(0, mesh.cells.size + 1, mesh.cells.shape[1])
+    members = sparse.csr_array((np.ones(mesh.cells.size, bool), mesh.cells.ravel(), starts))
+    return 9 * int((members.T @ members).nnz)
+
+
 @keeping_signals()
 def _run(assembler: str, mesh: Mesh, materials: CellMaterials) -> tuple[Sparse, Sparse]:
     stiffness, mass = importlib.import_module(f"{__name__}.{_MODULES[assembler]}").assemble(mesh, materials)
     mass.eliminate_zeros()
     # The solvers rely on exact symmetry.
-    return ((stiffness + stiffness.T) / 2).tocsr(), ((mass + mass.T) / 2).tocsr()
+    stiffness, mass = (sparse.csr_array(each + each.T) for each in (stiffness, mass))
+    stiffness.data /= 2
+    mass.data /= 2
+    return stiffness, mass

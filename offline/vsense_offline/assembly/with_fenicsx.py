@@ -37,10 +37,22 @@ def assemble(mesh: Mesh, materials: CellMaterials) -> tuple[Sparse, Sparse]:
     dx = ufl.Measure("dx", domain=domain, metadata=rule)
     u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
     strains = ufl.inner(ufl.sym(ufl.grad(u)), ufl.sym(ufl.grad(v)))
-    forms = (lame * ufl.div(u) * ufl.div(v) + 2 * shear * strains) * dx, density * ufl.inner(u, v) * dx
+    of_stiffness = (lame * ufl.div(u) * ufl.div(v) + 2 * shear * strains) * dx
+    # The mass is the same along each axis, so a ninth of the work gives it.
+    scalars = fem.functionspace(domain, ("Lagrange", mesh.element.order))
+    of_mass = density * ufl.TrialFunction(scalars) * ufl.TestFunction(scalars) * dx
 
-    theirs = np.empty(len(mesh.nodes), int)
-    theirs[cells[original]] = space.dofmap.list
-    order = (3 * theirs[:, None] + np.arange(3)).ravel()
-    stiffness, mass = (sparse.csr_array(fem.assemble_matrix(fem.form(f)).to_scipy().tocsr()) for f in forms)
-    return stiffness[order][:, order], mass[order][:, order]
+    def assembled(form: ufl.Form, own: fem.FunctionSpace) -> Sparse:
+        """In the mesh's numbering."""
+        compiled = fem.form(form, jit_options={"cffi_extra_compile_args": ["-O3", "-g0"]})
+        matrix, width = fem.assemble_matrix(compiled), own.dofmap.bs
+        theirs = np.empty(len(mesh.nodes), int)
+        theirs[cells[original]] = own.dofmap.list
+        places = sparse.csr_array((np.arange(len(matrix.indices)), matrix.indices, matrix.indptr))
+        places = places[theirs][:, theirs].sorted_indices()
+        blocks = matrix.data.reshape(-1, width, width)[places.data]
+        kind = np.int32 if blocks.size < 2**31 else np.int64
+        return sparse.bsr_array((blocks, places.indices.astype(kind), places.indptr.astype(kind))).tocsr()
+
+    mass = sparse.kron(assembled(of_mass, scalars), sparse.eye_array(3, format="csr"), "csr")
+    return assembled(of_stiffness, space), mass

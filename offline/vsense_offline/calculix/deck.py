@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from vsense.arrays import Indices, Reals
+from vsense.errors import InputError
 from vsense_offline.calculix.beams import shaped_beams, with_middle_nodes
 from vsense_offline.calculix.dialect import Dialect, within_limits
 from vsense_offline.calculix.joints import Joints
@@ -18,6 +19,7 @@ from vsense_offline.readers.abaqus.flatten import flatten
 from vsense_offline.readers.abaqus.keywords import Keyword, fields, numbers, read_keywords
 from vsense_offline.readers.abaqus.transforms import nodal_axes
 from vsense_offline.readers.decks import Line
+from vsense_offline.readers.programs import usual_suffix
 
 
 def _first_numbers(keywords: list[Keyword], name: str) -> Iterator[tuple[Keyword, list[float]]]:
@@ -111,7 +113,12 @@ class Deck:
 
 
 def read_deck(path: Path) -> Deck:
-    keywords, from_abaqus = read_keywords(path)
+    if program := {".cdb": "Ansys", ".bdf": "Nastran"}.get(usual_suffix(path)):
+        raise InputError(
+            f"{path}: is for {program}, and `deck` takes Abaqus or CalculiX input. Give it as `mesh` if it has only "
+            f"solids, or solve its modes in {program} and use `results`."
+        )
+    keywords, from_abaqus = read_keywords(path, whole=True)
     model, steps = split_steps(flatten(keywords))
     # Abaqus lets a step define sets.
     model += [keyword for step in steps for keyword in step if keyword.name in ("NSET", "ELSET")]

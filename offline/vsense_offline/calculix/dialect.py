@@ -159,8 +159,12 @@ def _short(text: str) -> str:
 def within_limits(keyword: Keyword) -> Keyword:
     """CalculiX silently cuts a number after 20 characters, exponent and all. It takes 16 members to a row."""
     rows = []
+    if keyword.name == "ELEMENT":  # without spare fields, which could spill into a row of their own
+        keyword = keyword.with_rows(
+            row for first, texts in element_rows(keyword) for row in rows_of(first, texts)
+        )
     for row in keyword.rows:
-        if keyword.name in ("NSET", "ELSET", "ELEMENT") and row.text.count(",") >= ROW_FIELDS:
+        if keyword.name in ("NSET", "ELSET") and row.text.count(",") >= ROW_FIELDS:
             rows += rows_of(row, filter(None, fields(row)))
         elif _LONG.search(row.text):
             rows.append(row._replace(text=",".join(map(_short, row.text.split(",")))))

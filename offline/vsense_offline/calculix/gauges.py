@@ -13,11 +13,11 @@ from vsense_offline.calculix.jobs import Solved
 from vsense_offline.calculix.points import to_nodes
 from vsense_offline.calculix.sections import deck_junctions
 from vsense_offline.junctions import touched_nodes
+from vsense_offline.mesh.faces_at import OUT_OF_PLANE
 from vsense_offline.mesh.locate import Location
 from vsense_offline.mesh.mixed import MixedMesh
 from vsense_offline.nodal_probes import COLUMNS, NodalProbes, contractions
 from vsense_offline.probe_specs import Probe
-from vsense_offline.probes import OUT_OF_PLANE
 from vsense_offline.structure import StructureFile
 
 _MIDDLE = 1e-3  # of a shell's thickness

@@ -11,6 +11,7 @@ from vsense.errors import InputError
 from vsense.identification.running import identify_blocks
 from vsense.model import Damping, Model
 from vsense.model.changes import Changes
+from vsense.model.complex_modes import resonant_hz
 from vsense.model.record import CalibrationRecord, MeasuredMode
 from vsense.model.updating import damping_ratios
 from vsense.operators.cache import Cache
@@ -32,6 +33,7 @@ log = logging.getLogger(__name__)
 
 _POOR_FIT, _NO_FIT = 0.25, 0.6
 _POOR_MAC = 0.9
+_UNMATCHED = 0.05  # of a damping ratio; a frequency may miss by a tenth of it
 
 
 @dataclass(frozen=True)
@@ -146,11 +148,12 @@ def _from_running(model: Model, settings: StructureSettings, blocks: Iterable[Bl
 
 
 def _with_some_damping(model: Model, modes: Sequence[MeasuredMode]) -> Model:
-    """Where the model has none, the modes that were not seen take the measured ones' median."""
-    ratios = [mode.damping_ratio for mode in modes if mode.damping_ratio]
-    if not ratios or damping_ratios(model).any():
+    """Where the model has none but its mounts', all modes take the median of what was measured beyond that."""
+    own = damping_ratios(model)
+    beyond = [mode.damping_ratio - own[mode.mode] for mode in modes if mode.damping_ratio]
+    if not beyond or damping_ratios(replace(model, support_damping=None)).any() or np.median(beyond) <= 0:
         return model
-    return replace(model, damping=Damping(ratios=(float(np.median(ratios)),)))
+    return replace(model, damping=Damping(ratios=(float(np.median(beyond)),)))
 
 
 def _misfits(before: Model, after: Model, findings: Sequence[Findings]) -> dict[str, tuple[float, float]]:
@@ -204,6 +207,16 @@ def _warnings(
             f"the measured shape of mode {', '.join(poor)} differs from the model's, with a MAC under {_POOR_MAC}. "
             "Check the supports and the sensors' places."
         )
+    for mode in after.calibration.modes if after.calibration and after.support_damping is not None else ():
+        hertz, ratio = resonant_hz(after)[mode.mode], damping_ratios(after)[mode.mode]
+        if (
+            abs(hertz / mode.frequency_hz - 1) > mode.frequency_error + _UNMATCHED / 10
+            or abs(ratio / (mode.damping_ratio or ratio) - 1) > mode.damping_error + _UNMATCHED
+        ):
+            yield (
+                f"the mounts' damping ties the mode at {mode.frequency_hz:.4g} Hz to its neighbours, and the new "
+                f"model has it at {hertz:.4g} Hz with {ratio:.1%} of damping. Check the mounts' loss_factor."
+            )
     for source, (_, new) in misfits.items():
         if new > _POOR_FIT:
             yield f"{source}: the new model still misses it by {new:.0%}, and its loads may be as wrong."

@@ -8,6 +8,7 @@ from vsense.arrays import Complexes, Reals
 from vsense.identification.found import Identification
 from vsense.model import Model
 from vsense.model.changes import ModeChange, Spectra
+from vsense.model.complex_modes import resonant_hz
 from vsense.model.doubt import frequency_errors
 from vsense.model.updating import damping_ratios
 from vsense.settings.estimation import EstimatorSettings
@@ -30,8 +31,8 @@ def mode_changes(before: Model, after: Model, seen: Collection[int]) -> tuple[Mo
     return tuple(
         ModeChange(
             was + 1,
-            float(before.natural_frequencies_hz[was]),
-            float(after.natural_frequencies_hz[now]),
+            float(resonant_hz(before)[was]),
+            float(resonant_hz(after)[now]),
             float(errors[now]),
             float(old_ratios[was]),
             float(new_ratios[now]),

@@ -7,6 +7,7 @@ import numpy as np
 from vsense.arrays import Complexes, Reals
 from vsense.errors import InputError
 from vsense.model import Model
+from vsense.model.flexibility import Flexibility
 from vsense.recordings.forces import Force
 
 
@@ -36,9 +37,10 @@ class Driving:
 
     def responses(self, model: Model, frequencies_hz: Reals, decay: float = 0.0) -> Complexes:
         """(bins, channels): displacement or strain, at s = `decay` + iω."""
-        squares, rows = model.stiffness.diagonal(), model.sensor_rows.toarray() * self.forces
+        flexibility = Flexibility(model)
+        rows = flexibility.rows(model.sensor_rows.toarray()) * flexibility.forces(self.forces)
         omegas = 2 * np.pi * frequencies_hz - 1j * (decay + 1e-9)  # an undamped peak stays finite
-        return np.array([rows @ (1 / model.modal_stiffness(squares, omega)) for omega in omegas])
+        return np.array([rows @ flexibility.terms(omega) for omega in omegas])
 
 
 def even_forces(model: Model) -> Reals:

@@ -8,6 +8,7 @@ import numpy as np
 
 from vsense.errors import InputError
 from vsense.model import Model
+from vsense.model.complex_modes import resonances_of
 from vsense.model.doubt import Prior
 from vsense.model.record import CalibrationRecord, MeasuredMode
 from vsense.model.updating import updated
@@ -135,13 +136,16 @@ def _ratios(modes: ModelModes, at: Force, peaks: Sequence[Peak]) -> _Ratios:
     """Of the peaks whose error is small enough."""
     driving = Driving.of(modes.model, at)
     forces, spread = driving.forces[modes.columns], driving.spread[modes.columns]
-    ratios = {}
+    shapes, ratios = modes.shapes, {}
+    if coupled := resonances_of(modes.model).modes:  # a residue is then S q times the row of Q⁻¹ f
+        shapes = (modes.model.sensor_rows @ coupled.shapes[:, modes.columns]).T * modes.weights
+        forces = coupled.duals[modes.columns] @ driving.forces
     for key, peak in enumerate(peaks):
         own, seen = list(peak.modes), np.isfinite(peak.shape)
-        expected, measured = (forces[own] @ modes.shapes[own])[seen], (modes.weights * peak.shape)[seen]
+        expected, measured = (forces[own] @ shapes[own])[seen], (modes.weights * peak.shape)[seen]
         if not expected.any():
             continue
-        ratio = complex(expected @ measured / (expected @ expected))
+        ratio = complex(np.vdot(expected, measured) / np.vdot(expected, expected))
         # The shape is as wrong at the force, and along itself at the sensors, as the sensors show it to be.
         free, motion = modes.telling(seen) - 1, float(np.linalg.norm(modes.motions[own]))
         force, sensed = np.linalg.norm(forces[own]), np.linalg.norm(expected) / np.linalg.norm(forces[own])

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,7 @@ from vsense.arrays import Complexes, Reals
 from vsense.model import Channel
 from vsense.recordings.mapping import Mapper
 from vsense.recordings.table import Column, Source, folded, split_unit
-from vsense.recordings.text import COMMENT, Line, Numbers, is_missing, is_number, read_lines, split
+from vsense.recordings.text import COMMENT, Line, Numbers, is_missing, is_number, read_records, split
 from vsense.settings.units import FREQUENCY, unit_factor
 
 _DELIMITERS = "\t;|, "
@@ -37,7 +37,7 @@ class Sheet:
 
     def __init__(self, source: Source, example: str) -> None:
         self.source, self._numbers = source, Numbers(source)
-        lines = [line for line in _records(source) if line[1].strip(_DELIMITERS + '"')]
+        lines = [line for line in read_records(source) if line[1].strip(_DELIMITERS + '"')]
         top, delimiter = self._find_header(lines, example)
         self.titles = lines[:top]
         self._header = _cells(lines[top][1].lstrip("#%"), delimiter)
@@ -183,21 +183,6 @@ def channel_named(mapper: Mapper, channels: Sequence[Channel], column: Column) -
     names = {folded(name) for name in (column.name, *column.aliases)}
     own = [channel for channel in channels if folded(channel.sensor) in names]
     return own[0] if len(own) == 1 else None
-
-
-def _records(source: Source) -> Iterator[Line]:
-    """Its lines, but a quoted cell that goes on in the next few is joined."""
-    lines, k = list(read_lines(source)), 0
-    while k < len(lines):
-        number, text = lines[k]
-        is_open = text.count('"') % 2 and re.search(r'(?:^|[\t;|,])"(?:[^"]|"")*$', text)
-        more = (
-            next((n for n, (_, t) in enumerate(lines[k + 1 : k + 9], 1) if t.count('"') % 2), 0)
-            if is_open
-            else 0
-        )
-        yield number, " ".join(part for _, part in lines[k : k + more + 1])
-        k += more + 1
 
 
 def _plain(cell: str) -> str:

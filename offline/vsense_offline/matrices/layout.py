@@ -12,7 +12,8 @@ from vsense.errors import InputError
 from vsense_offline.matrices.files import KEYS, MatrixFile, read_matrix
 from vsense_offline.matrices.table import INTERNAL, DofTable, read_table
 from vsense_offline.mesh.mixed import MixedDraft, MixedMesh, places_of
-from vsense_offline.readers import NASTRAN_SUFFIXES, abaqus, nastran, read_mixed_mesh
+from vsense_offline.readers import abaqus, nastran, read_mixed_mesh
+from vsense_offline.readers.programs import usual_suffix
 from vsense_offline.structure import MatricesSource, StructureFile
 
 PENALTY = 1e30
@@ -100,9 +101,9 @@ def _nodes_of(table: DofTable, mesh: MixedMesh, name: Path) -> Indices:
 
 
 def _nodal_axes(mesh: Path) -> dict[int, Reals]:
-    if mesh.suffix.lower() == ".inp":
+    if (suffix := usual_suffix(mesh)) == ".inp":
         return abaqus.displacement_axes(mesh)
-    return nastran.displacement_axes(mesh) if mesh.suffix.lower() in NASTRAN_SUFFIXES else {}
+    return nastran.displacement_axes(mesh) if suffix == ".bdf" else {}
 
 
 def _to_global(layout: Layout, axes: dict[int, Reals], name: Path) -> Layout:

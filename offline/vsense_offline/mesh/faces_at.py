@@ -9,6 +9,9 @@ from vsense_offline.mesh.locate import Location
 ON_FACE = 0.02
 """How far below a face a point still counts as on it, as a share of its cell."""
 
+OUT_OF_PLANE = 0.35
+"""The sine of 20°: a direction that leaves a surface more steeply is not along it."""
+
 
 def nearest_faces(mesh: Geometry, location: Location) -> tuple[float, Reals]:
     """In solids: the point's depth as a share of its cell, and the normals (faces, 3) of the faces above it.

@@ -27,6 +27,12 @@ class Location:
         """(cells, nodes of a cell), summing to 1: what a nodal value counts for at the point."""
         return self.shape.shapes(self.reference) / len(self.cells)
 
+    def gradients(self, nodes: Reals) -> Reals:
+        """(cells, nodes of a cell, 3): of the shape functions, over the number of cells, which are averaged."""
+        slopes = self.shape.slopes(self.reference)
+        maps = np.einsum("cni,cnj->cij", nodes[self.nodes], slopes)
+        return np.asarray(slopes @ np.linalg.pinv(maps, rtol=1e-12) / len(self.cells))
+
     def among(self, kept: Mask) -> "Location":
         """In only those of its cells, if there are any."""
         if not kept.any():

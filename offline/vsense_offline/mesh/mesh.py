@@ -37,8 +37,8 @@ class Mesh(Geometry):
 
     def jacobians(self, points: Reals) -> Reals:
         """(cells, points): the volume scale at reference points."""
-        maps = np.einsum("cni,pnj->cpij", self.nodes[self.cells], self.element.slopes(points), optimize=True)
-        return np.asarray(np.linalg.det(maps))
+        (a, b, c), (d, e, f), (g, h, i) = self.nodes.T[:, None, self.cells] @ self.element.slopes(points).T
+        return np.asarray(a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g))
 
     def volumes(self) -> Reals:
         points, weights = self.element.quadrature

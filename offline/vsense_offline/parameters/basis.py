@@ -14,7 +14,7 @@ from vsense.arrays import Reals
 from vsense.errors import InputError
 from vsense.model import Model
 from vsense.model.modes import ritz_modes
-from vsense.model.parameters import Parameter, Parametric, Part, summed
+from vsense.model.parameters import Parameter, Parametric, Part, summed, support_damping_at
 from vsense.model.reduction import projected_stress, shapes_for, shift_for
 
 _PASSES, _MOST_DRAWS = 3, 60
@@ -41,6 +41,9 @@ def parametric(
         ratios = limits**shares
         report(f"Solving with the uncertain values times {', '.join(f'{each:.3g}' for each in ratios)}")
         fields = {key: summed(parts, key, ratios) for key in ("stiffness", "mass", "gauge_rows")}
+        fields["support_damping"] = support_damping_at(
+            whole.support_damping, parameters, parts, ratios, whole.damping.loss_factor
+        )
         try:
             return shapes_for(replace(whole, **fields), max_frequency_hz, known)
         except InputError as error:
@@ -66,6 +69,7 @@ def parametric(
         tuple(_projected(part, shapes) for part in parts),
         whole.on_all_dofs(shapes.astype(np.float32)),
         whole.sensor_rows @ shapes,
+        None if whole.support_damping is None else shapes.T @ (whole.support_damping @ shapes),
     )
 
 

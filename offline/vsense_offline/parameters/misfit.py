@@ -28,7 +28,7 @@ class Misfit:
         self._model, self._parametric = model, model.parametric
         self.follower, self.measured = Follower(model, model.parametric), model.calibration.modes
         self._numbers = np.array([each.mode for each in self.measured])
-        self._hertz = np.array([each.frequency_hz for each in self.measured])
+        self._hertz = model.natural_frequencies_hz[self._numbers]  # without damping, as the fit's are
         self._moving = ~stress_like(model)[0]
         self.scaled = [each for each in self.measured if each.scale and self._moving.any()]
         self._shapes = MeasuredShapes(model)

@@ -14,10 +14,9 @@ from vsense_offline.mesh.mesh import Mesh
 from vsense_offline.mesh.mixed import MeshProblem, MixedDraft, MixedMesh
 from vsense_offline.readers import abaqus, ansys, nastran, with_gmsh, with_meshio
 from vsense_offline.readers.draft import Draft, Source
+from vsense_offline.readers.programs import NASTRAN_SUFFIXES, usual_suffix
 
 Reader = TypeVar("Reader")
-
-NASTRAN_SUFFIXES = (".bdf", ".nas", ".dat", ".blk", ".fem")
 
 READERS: dict[str, Callable[[Source], Draft]] = {
     ".msh": with_meshio.read_msh,
@@ -47,18 +46,21 @@ def naming(path: Path) -> Iterator[None]:
 
 
 def reader_of(path: Path, table: Mapping[str, Reader], what: str = "mesh") -> Reader:
-    """The one for the file's suffix, if the file can be opened."""
+    """The one for the file's format, if the file can be opened."""
     if path.suffix.lower() not in table:
         raise InputError(f"{path}: is of no known {what} format. Its name should end in {', '.join(table)}.")
     with reading(path):
         path.open("rb").close()
-    return table[path.suffix.lower()]
+    return table[usual_suffix(path)]
 
 
 def read_mesh(source: Source) -> Mesh:
     """The file's solid cells in metres, with the order that the file has."""
     with naming(source.path):
-        return reader_of(source.path, READERS)(source).finish()
+        read = reader_of(source.path, READERS)
+        if not source.path.stat().st_size:
+            raise MeshProblem("is empty. Copy or export it again.")
+        return read(source).finish()
 
 
 def read_mixed_mesh(path: Path, metres_per_unit: float, keep: Iterable[int] = ()) -> MixedMesh:

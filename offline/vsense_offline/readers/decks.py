@@ -1,12 +1,15 @@
 """Text decks, line by line, with their included files."""
 
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
 from vsense.errors import InputError
-from vsense.files import read_text
+from vsense.files import read_text, reading
+
+log = logging.getLogger(__name__)
 
 
 class Line(NamedTuple):
@@ -29,26 +32,39 @@ class Line(NamedTuple):
             raise self.error(f"cannot read {self.text.strip()[:60]!r}: {str(cause).rstrip('.')}.") from error
 
 
-def named_file(name: str, named_in: Path, job: Path) -> Path:
-    """Solvers look from the job's folder. Failing that, it is beside the file that names it."""
-    name = name.strip().strip("\"'").replace("\\", "/")
-    return (
-        job.parent / name
-        if named_in.resolve().parent != job.resolve().parent and (job.parent / name).exists()
-        else named_in.parent / name
-    )
+Included = Callable[[str, Iterator[str]], str | None]
+"""The name of the file that a line includes, if any. It may take from the lines that follow, where the name goes on."""
 
 
-def deck_lines(
-    path: Path, included: Callable[[str], str | None], within: tuple[Path, ...] = ()
-) -> Iterator[Line]:
-    """The lines that are not blank. `included` gives the file that a line includes, if it includes one."""
-    for number, text in enumerate(read_text(path).split("\n"), 1):
+def deck_lines(path: Path, included: Included, within: tuple[Path, ...] = ()) -> Iterator[Line]:
+    """The lines that are not blank. `within` are the files that include this one, from the job's on."""
+    rows = enumerate(read_text(path).split("\n"), 1)
+    following = (text for _, text in rows)
+    for number, text in rows:
         line = Line(path, number, text)
-        if name := included(text):
-            target = named_file(name, path, within[0] if within else path)
-            if target.resolve() in (*within, path.resolve()):
-                raise line.error(f"includes {name}, which includes it in turn.")
-            yield from deck_lines(target, included, (*within, path.resolve()))
+        if (name := included(text, following)) is not None:
+            yield from named_lines(name, line, included, (*within, path))
         elif text.strip():
             yield line
+
+
+def named_lines(name: str, line: Line, included: Included, within: tuple[Path, ...]) -> Iterator[Line]:
+    """Those of the file that `line` names. Solvers look from the job's folder; failing that, it is beside `line`'s."""
+    name = name.strip().strip("\"'").replace("\\", "/")
+    places = list(dict.fromkeys([within[0].parent / name, line.path.parent / name]))
+    with reading(line.path):
+        files = [place for place in places if place.is_file()]
+    if not files:
+        raise line.error(
+            f"includes {name!r}, and there is no file {' or '.join(map(str, places))}. "
+            "Copy it there, or correct the name and its letter case."
+        )
+    if not (files := [file for file in files if not any(map(file.samefile, within))]):
+        raise line.error(f"includes {name}, which includes it in turn.")
+    if not files[0].samefile(files[-1]):
+        log.warning(
+            "%s:%d: includes %s, from the job's folder as the solver would, and not %s. "
+            "Remove the one that is not meant.",
+            *(line.path, line.number, *files),
+        )
+    return deck_lines(files[0], included, within)

@@ -1,5 +1,6 @@
 """A mesh as a file gives it, and the step that makes it a checked `Mesh`."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -22,6 +23,17 @@ ELSEWHERE = (
 )
 ADVICE = f"`mesh` takes tetrahedra or hexahedra, linear or quadratic. {ELSEWHERE}"
 
+_POINT_MASS = re.compile(r"MASS(21)?|CONM[12]|CMASS[1-4]")  # in Abaqus, Ansys and Nastran
+
+
+@dataclass(frozen=True)
+class Spot:
+    """A ball of smaller cells, in m. Without a size and a radius, both are a share of the mesh's own size."""
+
+    centre: tuple[float, float, float]
+    radius: float | None = None
+    size: float | None = None
+
 
 @dataclass(frozen=True)
 class Source:
@@ -32,6 +44,7 @@ class Source:
     order: int = 2
     size: float | None = None  # m
     size_factor: float = 1.0
+    spots: tuple[Spot, ...] = ()
 
 
 class Draft:
@@ -65,7 +78,10 @@ class Draft:
 
     def finish(self) -> Mesh:
         if self.unsupported:
-            found = ", ".join(f"{count} of type {name}" for name, count in self.unsupported.items())
+            found = ", ".join(
+                f"{count} of type {name}{' (a point mass)' * bool(_POINT_MASS.fullmatch(name))}"
+                for name, count in self.unsupported.items()
+            )
             raise MeshProblem(f"has unsupported cells: {found}. {ADVICE}")
         if len(self._solids) != 1:
             names = " and ".join(self._solids) or ", ".join(sorted({marker[0] for marker in self._markers}))

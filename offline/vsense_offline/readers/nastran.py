@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from vsense.arrays import Reals
-from vsense_offline.mesh.mixed import MixedDraft
+from vsense_offline.mesh.mixed import MeshProblem, MixedDraft
 from vsense_offline.readers.draft import Draft, Source
 from vsense_offline.readers.nastran_cards import Card, bulk_cards
 from vsense_offline.readers.nastran_grids import Grids
@@ -52,8 +52,17 @@ _LINKS |= {f"C{kind}{k}": (2, 4) for kind in ("ELAS", "DAMP", "MASS") for k in (
 _LINKS |= {"CONM1": (1, 1), "CONM2": (1, 1)}
 
 
+def _cards(path: Path) -> list[Card]:
+    cards = list(bulk_cards(path))
+    if not any(card.name == "GRID" for card in cards):
+        raise MeshProblem(
+            "has no GRID card, so it is no Nastran mesh. Give the solver's input, not its printed output."
+        )
+    return cards
+
+
 def read(source: Source) -> Draft:
-    draft, cards = Draft(source.metres_per_unit, "free"), list(bulk_cards(source.path))
+    draft, cards = Draft(source.metres_per_unit, "free"), _cards(source.path)
     grids, properties = Grids(cards), set()
     draft.add_nodes(list(grids.points), list(grids.points.values()))
     for card in cards:
@@ -88,7 +97,7 @@ def read(source: Source) -> Draft:
 
 def read_mixed(path: Path) -> MixedDraft:
     """Every element that has a place. Springs, masses and rigid elements are lines or points."""
-    cards = list(bulk_cards(path))
+    cards = _cards(path)
     return mixed_draft(cards, Grids(cards))
 
 

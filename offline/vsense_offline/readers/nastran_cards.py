@@ -12,6 +12,9 @@ from vsense_offline.readers.decks import Line, deck_lines
 from vsense_offline.readers.draft import number_range
 
 _BARE_EXPONENT = re.compile(r"(?<=[\d.])(?=[-+])")
+_INCLUDE = re.compile(r"""INCLUDE\s|\s*INCLUDE\s*(?=['"])""", re.IGNORECASE)
+# Without its closing quote, a name would take in the rest of the deck.
+_WHOLE_NAME = re.compile(r"\.(bdf|blk|dat|fem|inc|nas|pch|txt)$|^.{250}", re.IGNORECASE)
 
 
 @dataclass
@@ -38,8 +41,17 @@ class Card:
         return ids
 
 
-def _included(text: str) -> str | None:
-    return text[8:].partition("$")[0] if text[:8].upper().startswith("INCLUDE ") else None
+def _included(text: str, following: Iterator[str]) -> str | None:
+    """A name in quotes may go on over several lines."""
+    if not (match := _INCLUDE.match(text)):
+        return None
+    name = text[match.end() :].strip()
+    if not name.startswith(("'", '"')):
+        return name.partition("$")[0]
+    quote, name = name[0], name[1:]
+    while quote not in name and not _WHOLE_NAME.search(name) and (more := next(following, None)) is not None:
+        name += more.strip()
+    return name.partition(quote)[0]
 
 
 def _bulk_start(lines: list[Line]) -> int:

@@ -16,6 +16,8 @@ from vsense_offline.mesh.elements import ELEMENTS
 from vsense_offline.mesh.mixed import MeshProblem
 from vsense_offline.native import keeping_signals
 from vsense_offline.readers.draft import Draft, Source
+from vsense_offline.readers.gmsh_size import extent_of, require_room, require_room_for, usual_size
+from vsense_offline.readers.gmsh_spots import balls_of, refine
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +26,6 @@ SUFFIXES = (".geo", ".step", ".stp")
 _SOLIDS = {4: "tetra", 11: "tetra10", 5: "hexahedron", 17: "hexahedron20", 12: "hexahedron27"}
 _CELLS_ACROSS = 20  # by default, along a STEP body's diagonal
 _CELLS_AROUND = 12  # and around a full circle
-_MAX_CELLS = 2e6
 
 
 def unnamed_group(dimension: int, tag: int) -> str:
@@ -85,9 +86,8 @@ def _opened(path: Path) -> Iterator[Any]:
     except Exception as error:
         if type(error) is not Exception:  # Gmsh raises nothing more specific
             raise
-        raise MeshProblem(
-            f"Gmsh failed: {str(error).rstrip('.')}. Check that the file opens in Gmsh."
-        ) from error
+        cause = str(error).rstrip(".") or "it gave no reason, as when a count is false or memory ends"
+        raise MeshProblem(f"Gmsh failed: {cause}. Check that the file opens in Gmsh.") from error
     finally:
         gmsh.finalize()
 
@@ -107,7 +107,7 @@ def generate(source: Source) -> Draft:
         volumes = model.getEntities(3)
         if not volumes:
             raise MeshProblem("has no volume. vsense needs a solid body, not only its surfaces.")
-        extent = np.diff(np.reshape(model.getBoundingBox(-1, -1), (2, 3)), axis=0)[0]
+        extent = extent_of(gmsh)
         if is_step and len(volumes) > 1:  # bodies that touch then share their nodes
             model.occ.fragment(volumes[:1], volumes[1:])
             model.occ.synchronize()
@@ -115,16 +115,16 @@ def generate(source: Source) -> Draft:
             for dimension, tag in model.getEntities(2) + model.getEntities(3):
                 model.addPhysicalGroup(dimension, [tag], tag)
         if source.size:
-            if np.prod(np.sort(extent)[1:] * scale / source.size) > _MAX_CELLS:
-                raise MeshProblem(
-                    f"would get millions of cells of size {source.size:g} m. Check mesh.size and length_unit."
-                )
             set_option("Mesh.MeshSizeMax", source.size / scale)
         elif is_step:
             set_option("Mesh.MeshSizeMax", np.linalg.norm(extent) / _CELLS_ACROSS)
             set_option("Mesh.MeshSizeMin", np.linalg.norm(extent) / _CELLS_ACROSS / 4)
             set_option("Mesh.MeshSizeFromCurvature", _CELLS_AROUND)
         set_option("Mesh.MeshSizeFactor", gmsh.option.getNumber("Mesh.MeshSizeFactor") * source.size_factor)
+        require_room(gmsh, source, scale)
+        if balls := balls_of(source.spots, usual_size(gmsh), scale):
+            require_room_for(gmsh, source, balls, scale)
+            refine(gmsh, balls)
         set_option("Mesh.ElementOrder", source.order)
         model.mesh.clear()
         model.mesh.generate(3)

@@ -22,6 +22,7 @@ from vsense_offline.mesh.elements import ELEMENTS
 from vsense_offline.mesh.mixed import MeshProblem
 from vsense_offline.readers import with_gmsh
 from vsense_offline.readers.draft import ADVICE, Draft, Source
+from vsense_offline.readers.msh_counts import require_true_counts
 
 _MARKER_CORNERS = {"vertex": 1, "line": 2, "triangle": 3, "quad": 4}
 _SAME_ORDER = {
@@ -63,15 +64,18 @@ def _draft(mesh: Any, source: Source, orientation: Literal["fixed", "free"]) -> 
 def read_msh(source: Source) -> Draft:
     with source.path.open("rb") as file:
         head = file.read(16)
-    if detect_encoding(head) in ("utf-8", "cp1252"):
+    if detect_encoding(head) in ("utf-8", "cp1252") and not re.search(rb"\r[^\n]", head):
         return _read_plain_msh(source)
-    with tempfile.TemporaryDirectory() as folder:  # an editor has saved it with a byte-order mark
+    with (
+        tempfile.TemporaryDirectory() as folder
+    ):  # an editor has saved it with a byte-order mark, or CR for line ends
         copy = Path(folder, source.path.name)
         copy.write_bytes(read_text(source.path).encode())
         return _read_plain_msh(replace(source, path=copy))
 
 
 def _read_plain_msh(source: Source) -> Draft:
+    require_true_counts(source.path)
     try:
         mesh = _load(meshio.gmsh.read, source)
     except MeshProblem:

@@ -13,6 +13,7 @@ from vsense_offline.mesh.geometry import Group
 from vsense_offline.mesh.mixed import MeshProblem, MixedMesh, places_of
 from vsense_offline.readers import read_mixed_mesh
 from vsense_offline.readers.abaqus.keywords import read_keywords
+from vsense_offline.readers.programs import usual_suffix
 from vsense_offline.results.solution import (
     Case,
     CellStresses,
@@ -104,7 +105,7 @@ def _cases(fields: list[Field]) -> tuple[list[dict[str, Field]], list[dict[str, 
 
 def _with_groups(mesh: MixedMesh, path: Path, metres_per_unit: float) -> MixedMesh:
     """The deck's groups. Elements keep their numbers in the results, and the nodes of shells and beams do not."""
-    if path.suffix.lower() != ".inp":
+    if usual_suffix(path) != ".inp":
         raise InputError(f"{path}: is no CalculiX deck. With a .frd, `mesh` is the .inp that was solved.")
     _require_global_axes(path)
     deck = read_mixed_mesh(path, metres_per_unit)

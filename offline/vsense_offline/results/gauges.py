@@ -6,13 +6,14 @@ import numpy as np
 
 from vsense.arrays import Indices, Reals, Sparse
 from vsense.model import Channel, Gauge
-from vsense.model.types import Point
+from vsense.model.probes import Point
 from vsense.settings.yamlfile import Key
 from vsense_offline.junctions import junction_nodes
+from vsense_offline.mesh.faces_at import OUT_OF_PLANE
 from vsense_offline.mesh.locate import Location
 from vsense_offline.nodal_probes import NodalProbes, read_rows
 from vsense_offline.probe_specs import TENSOR_QUANTITIES, GaugeSpec, Probe, Sensor
-from vsense_offline.probes import OUT_OF_PLANE, tensors_of
+from vsense_offline.probes import tensors_of
 from vsense_offline.results.consistency import TOLERANCE, misfits, sample_points
 from vsense_offline.results.junctions import junction_problem, parts_by_group
 from vsense_offline.results.modes import Modes
@@ -67,7 +68,7 @@ class ResultProbes(NodalProbes):
         gauges, rows = [], [np.zeros((0, len(self._cases)))]
         for name, spec in self._file.spec.gauges.items():
             gauges.append(Gauge(name, spec.at, spec.quantity, spec.direction))
-            rows.append(self._values(self._locate(spec.at, ("gauges", name, "at")), spec, ("gauges", name)))
+            rows.append(self._summed(self._values, spec, ("gauges", name)))
         return tuple(gauges), np.vstack(rows)
 
     def _values(self, location: Location, probe: Probe, key: Key) -> Reals:
@@ -106,7 +107,7 @@ class ResultProbes(NodalProbes):
             )
         if gauge.quantity not in TENSOR_QUANTITIES:
             raise file.error((*key, "modal_values"), "is for a stress or a strain. The modes give a motion.")
-        unit = file.kg_per_unit / file.metres_per_unit if gauge.quantity == "stress" else 1.0
+        unit = file.kg_per_unit / file.metres_per_unit if gauge.quantity != "strain" else 1.0
         values = np.pad(given[modes.order] * modes.scales * unit, (len(modes.cases) - len(given), 0))
         return np.append(values, np.full(len(self._statics), np.nan))[None]
 

@@ -10,10 +10,11 @@ import numpy as np
 from vsense.arrays import Indices, Reals
 from vsense.errors import InputError
 from vsense_offline.mesh.mixed import MeshProblem, places_of
-from vsense_offline.readers import NASTRAN_SUFFIXES, naming
+from vsense_offline.readers import naming
 from vsense_offline.readers.nastran import mixed_draft
 from vsense_offline.readers.nastran_cards import bulk_cards, parameters
 from vsense_offline.readers.nastran_grids import Grids
+from vsense_offline.readers.programs import usual_suffix
 from vsense_offline.results.op2_tables import Output, Tables
 from vsense_offline.results.op2_tensors import STRAIN_TABLES, STRESS_TABLES, surface_in, tensors_in
 from vsense_offline.results.solution import (
@@ -91,7 +92,7 @@ class _Deck:
 
 
 def read(path: Path, request: Request) -> Solution:
-    if not request.deck or request.deck.suffix.lower() not in NASTRAN_SUFFIXES:
+    if not request.deck or usual_suffix(request.deck) != ".bdf":
         raise MeshProblem(
             "needs the Nastran deck that was solved, as in `results: {file: a.op2, mesh: a.bdf}`."
         )

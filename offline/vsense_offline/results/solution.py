@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from vsense.arrays import TENSOR, Indices, Reals
-from vsense.model.types import Point
+from vsense.model.probes import Point
 from vsense_offline.mesh.geometry import Block
 from vsense_offline.mesh.locate import Locator
 from vsense_offline.mesh.mixed import MeshProblem, MixedMesh

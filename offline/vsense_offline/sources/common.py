@@ -14,9 +14,11 @@ from vsense.model.reduction import TOLERANCE, reduce_model
 from vsense_offline.mesh.geometry import Geometry
 from vsense_offline.mesh.surface import triangles
 from vsense_offline.structure import StructureFile
+from vsense_offline.tilt import tilt_map
 
 log = logging.getLogger(__name__)
 
+_RESOLVED = 1e-4  # the check cannot tell a smaller difference from none
 _STILL_HZ = 0.02
 _RIGID_GAP = 1e-4  # in frequency
 
@@ -63,6 +65,7 @@ def model_of(
         groups={name: nodes.astype(np.int32) for name, nodes in groups.items()},
         length_unit=file.spec.length_unit,
         up=file.spec.up,
+        tilt_map=tilt_map(mesh, fields["channels"], file.spec.up) if file.spec.up else None,
         **fields,
     )
 
@@ -112,7 +115,7 @@ def reduced(model: Model, file: StructureFile, options: Options) -> Model:
     log.info(
         "up to %g Hz, the reduced model is within %.2g%% of the direct solve",
         max_frequency_hz,
-        100 * max(agreement.readings, agreement.field),
+        100 * max(agreement.readings, agreement.field, _RESOLVED),
     )
     if agreement.rough_field <= TOLERANCE:
         return model

@@ -9,6 +9,7 @@ from vsense.model.modes import lowest_modes
 from vsense.model.parameters import Part
 from vsense.model.reduction import LEAST_MODES
 from vsense_offline.assembly import assemble
+from vsense_offline.bodies import doubts_about, find_bodies
 from vsense_offline.loads import build_loads
 from vsense_offline.materials import assign_materials
 from vsense_offline.mesh.mesh import Mesh
@@ -20,7 +21,8 @@ from vsense_offline.solid_probes import SolidProbes
 from vsense_offline.solid_stress import surface_stress
 from vsense_offline.sources.common import Options, model_of, noted, reduced
 from vsense_offline.structure import StructureFile
-from vsense_offline.supports import apply_supports
+from vsense_offline.supports import apply_supports, mount_damping
+from vsense_offline.tilt import with_body_tilts
 
 
 def build(file: StructureFile, options: Options) -> Model:
@@ -47,20 +49,21 @@ def _assembled(
     # Whatever the user can get wrong comes before whatever takes long.
     options.report("Placing supports, loads and sensors")
     materials = assign_materials(mesh, file)
-    supports = apply_supports(mesh, file)
-    free = supports.free
-    regions, force_map = build_loads(mesh, free, file)
-    probes = SolidProbes(mesh, materials, file)
+    bodies = find_bodies(mesh, file)
+    supports = apply_supports(mesh, file, bodies)
+    coordinates = supports.coordinates
+    regions, force_map = build_loads(mesh, coordinates.movable, file, bodies)
+    probes = SolidProbes(mesh, materials, file, bodies)
     (channels, sensor_rows), (gauges, gauge_rows) = probes.sensors(), probes.gauges()
-    point_masses, notes = probes.point_masses(), noted(probes.notes)
+    masses = [probes.mass(index, coordinates) for index in range(len(file.spec.masses))]
+    notes = noted([*doubts_about(bodies), *probes.notes])
 
     options.report("Assembling")
     assembler, stiffness, mass = assemble(mesh, materials, options.assembler)
-    mass_kg = float(mass.sum() + point_masses.sum()) / 3
+    mass_kg = float(mass.sum()) / 3 + sum(each.mass for each in file.spec.masses)
     check_mass(file, mass_kg, mesh.size)
-    for springs in supports.springs.values():
-        stiffness = stiffness + springs
-    stiffness, mass = stiffness[free][:, free], (mass + point_masses)[free][:, free]
+    stiffness = sum(supports.springs.values(), coordinates.matrix(stiffness))
+    mass = sum(masses, coordinates.matrix(mass))
 
     frequencies_hz = np.zeros(0)
     if not file.spec.max_frequency_hz:  # reducing finds them
@@ -71,19 +74,25 @@ def _assembled(
         mesh,
         assembler=assembler,
         supported=supports.nodes,
-        free=free,
+        free=coordinates.free,
+        links=coordinates.links,
         stiffness=stiffness,
         mass=mass,
+        support_damping=mount_damping(supports, file),
         regions=regions,
         force_map=force_map,
         channels=channels,
-        sensor_rows=sensor_rows[:, free],
+        sensor_rows=coordinates.rows(sensor_rows),
         gauges=gauges,
-        gauge_rows=gauge_rows[:, free],
-        surface_stress=surface_stress(mesh, materials, free),
+        gauge_rows=coordinates.rows(gauge_rows),
+        surface_stress=surface_stress(mesh, materials, coordinates),
         mass_kg=mass_kg,
         natural_frequencies_hz=frequencies_hz[supports.rigid_modes :],
         rigid_modes=supports.rigid_modes,
         notes=notes,
     )
+    if whole.up and bodies:
+        named = {body.name: body for body in bodies}
+        seats = {name: named[sensor.body] for name, sensor in file.spec.sensors.items() if sensor.body}
+        whole = replace(whole, tilt_map=with_body_tilts(whole.tilt_map, channels, whole.up, seats))
     return whole, split(whole, file.spec, mesh, materials, supports, probes) if in_parts else ()

@@ -5,7 +5,7 @@ from pathlib import Path
 from vsense.errors import InputError, suggest
 from vsense.files import atomic_write
 
-CASES = ("plate", "pipe", "vessel")
+CASES = ("plate", "pipe", "vessel", "skid")
 CONFIG_FILE = "config.yaml"
 
 

@@ -14,6 +14,7 @@ from vsense.arrays import Reals
 from vsense.broadband.analysis import Segment
 from vsense.broadband.band import passband
 from vsense.model import Model
+from vsense.model.flexibility import Flexibility
 from vsense.pipeline import Pipeline
 from vsense.settings.estimation import BroadbandSettings
 from vsense.signals.block import Block
@@ -96,13 +97,7 @@ def plate_comparison(build: Build) -> list[dict[str, Any]]:
     hertz = np.fft.rfftfreq(RATE_HZ * _PLATE_SECONDS, 1 / RATE_HZ)
     force = np.fft.rfft(30 * np.random.default_rng(1).standard_normal(RATE_HZ * _PLATE_SECONDS))
     force *= (hertz >= 3) & (hertz <= 100)
-    eigenvalues = finer.stiffness.diagonal()
-    motion = (
-        np.array(
-            [finer.load_map @ load / finer.modal_stiffness(eigenvalues, 2 * np.pi * each) for each in hertz]
-        ).T
-        * force
-    )
+    motion = Flexibility(finer).solve(2 * np.pi * hertz, finer.load_map @ load).T * force
     accelerations = np.fft.irfft(finer.channel_factors(2 * np.pi * hertz).T * (finer.sensor_rows @ motion))
     return compare_on(
         model, accelerations, dict(zip(_PLATE_GAUGES, np.fft.irfft(finer.gauge_rows @ motion), strict=True))

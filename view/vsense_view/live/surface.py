@@ -5,7 +5,7 @@ from scipy import sparse
 
 from vsense.arrays import Complexes, Reals, cycle_peak
 from vsense.messages.mesh import Mesh
-from vsense.model.types import Point
+from vsense.model.probes import Point
 from vsense.results import Field, StressField
 
 _NEGLIGIBLE = 1e-6  # of the largest nodal force

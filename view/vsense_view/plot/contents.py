@@ -12,7 +12,7 @@ from vsense.arrays import Indices, Numbers, Reals
 from vsense.messages.mesh import Mesh
 from vsense.model import Model
 from vsense.model.modes import modes_of
-from vsense.model.types import Point
+from vsense.model.probes import Point
 from vsense.settings.units import LENGTH
 from vsense_view.numbers import counted
 from vsense_view.plot.edges import cell_edges, outline
@@ -81,6 +81,10 @@ def _markers(model: Model, drawn: Indices, centre: Reals) -> list[Markers]:
     found = [markers("load", f"load {r.name}", _thinned(r.points, _MAX_MARKERS)) for r in model.regions]
     if len(model.supported):
         found.insert(0, markers("supports", "supports", model.nodes[_thinned(model.supported, _MAX_MARKERS)]))
+    if len(model.attached):
+        found.append(
+            markers("supports", "attached to bodies", model.nodes[_thinned(model.attached, _MAX_MARKERS)])
+        )
     if sensors := {channel.sensor: channel.at for channel in model.channels}:
         found.append(markers("sensors", "sensors", np.array(list(sensors.values()))))
         found[-1].labels = list(sensors)

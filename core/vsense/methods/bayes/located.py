@@ -28,7 +28,7 @@ class Sightings:
 def locate(model: Model, sites: Sites, seen: Sightings, count: int) -> list[list[Patch]]:
     """By region, up to `count` in all, the likeliest first. A load takes in the sightings around it."""
     found: list[list[Patch]] = [[] for _ in model.regions]
-    left = np.flatnonzero(seen.weights > 1e-7)
+    left = np.flatnonzero((seen.weights > 1e-7) & (sites.owners[seen.regions] >= 0))
     for _ in range(count):
         if not len(left):
             break
@@ -47,10 +47,11 @@ def locate(model: Model, sites: Sites, seen: Sightings, count: int) -> list[list
         )
         if probability < _LEAST_PROBABILITY:
             break
-        shares, index = seen.weights[members] / seen.weights[members].sum(), seen.regions[members[0]]
+        shares = seen.weights[members] / seen.weights[members].sum()
+        index = sites.owners[seen.regions[members[0]]]
         region, width = model.regions[index], float(shares @ seen.widths[members])
         profile = region.scales**2 * _gaussian(region.points, shares @ seen.centres[members], width)
-        directions = np.tensordot(profile / profile.sum(), region.directions, 1)
+        directions = np.tensordot(profile / profile.sum(), region.directions[:, :3], 1)
         force = (seen.weights[members] @ seen.forces[members] / probability)[: len(directions)] @ directions
         position = profile @ region.points / profile.sum() if len(region.points) > 1 else region.points[0]
         width = width if len(region.points) > 1 else 0.0

@@ -22,6 +22,7 @@ from vsense.methods.method import Backend, Fit, Measurement, Method
 from vsense.methods.readout import on_nodes
 from vsense.methods.sensing import Sensing
 from vsense.model import Model
+from vsense.model.flexibility import Flexibility
 from vsense.operators.band import Band, operator_for
 from vsense.operators.device import in_64_bits, to_device
 from vsense.operators.operator import factorise
@@ -148,9 +149,7 @@ class Bayes(Method):
         """From the factors at the band's centre. The band's basis adds what changes with the frequency."""
         model, forces = self._model, real_times(self._model.load_map, load)
         if model.reduction:
-            return forces / model.modal_stiffness(
-                model.stiffness.diagonal(), 2 * np.pi * measurement.frequency_hz
-            )
+            return Flexibility(model).solve(2 * np.pi * measurement.frequency_hz, forces)
         displacement = self._factors.solve(forces)
         if operator := self._operator:
             here, centre = self.sensing.transfer(measurement.frequency_hz), operator.at(self._band.centre_hz)

@@ -1,5 +1,6 @@
 """The places where a load may act, and the shapes that hypotheses are made of. Geometry only."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from vsense.arrays import Indices, Reals, Sparse
-from vsense.model import Model
+from vsense.model import LoadRegion, Model
 
 MAX_SITES = 1500
 """Beyond this many points, neighbours share one traction."""
@@ -23,7 +24,10 @@ _MAX_CENTRES = 200  # for each width but a point's; refining makes up for the ga
 
 @dataclass(frozen=True, eq=False)
 class Sites:
-    """A load is an array (3, sites) of forces along the region's first, second and third direction, if any."""
+    """A load is an array (3, sites) of forces along the region's first, second and third direction, if any.
+
+    A rigid body's forces are one region here, and its moments another, each of a single site.
+    """
 
     points: Reals  # (sites, 3), m
     shares: Reals  # (sites,): of the region's area or nodes
@@ -31,6 +35,7 @@ class Sites:
     spacings: Reals  # (regions,), m: between neighbouring sites
     sizes: Reals  # (regions,), m
     to_parameters: Sparse  # (load parameters, 3 sites)
+    owners: Indices  # (regions,): the model's region that each is the forces of, or −1 for a body's moments
 
     @property
     def narrowest(self) -> Reals:
@@ -69,10 +74,21 @@ def _spacing(points: Reals) -> float:
     return float(np.percentile(steps, 90)) if len(steps) else 1.0
 
 
+def _regions(model: Model) -> Iterator[tuple[int, LoadRegion, Indices]]:
+    """For each region of the sites: its owner, the model's region that it is from, and its load parameters."""
+    for index, (region, own) in enumerate(zip(model.regions, model.region_slices, strict=True)):
+        parameters, is_force = np.arange(own.start, own.stop), np.ones(region.size, bool)
+        if region.couples is not None:
+            is_force = ~region.couples.any(axis=2).ravel()
+        for owner, chosen in ((index, is_force), (-1, ~is_force)):
+            if chosen.any():
+                yield owner, region, parameters[chosen]
+
+
 def find_sites(model: Model) -> Sites:
     total = sum(len(region.points) for region in model.regions)
     parts, entries, first = [], [], 0
-    for index, (region, own) in enumerate(zip(model.regions, model.region_slices, strict=True)):
+    for index, (owner, region, own) in enumerate(_regions(model)):
         site = np.arange(len(region.points))
         if len(site) > (allowed := max(MAX_SITES * len(site) // total, 50)):
             site = KDTree(region.points[_spread_out(region.points, allowed)[0]]).query(region.points)[1]
@@ -82,14 +98,13 @@ def find_sites(model: Model) -> Sites:
             / measure[:, None]
         )
         size = float(np.linalg.norm(np.ptp(points, axis=0)))
-        parts.append(
-            (points, measure / measure.sum(), np.full(len(points), index), [_spacing(points)], [size])
-        )
-        point, direction = np.divmod(np.arange(region.size), region.directions.shape[1])
+        shares = measure / measure.sum()
+        parts.append((points, shares, np.full(len(points), index), [_spacing(points)], [size], [owner]))
+        point, direction = np.divmod(np.arange(len(own)), len(own) // len(site))
         entries.append(
             (
                 (region.scales / measure[site])[point],
-                np.arange(own.start, own.stop),
+                own,
                 direction,
                 first + site[point],
             )
@@ -97,8 +112,8 @@ def find_sites(model: Model) -> Sites:
         first += len(points)
     values, rows, directions, sites = map(np.concatenate, zip(*entries, strict=True))
     to_parameters = sparse.csr_array((values, (rows, directions * first + sites)), (len(rows), 3 * first))
-    points, shares, regions, spacings, sizes = map(np.concatenate, zip(*parts, strict=True))
-    return Sites(points, shares, regions, spacings, sizes, to_parameters)
+    points, shares, regions, spacings, sizes, owners = map(np.concatenate, zip(*parts, strict=True))
+    return Sites(points, shares, regions, spacings, sizes, to_parameters, owners)
 
 
 def make_dictionary(sites: Sites) -> Dictionary:

@@ -14,7 +14,12 @@ def wall_directions(model: Model, sites: Sites) -> Reals:
 
     There are none, (0, 3, sites), if each region is flat or has no surface, or if its own directions follow it.
     """
-    pressure = np.concatenate([_unit_pressure(model, own) for own in model.region_slices])
+    pressure = np.concatenate(
+        [
+            np.zeros(region.size) if region.basis == "body" else _unit_pressure(model, own)
+            for region, own in zip(model.regions, model.region_slices, strict=True)
+        ]
+    )
     normals = (sites.to_parameters.T @ pressure).reshape(3, -1)
     squares = np.array([np.bincount(sites.regions, sites.shares * part**2) for part in normals])
     if (squares.sum(axis=0) - squares.max(axis=0)).max() < _CURVED:

@@ -8,9 +8,9 @@ from pathlib import Path
 from vsense.arrays import Reals
 from vsense_offline.mesh.mixed import MeshProblem, MixedDraft
 from vsense_offline.mesh.shapes import SHAPES
-from vsense_offline.readers.abaqus.contents import CONSTRAINTS, GENERATORS, Contents, add_short_names
+from vsense_offline.readers.abaqus.contents import CONSTRAINTS, Contents, add_short_names
 from vsense_offline.readers.abaqus.flatten import flatten
-from vsense_offline.readers.abaqus.keywords import read_keywords
+from vsense_offline.readers.abaqus.keywords import GEOMETRY, read_keywords
 from vsense_offline.readers.abaqus.transforms import nodal_axes
 from vsense_offline.readers.draft import ADVICE, Draft, Source
 
@@ -24,17 +24,6 @@ _REFUSED = CONSTRAINTS | {
     "CYCLICSYMMETRYMODEL",
     "NONSTRUCTURALMASS",
 }
-_GEOMETRY = GENERATORS | {
-    "NODE",
-    "ELEMENT",
-    "NSET",
-    "ELSET",
-    "SURFACE",
-    "PART",
-    "ENDPART",
-    "INSTANCE",
-    "ENDINSTANCE",
-}
 
 
 def read(source: Source) -> Draft:
@@ -46,9 +35,9 @@ def read(source: Source) -> Draft:
                 f"*{keyword.name} is unsupported, and leaving it out would change the structure. {ADVICE}"
             )
     geometry = [
-        k if k.name in _GEOMETRY else k.with_rows([])
+        k if k.name in GEOMETRY else k.with_rows([])
         for k in keywords
-        if k.name in _GEOMETRY or "SECTION" in k.name
+        if k.name in GEOMETRY or "SECTION" in k.name
     ]
     contents, draft = Contents(flatten(geometry)), Draft(source.metres_per_unit, "fixed")
     draft.add_nodes(list(contents.nodes), list(contents.nodes.values()))

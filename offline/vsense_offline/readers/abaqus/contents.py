@@ -7,14 +7,21 @@ from typing import Any, NamedTuple
 
 from vsense_offline.mesh.mixed import MeshProblem
 from vsense_offline.mesh.shapes import SHAPES
-from vsense_offline.readers.abaqus.keywords import Keyword, element_rows, fields, numbers, shape_of
+from vsense_offline.readers.abaqus.keywords import (
+    GENERATORS,
+    Keyword,
+    element_rows,
+    fields,
+    node_fields,
+    numbers,
+    shape_of,
+)
 from vsense_offline.readers.decks import Line
 from vsense_offline.readers.draft import number_range
 
 CONSTRAINTS = {"TIE", "EQUATION", "MPC", "COUPLING", "KINEMATICCOUPLING", "DISTRIBUTINGCOUPLING", "RIGIDBODY"}
 """The keywords that make some nodes follow others."""
 
-GENERATORS = {"NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "SYSTEM"}
 # By a solid's number of corners, the places of S1, S2 and so on among its shape's sides.
 _SIDES = {4: (0, 1, 2, 3), 6: (0, 1, 2, 3, 4), 8: (4, 5, 2, 1, 3, 0)}
 
@@ -32,7 +39,7 @@ class Element(NamedTuple):
 
 
 class Contents:
-    """Where `lenient`, it takes what CalculiX does: spare fields, and a node that is defined again."""
+    """Where `lenient`, it takes what CalculiX does: a node that is defined again."""
 
     def __init__(self, keywords: Iterable[Keyword], *, lenient: bool = False) -> None:
         self.nodes: dict[int, list[float]] = {}
@@ -90,10 +97,14 @@ class Contents:
     def _nodes(self, keyword: Keyword) -> None:
         for line in keyword.rows:
             with line.parsing():
-                text, *coordinates = fields(line)
+                text, *coordinates = node_fields(line)
                 number = int(text)
-                if not self._lenient and (number in self.nodes or len(coordinates) not in (1, 2, 3, 6)):
-                    raise ValueError("the node is defined twice, or does not have three coordinates")
+                if number in self.nodes and not self._lenient:
+                    first = self.node_lines[number]
+                    raise line.error(
+                        f"this node is defined twice: also at {first.path.name}:{first.number}. "
+                        "Give each its own number."
+                    )
                 self.nodes[number], self.node_lines[number] = [*numbers(coordinates[:3]), 0, 0, 0][:3], line
             if "NSET" in keyword.options:
                 self.node_sets[keyword.options["NSET"]].append(number)
@@ -103,8 +114,6 @@ class Contents:
         for line, texts in element_rows(keyword):
             with line.parsing():
                 number, *nodes = map(int, texts[: count + 1] if count else texts)
-            if count and len(texts) > count + 1 and not self._lenient and shape != "line":
-                raise line.error(f"element {number} should have {count} nodes.")
             if number in self.elements:
                 raise line.error(f"element {number} is defined twice. Give each its own number.")
             nodes = [nodes[0], nodes[2], nodes[1]] if shape == "line3" else nodes

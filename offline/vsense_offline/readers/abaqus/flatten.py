@@ -11,7 +11,14 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from vsense.arrays import Reals
-from vsense_offline.readers.abaqus.keywords import Keyword, element_rows, fields, numbers, rows_of
+from vsense_offline.readers.abaqus.keywords import (
+    Keyword,
+    element_rows,
+    fields,
+    node_fields,
+    numbers,
+    rows_of,
+)
 from vsense_offline.readers.decks import Line
 
 _NODE_OPTIONS = {"NODE", "REFNODE", "ROTNODE"}
@@ -22,6 +29,7 @@ _NODE_FIELDS = {"EQUATION": slice(0, None, 3), "MPC": slice(1, None), "NORMAL": 
 _NODE_FIELDS |= dict.fromkeys(
     ("BOUNDARY", "NODALTHICKNESS", "DISTRIBUTINGCOUPLING", "KINEMATICCOUPLING", "INITIALCONDITIONS"), slice(1)
 )
+_OF_ELEMENTS = {"STRESS", "PLASTIC STRAIN", "HARDENING", "SOLUTION"}  # initial conditions
 # Their directions would have to turn with the instance.
 _DIRECTED = {"EQUATION", "TRANSFORM", "NORMAL", "DISTRIBUTION", "BOUNDARY", "ROTARYINERTIA"}
 
@@ -35,6 +43,7 @@ class _Scope:
     turn: Reals = field(default_factory=lambda: np.eye(3))
     shift: Reals = field(default_factory=lambda: np.zeros(3))
     offsets: dict[str, int] = field(default_factory=dict)  # for NODE and for ELEMENT
+    highest: dict[str, int] = field(default_factory=dict)  # of its own numbers, likewise
 
     def named(self, name: str) -> str:
         return f"{self.name}.{name}" if self.name else name
@@ -68,6 +77,8 @@ def _scopes(keywords: list[Keyword]) -> list[_Scope]:
             elif keyword.name == "INSTANCE":
                 if (part := keyword.options["PART"]) not in parts:
                     raise ValueError(f"no part {part} is defined above")
+                if any(instance.name == keyword.options["NAME"] for instance in instances):
+                    raise ValueError("an instance above has that name. Give each its own")
                 instances.append(_Scope(keyword.options["NAME"], current := list(parts[part])))
                 instances[-1].place(keyword.rows)
             elif keyword.name in ("ENDPART", "ENDINSTANCE"):
@@ -78,30 +89,54 @@ def _scopes(keywords: list[Keyword]) -> list[_Scope]:
 
 
 def _numbered_rows(keyword: Keyword) -> Iterator[tuple[Line, list[str]]]:
-    return (
-        element_rows(keyword) if keyword.name == "ELEMENT" else ((row, fields(row)) for row in keyword.rows)
-    )
+    if keyword.name == "ELEMENT":
+        return element_rows(keyword)
+    return ((row, node_fields(row) if keyword.name == "NODE" else fields(row)) for row in keyword.rows)
 
 
 class _Flattener:
     def __init__(self, scopes: list[_Scope]) -> None:
         self._by_name = {scope.name: scope for scope in scopes}
-        highest = {"NODE": 0, "ELEMENT": 0}
+        offsets = {"NODE": 0, "ELEMENT": 0}
         for scope in scopes:
-            scope.offsets = dict(highest)
-            for keyword in (keyword for keyword in scope.keywords if keyword.name in highest):
+            scope.offsets, scope.highest = offsets, dict.fromkeys(offsets, 0)
+            for keyword in (keyword for keyword in scope.keywords if keyword.name in offsets):
                 with keyword.line.parsing():
                     for row, texts in _numbered_rows(keyword):
                         with row.parsing():
-                            number = scope.offsets[keyword.name] + int(texts[0])
-                        highest[keyword.name] = max(highest[keyword.name], number)
+                            scope.highest[keyword.name] = max(scope.highest[keyword.name], int(texts[0]))
+            offsets = {kind: offset + scope.highest[kind] for kind, offset in offsets.items()}
+        *instances, root = scopes
+        for kind in offsets:
+            if len(instances) == 1 and not root.highest[kind]:  # a bare number can only be that instance's
+                root.offsets[kind], root.highest[kind] = 0, instances[0].highest[kind]
+
+    def _owner(self, scope: _Scope, text: str) -> tuple[_Scope, int] | None:
+        """Whose number it is, and the number. None for a set's name."""
+        prefix, _, last = scope.named(text).rpartition(".")
+        return (self._by_name[prefix], int(last)) if last.isdecimal() and prefix in self._by_name else None
 
     def _member(self, scope: _Scope, kind: str, text: str) -> str:
         """A node's or an element's number, or a set's name, in the flat deck."""
-        prefix, _, last = scope.named(text).rpartition(".")
-        if last.isdecimal() and prefix in self._by_name:
-            return str(self._by_name[prefix].offsets[kind] + int(last))
-        return scope.named(text)
+        if not (found := self._owner(scope, text)):
+            return scope.named(text)
+        owner, number = found
+        if number > owner.highest[kind]:  # it would be one of the next instance's
+            raise ValueError(f"{owner.name or 'the assembly'} has no {kind.lower()} {number}")
+        return str(owner.offsets[kind] + number)
+
+    def _set_row(self, scope: _Scope, kind: str, texts: list[str], is_range: bool) -> list[object]:
+        """A set may name numbers beyond its instance's last, which stand for nothing."""
+        texts = list(filter(None, texts))
+        if is_range:
+            first, last, highest = int(texts[0]), int(texts[1]), scope.highest[kind]
+            ends = [scope.offsets[kind] + number for number in (first, min(last, highest))]
+            return [*ends, *texts[2:]] if first <= highest else []
+        return [
+            self._member(scope, kind, text)
+            for text in texts
+            if not (found := self._owner(scope, text)) or found[1] <= found[0].highest[kind]
+        ]
 
     def flattened(self, scope: _Scope, keyword: Keyword) -> Keyword:
         name, options = keyword.name, dict(keyword.options)
@@ -139,15 +174,12 @@ class _Flattener:
             return [self._member(scope, kind, text) for text in texts if text]
 
         if name == "NODE":
-            if len(texts) < 2:
-                raise ValueError("the node has no coordinates")
             normal = scope.vector(texts[4:]).tolist() if len(texts) == 7 else []
             return [*members("NODE", texts[:1]), *(scope.vector(texts[1:4]) + scope.shift).tolist(), *normal]
         if name == "ELEMENT":
             return [*members("ELEMENT", texts[:1]), *members("NODE", texts[1:])]
         if name in ("NSET", "ELSET"):
-            count = 2 if "GENERATE" in options else len(texts)
-            return [*members("NODE" if name == "NSET" else "ELEMENT", texts[:count]), *texts[count:]]
+            return self._set_row(scope, "NODE" if name == "NSET" else "ELEMENT", texts, "GENERATE" in options)
         if name == "SURFACE":
             return [*members("NODE" if options.get("TYPE") == "NODE" else "ELEMENT", texts[:1]), *texts[1:]]
         if name in ("TIE", "CONTACTPAIR"):
@@ -158,6 +190,8 @@ class _Flattener:
             first, second, origin = (scope.vector(texts[low : low + 3]) for low in (0, 3, 6))
             shift = -origin if options.get("SYSTEM", "R").startswith("R") else scope.shift
             return [*(first + shift).tolist(), *(second + shift).tolist()]
+        if name == "INITIALCONDITIONS" and options.get("TYPE") in _OF_ELEMENTS:
+            return [*members("ELEMENT", texts[:1]), *texts[1:]]
         if name in _NODE_FIELDS and not (name == "EQUATION" and len(texts) == 1):
             texts[_NODE_FIELDS[name]] = members("NODE", texts[_NODE_FIELDS[name]])
             return [*(members("ELEMENT", texts[:1]) if name == "NORMAL" else texts[:1]), *texts[1:]]

@@ -5,18 +5,30 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from vsense_offline.readers.decks import Line, deck_lines, named_file
+from vsense_offline.readers.decks import Line, deck_lines, named_lines
 
 ROW_FIELDS = 16
 """The most that a row may hold."""
 
-_OTHER_INPUT = {
-    "SUBMODEL",
-    "VIEWFACTOR",
-    "CRACKPROPAGATION",
-    "HCF",
-    "SUBSTRUCTUREMATRIXOUTPUT",
-}  # no rows of data
+GENERATORS = {"NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "SYSTEM"}
+GEOMETRY = GENERATORS | {
+    "NODE",
+    "ELEMENT",
+    "NSET",
+    "ELSET",
+    "SURFACE",
+    "PART",
+    "ENDPART",
+    "INSTANCE",
+    "ENDINSTANCE",
+}
+
+# Their INPUT is another job's results, or a history of the loads.
+_OTHER_INPUT = re.compile(
+    r"SUBMODEL|VIEWFACTOR|CRACKPROPAGATION|HCF|(SUBSTRUCTURE|MATRIX).*|AMPLITUDE|TIMEPOINTS"
+)
+_DECIMAL_COMMAS = re.compile(r"\d+(,\s+[-+]?\d+(,\d+)?([ED][-+]?\d+)?){2,3},?", re.IGNORECASE)
+_OPTION = re.compile(r'(?:"[^"]*"|[^,])+')
 _SHAPES = {
     r"D?C3D4\w*": ("tetra", 4),
     r"D?C3D10\w*": ("tetra10", 10),
@@ -59,6 +71,14 @@ def fields(line: Line) -> list[str]:
     return [part.strip() for part in line.text.upper().replace('"', "").strip().rstrip(",").split(",")]
 
 
+def node_fields(line: Line) -> list[str]:
+    """Its number, up to three coordinates, and then a normal or spare fields."""
+    texts = fields(line)
+    if len(texts) > 4 and _DECIMAL_COMMAS.fullmatch(line.text.strip()):
+        raise line.error("this node's coordinates have decimal commas. Write them with points.")
+    return texts
+
+
 def numbers(texts: Iterable[str]) -> list[float]:
     return [float(text.replace("D", "E") or 0) for text in texts]
 
@@ -78,12 +98,25 @@ def shape_of(element_type: str) -> tuple[str | None, int | None]:
 
 
 def element_rows(keyword: Keyword) -> Iterator[tuple[Line, list[str]]]:
-    """Each element's first line, with its number and its nodes."""
-    count, texts, first = shape_of(keyword.options["TYPE"])[1], list[str](), keyword.line
+    """Each element's first line, with its number and its nodes.
+
+    Spare fields at its end are left out, as CalculiX does. A line keeps them, since a node there orients a beam.
+    """
+    (shape, count), texts = shape_of(keyword.options["TYPE"]), list[str]()
+    first, first_size = keyword.line, 0
     for line in keyword.rows:
-        first = first if texts else line
-        texts += filter(None, fields(line))
+        own = list(filter(None, fields(line)))
+        if not texts:
+            first, first_size = line, len(own)
+        texts += own
         if len(texts) > count if count else not line.text.rstrip().endswith(","):
+            if shape and count and len(texts) > count + 1:
+                # A row that lacks nodes would take them from the next element, and the rest would pass for spare.
+                if line is not first and len(own) >= first_size and set(texts[count + 1 :]) != {"0"}:
+                    raise first.error(
+                        f"element {texts[0]} should have {count} nodes. Check its row and its TYPE."
+                    )
+                texts = texts if shape.startswith("line") else texts[: count + 1]
             yield first, texts
             texts = []
     if texts and count:
@@ -92,14 +125,37 @@ def element_rows(keyword: Keyword) -> Iterator[tuple[Line, list[str]]]:
         yield first, texts
 
 
-def _included(text: str) -> str | None:
-    match = re.match(r"\s*\*include\s*,\s*input\s*=([^,]+)", text, re.IGNORECASE) if "*" in text else None
-    return match[1] if match else None
+def _options(text: str) -> dict[str, str]:
+    """Their values are as they were written."""
+    pairs = (option.partition("=") for option in _OPTION.findall(text) if option.strip())
+    return {re.sub(r"\s", "", key).upper(): value.strip() for key, _, value in pairs}
 
 
-def read_keywords(path: Path) -> tuple[list[Keyword], bool]:
-    """With every included file in its place, and whether Abaqus/CAE wrote the deck."""
-    keywords, continued, from_cae = list[Keyword](), False, False
+def _included(text: str, following: Iterator[str]) -> str | None:
+    if "*" not in text or not re.match(r"\s*\*\s*include\s*,", text, re.IGNORECASE):
+        return None
+    while (
+        "INPUT" not in _options(text)
+        and text.rstrip().endswith(",")
+        and (more := next(following, None)) is not None
+    ):
+        text += more
+    return _options(text).get("INPUT", "")
+
+
+def _needs_input(name: str, whole: bool, in_step: bool) -> bool:
+    """Whether the file that a keyword's INPUT names holds rows that are used. Of a step, only the supports are."""
+    if name in GEOMETRY or name == "TRANSFORM":
+        return True
+    return whole and (name == "BOUNDARY" if in_step else not _OTHER_INPUT.fullmatch(name))
+
+
+def read_keywords(path: Path, *, whole: bool = False) -> tuple[list[Keyword], bool]:
+    """With every included file in its place, and whether Abaqus/CAE wrote the deck.
+
+    The files that hold keywords' rows are read for the mesh alone, or for the `whole` model.
+    """
+    keywords, continued, from_cae, in_step = list[Keyword](), False, False, False
     for line in deck_lines(path, _included):
         text = line.text.strip()
         if text.startswith("**"):
@@ -107,16 +163,16 @@ def read_keywords(path: Path) -> tuple[list[Keyword], bool]:
             continue
         if text.startswith("*"):
             keywords.append(Keyword(line, re.sub(r"[*\s]", "", text.split(",")[0]).upper()))
+            in_step = keywords[-1].name == "STEP" or (in_step and keywords[-1].name != "ENDSTEP")
         elif not (continued and ("=" in text or text.upper() == "GENERATE")):
             if keywords:
                 keywords[-1].rows.append(line)
             continued = False
             continue
-        for option in filter(str.strip, text.split(",")[text.startswith("*") :]):
-            key, _, value = option.partition("=")
-            if (key := re.sub(r"\s", "", key).upper()) == "INPUT" and keywords[-1].name not in _OTHER_INPUT:
-                keywords[-1].rows += deck_lines(named_file(value, line.path, path), _included)
+        for key, value in _options(text.partition(",")[2] if text.startswith("*") else text).items():
+            if key == "INPUT" and _needs_input(keywords[-1].name, whole, in_step):
+                keywords[-1].rows += named_lines(value, line, _included, (path, line.path))
             else:
-                keywords[-1].options[key] = value.strip().replace('"', "").upper()
+                keywords[-1].options[key] = value.replace('"', "").upper()
         continued = text.endswith(",")
     return keywords, from_cae or any(keyword.name == "INSTANCE" for keyword in keywords)

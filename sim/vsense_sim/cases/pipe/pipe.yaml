@@ -6,6 +6,7 @@ length_unit: m                  # m, mm or in: the mesh and every coordinate in 
 mesh:
   file: pipe.geo                # meshed by Gmsh, which is the extra `cad`
   size: 0.03
+  refine_gauges: false          # keeps the mesh as even as the paper's
   order: 2                      # linear elements (1) make a thin wall far too stiff
 
 materials:
