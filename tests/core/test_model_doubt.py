@@ -135,7 +135,8 @@ def test_a_calibration_narrows_the_intervals_unless_the_settings_overrule_it(tmp
         for each, keys in ((new, {}), (new, {"scale_error": 0}), (new, {"frequency_error": 0.1}), (model, {}))
     )
     of_mass = 2 * 1.645 * 3  # which frequencies cannot show
-    assert with_known_mass < of_mass and own == pytest.approx(np.hypot(of_mass, with_known_mass), rel=0.15)
+    assert with_known_mass < of_mass < own < before / 4
+    assert own == pytest.approx(np.hypot(of_mass, with_known_mass), rel=0.15)
     assert overruled == pytest.approx(before, rel=0.05)
 
 

@@ -99,10 +99,9 @@ def test_a_burst_that_is_uploaded_after_its_estimate_is_counted_as_late(bench):
     assert (len(feed(target, blocks[:3])), feed(target, blocks[3:]), target.dropped) == (1, [], {"late": 1})
 
 
-@given(st.integers(0, 10**6), st.sampled_from([0.5, 2, 5]))
-def test_every_block_ends_in_a_window_or_a_count(small_plate, seed, hop):
-    """Runs of any length, with pauses, losses, repeats, delays and wild times."""
-    random, bench, starts = np.random.default_rng(seed), Bench(small_plate), []
+def unruly_blocks(bench, seed):
+    """Runs of any length, with pauses, losses, repeats, delays and wild times. Returns the last start too."""
+    random, starts = np.random.default_rng(seed), []
     for _ in range(6):
         starts += list(
             (starts or [0])[-1] + random.choice([1, 3, 20, 600]) + np.arange(random.integers(1, 24)) / 2
@@ -114,18 +113,36 @@ def test_every_block_ends_in_a_window_or_a_count(small_plate, seed, hop):
     blocks = [
         b for b in bench.blocks(None, starts, 16, 32, stamp) for _ in range(random.choice([0, 2, *[1] * 18]))
     ]
-    blocks = [
-        blocks[k] for k in np.argsort(np.arange(len(blocks)) + 40 * (random.random(len(blocks)) < 0.03))
-    ]
-    target = intake(bench, window={"hop_seconds": hop})
-    used = {
+    order = np.argsort(np.arange(len(blocks)) + 40 * (random.random(len(blocks)) < 0.03))
+    return [blocks[k] for k in order], starts[-1]
+
+
+def within(windows):
+    return {
         block
-        for window in [each for block in blocks for each in target.push(block)] + target.finish()
+        for window in windows
         for own in window.blocks
         for block in own
         if block.end_ns > window.start_ns and block.start_ns < window.start_ns + window.seconds * 1e9
     }
+
+
+@given(st.integers(0, 10**6), st.sampled_from([0.5, 2, 5]))
+def test_every_block_of_a_recording_ends_in_a_window_or_a_count(small_plate, seed, hop):
+    bench = Bench(small_plate)
+    (blocks, _), target = unruly_blocks(bench, seed), intake(bench, window={"hop_seconds": hop})
+    used = within([each for block in blocks for each in target.push(block)] + target.finish())
     assert len(used) + target.dropped.total() == len(blocks)
+
+
+@given(st.integers(0, 10**6), st.sampled_from([0.5, 2, 5]))
+def test_in_a_stream_only_the_newest_blocks_are_in_no_window_and_no_count(small_plate, seed, hop):
+    bench = Bench(small_plate)
+    (blocks, last), target = unruly_blocks(bench, seed), intake(bench, window={"hop_seconds": hop})
+    blocks += bench.blocks(None, last + 0.5 + np.arange(120) / 2, 16, 32)
+    used = within([each for block in blocks for each in target.push(block)])
+    newest = [block for block in blocks[-4 * 2 * 5 :] if block not in used]
+    assert 0 <= len(blocks) - len(used) - target.dropped.total() <= len(newest)
 
 
 def test_a_sensor_whose_clock_jumps_as_the_input_ends_is_counted(bench):

@@ -1,6 +1,7 @@
 """The model file: one `.npz` of plain arrays, with a JSON manifest. Nothing in it is pickled.
 
-Format 2 only adds to format 1, so the defaults of the added fields are the whole migration.
+Each format only adds to the last, so the defaults of the added fields are the whole migration. Whatever adds a field that
+changes an answer raises the version, since an older reader would skip it without a word.
 """
 
 import struct
@@ -29,7 +30,7 @@ from vsense.model.regions import Basis, LoadRegion
 from vsense.model.types import Damping, Model, Reduction, SurfaceStress
 
 FORMAT = "vsense-model"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _PLAIN = (
     "name",
