@@ -21,6 +21,7 @@ from vsense.recordings.forces import forces_of
 from vsense.settings.config import StructureSettings
 from vsense.signals.block import Block
 from vsense_offline.calibration import band, comparing, files, hammer, unscaled
+from vsense_offline.calibration.driving import spot_advice
 from vsense_offline.calibration.findings import Findings, combined
 from vsense_offline.calibration.measured import Responses
 from vsense_offline.calibration.scales import drawn_together, levelled, with_scales
@@ -171,7 +172,7 @@ def _misfits(before: Model, after: Model, findings: Sequence[Findings]) -> dict[
                     f"Check that the force was at {each.data.force.name}, which column is which channel, and that "
                     "the model has the structure's supports and masses."
                 )
-                raise InputError("\n".join([*each.warnings, problem]))
+                raise InputError("\n".join([*each.warnings, problem, *spot_advice(before, each.data.force)]))
             misfits |= {} if np.isnan(new) else {each.source: (old, new)}
     return misfits
 

@@ -14,7 +14,7 @@ from vsense.model.record import CalibrationRecord, MeasuredMode
 from vsense.model.updating import updated
 from vsense.recordings.forces import Force, forces_of
 from vsense_offline.calibration.comparing import beside
-from vsense_offline.calibration.driving import Driving
+from vsense_offline.calibration.driving import Driving, spot_advice
 from vsense_offline.calibration.findings import Findings, Peak, combined
 from vsense_offline.calibration.measured import Responses
 from vsense_offline.calibration.shapes import ModelModes, new_places
@@ -68,9 +68,8 @@ def _scaled(
     sign, typical, odd = _consensus(real, modes.model.is_unscaled)
     if 3 * len(odd) >= len(real):
         advice = _likelier_load(modes, force, peaks) or "Check where and along which axis it was hit."
-        raise InputError(
-            f"{source}: its modes do not respond as they would to a force at {force.name}. {advice}"
-        )
+        problem = f"{source}: its modes do not respond as they would to a force at {force.name}. {advice}"
+        raise InputError("\n".join([problem, *spot_advice(modes.model, force)]))
     if not modes.model.is_unscaled and abs(np.log(typical)) > np.log(FURTHEST):
         advice = (
             "Check the units of force and response (g is 9.81 m/s^2, and lbf 4.45 N), and the model's mass."
