@@ -1,7 +1,7 @@
 """The model file: one `.npz` of plain arrays, with a JSON manifest. Nothing in it is pickled.
 
-Each format only adds to the last, so the defaults of the added fields are the whole migration. Whatever adds a field that
-changes an answer raises the version, since an older reader would skip it without a word.
+Each format only adds to the last, so the defaults of the added fields are the whole migration. Whatever adds a
+field that changes an answer raises the version, since an older reader would skip it without a word.
 """
 
 import struct
