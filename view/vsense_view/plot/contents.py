@@ -23,7 +23,7 @@ _MAX_BURIED = 200  # nodes, for a group that is wholly inside a solid
 _STEPS = 4095  # of a mode's largest motion: finer than a screen can show
 _STILL = 1e-6  # of the largest motion in any mode; below it, a mode's translations are round-off
 
-Kind = Literal["supports", "load", "sensors", "gauges"]
+Kind = Literal["supports", "attached", "load", "sensors", "gauges"]
 
 
 class Markers(Struct):
@@ -83,7 +83,7 @@ def _markers(model: Model, drawn: Indices, centre: Reals) -> list[Markers]:
         found.insert(0, markers("supports", "supports", model.nodes[_thinned(model.supported, _MAX_MARKERS)]))
     if len(model.attached):
         found.append(
-            markers("supports", "attached to bodies", model.nodes[_thinned(model.attached, _MAX_MARKERS)])
+            markers("attached", "attached to bodies", model.nodes[_thinned(model.attached, _MAX_MARKERS)])
         )
     if sensors := {channel.sensor: channel.at for channel in model.channels}:
         found.append(markers("sensors", "sensors", np.array(list(sensors.values()))))

@@ -8,6 +8,7 @@ const [SURFACE, BEAM, EDGE, GHOST, CHOSEN] = ["#d9e1ea", "#6f8299", "#2c3a4a", "
 const LOAD_COLOURS = ["#d81b60", "#8e24aa", "#8d6200", "#00838f"];
 const MARKER_STYLES = {
   supports: { form: "square", colour: "#1d2733", size: 7 },
+  attached: { form: "diamond", colour: "#b45309", size: 8 },
   load: { form: "circle", size: 13 },
   sensors: { form: "circle", colour: "#0a7d4f", size: 9 },
   gauges: { form: "diamond", colour: "#1565c0", size: 13 },
