@@ -23,7 +23,7 @@ from vsense.settings.estimation import EstimatorSettings
 def _describe_tone(model: Model, frequency_hz: float) -> ToneReport:
     solve, nearest = factorise(model, frequency_hz).solve, nearest_frequency(model, frequency_hz)
     detuning(model, frequency_hz, solve)  # refuses an undamped resonance
-    seen = sensitivities(model, model.sensor_rows, solve)
+    seen = sensitivities(model, model.sensor_rows_at(2 * np.pi * frequency_hz), solve)
     quantities = np.array([channel.quantity for channel in model.channels])
     for quantity in set(quantities):  # each kind on its own scale
         seen[quantities == quantity] /= np.sqrt(np.mean(np.abs(seen[quantities == quantity]) ** 2)) or 1

@@ -57,7 +57,7 @@ class _Tone:
         solve = factorise(model, frequency_hz).solve
         detuning(model, frequency_hz, solve)  # refuses an undamped resonance
         targets, loads = _targets(model, target, solve), model.load_map
-        present = sensitivities(model, model.sensor_rows, solve)
+        present = sensitivities(model, model.sensor_rows_at(2 * np.pi * frequency_hz), solve)
         probes = np.zeros((len(model.nodes), 3, min(_RANK, loads.shape[1])))
         probes[nodes] = np.random.default_rng(0).standard_normal(probes[nodes].shape)
         seen = loads.T @ solve(model.on_coordinates(probes.reshape(model.nodes.size, -1)))

@@ -21,7 +21,7 @@ class _Choice(Settings):
 
 
 def surface_nodes(model: Model, where: str) -> Indices:
-    """Those that are selected and that no support holds."""
+    """Those that are selected and that lie under no support and no rigid body."""
     document = parse_yaml(f"where: {where}", Path("--where"))
     document.lines.clear()
     choice = validate(_Choice, document.data, document, metres_per_unit=LENGTH[model.length_unit])
@@ -30,4 +30,4 @@ def surface_nodes(model: Model, where: str) -> Indices:
     mesh = MixedMesh(model.nodes, model.cell_blocks, groups)
     selected = Selector(mesh, file).select(choice.where, ("where",))
     outer = np.union1d(model.triangles, mesh.cell_nodes[mesh.dimensions < 3])
-    return np.setdiff1d(np.intersect1d(selected.nodes, outer), model.supported)
+    return np.setdiff1d(np.intersect1d(selected.nodes, outer), np.union1d(model.supported, model.attached))

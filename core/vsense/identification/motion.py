@@ -55,7 +55,7 @@ def fullest(frames: Sequence[FrameSpectrum], wanted: Mask) -> tuple[list[FrameSp
 
 def motion_of(model: Model, framing: HannFraming, frames: Sequence[FrameSpectrum], reach: Indices) -> Motion:
     """`model` is reduced."""
-    hertz, shapes = framing.frequencies_hz, model.sensor_rows.toarray()
+    hertz, shapes = framing.frequencies_hz, model.resonant_rows
     model_hz = np.sqrt(np.maximum(model.stiffness.diagonal(), 0)) / (2 * np.pi)
     sizes = (shapes[:, : max(np.searchsorted(model_hz, hertz[-1]), model.rigid_modes + 1)] ** 2).sum(axis=1)
     is_strain = np.array([channel.quantity == "strain" for channel in model.channels])

@@ -186,6 +186,14 @@ class Model:
         """S − T / ω²: the rows that hold the tilt too."""
         return self.sensor_rows if self.tilt_rows is None else self.sensor_rows - self.tilt_rows / omega**2
 
+    @cached_property
+    def resonant_rows(self) -> Reals:
+        """Those of a reduced model, each coordinate's at its own frequency: the shapes as the sensors read them."""
+        rows, elastic = self.sensor_rows.toarray(), slice(self.rigid_modes, None)
+        if self.tilt_rows is not None:
+            rows[:, elastic] -= self.tilt_rows.toarray()[:, elastic] / self.stiffness.diagonal()[elastic]
+        return np.asarray(rows)
+
     def dynamic_stiffness(self, omega: float) -> Sparse:
         """D = K (1 + iη) + iH + iωC − ω²M, which is symmetric but not Hermitian."""
         if self.reduction:

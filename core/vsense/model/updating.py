@@ -66,7 +66,7 @@ def updated(model: Model, record: CalibrationRecord) -> Model:
     count = len(model.natural_frequencies_hz)
     record = _merged(model, record, resonant_hz, shifts)
     of_channels, of_gauges = stress_like(model)
-    at_sensors = np.where(of_channels[:, None], np.nan, model.sensor_rows.toarray()[:, rigid : rigid + count])
+    at_sensors = np.where(of_channels[:, None], np.nan, model.resonant_rows[:, rigid : rigid + count])
     turn, left = fitted_rotation(at_sensors, (hertz * shifts)[:count] ** 2, modes, coupling_error(record))
     turn, mounts = block_diag(np.eye(rigid), turn, np.eye(len(hertz) - count)), None
     if model.support_damping is not None:

@@ -38,11 +38,14 @@ class Driving:
         return cls(mean, np.sqrt((at_points - mean[:, None]) ** 2 @ shares))
 
     def responses(self, model: Model, frequencies_hz: Reals, decay: float = 0.0) -> Complexes:
-        """(bins, channels): displacement or strain, at s = `decay` + iω."""
+        """(bins, channels): displacement or strain, at s = `decay` + iω. A tilt counts as the motion that it mimics."""
         flexibility = Flexibility(model)
-        rows = flexibility.rows(model.sensor_rows.toarray()) * flexibility.forces(self.forces)
         omegas = 2 * np.pi * frequencies_hz - 1j * (decay + 1e-9)  # an undamped peak stays finite
-        return np.array([rows @ flexibility.terms(omega) for omega in omegas])
+        terms = np.array([flexibility.terms(omega) for omega in omegas]) * flexibility.forces(self.forces)
+        found = terms @ flexibility.rows(model.sensor_rows.toarray()).T
+        if model.tilt_rows is not None:
+            found -= terms @ flexibility.rows(model.tilt_rows.toarray()).T / omegas[:, None] ** 2
+        return np.asarray(found)
 
 
 def spot_advice(model: Model, force: Force) -> list[str]:

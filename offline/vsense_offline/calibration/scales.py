@@ -137,7 +137,8 @@ def _ratios(modes: ModelModes, at: Force, peaks: Sequence[Peak]) -> _Ratios:
     forces, spread = driving.forces[modes.columns], driving.spread[modes.columns]
     shapes, ratios = modes.shapes, {}
     if coupled := resonances_of(modes.model).modes:  # a residue is then S q times the row of Q⁻¹ f
-        shapes = (modes.model.sensor_rows @ coupled.shapes[:, modes.columns]).T * modes.weights
+        each_mode = zip(2 * np.pi * modes.frequencies_hz, coupled.shapes[:, modes.columns].T, strict=True)
+        shapes = np.array([modes.model.sensor_rows_at(omega) @ q for omega, q in each_mode]) * modes.weights
         forces = coupled.duals[modes.columns] @ driving.forces
     for key, peak in enumerate(peaks):
         own, seen = list(peak.modes), np.isfinite(peak.shape)

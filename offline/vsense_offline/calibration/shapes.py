@@ -26,7 +26,7 @@ class ModelModes:
         lengths = [np.linalg.norm(shape.astype(float)) for shape in model.reduction.shapes.T[self.columns]]
         self.motions = np.array(lengths) / np.sqrt(len(model.nodes))
         """(modes,): the RMS over the nodes."""
-        rows = model.sensor_rows.toarray()[:, self.columns]
+        rows = model.resonant_rows[:, self.columns]
         strain = (
             float(np.sqrt(np.mean((rows[self.is_strain] / self.motions) ** 2))) if self.is_strain.any() else 1
         )

@@ -15,7 +15,7 @@ from vsense.model import Model
 from vsense.model.doubt import FREQUENCY, SCALE
 from vsense.model.updating import stress_like
 from vsense_offline.parameters.following import Followed, Follower
-from vsense_offline.parameters.measured_shapes import MeasuredShapes
+from vsense_offline.parameters.measured_shapes import MeasuredShapes, parametric_rows
 
 _UNMARKED = replace(FREQUENCY, error=0.02)  # from the dimensions, the density and the mesh
 
@@ -44,7 +44,8 @@ class Misfit:
         spread /= np.maximum((spread**2).sum(axis=0), 1e-300)
         self._forces = model.load_map @ spread
         self._other_forces = self._parametric.shapes.T @ (model.force_map @ spread)
-        self._sensor_rows = model.sensor_rows.toarray()[self._moving]
+        self._sensor_rows = model.resonant_rows[self._moving]
+        self._other_rows = {m.mode: parametric_rows(model, m.frequency_hz)[self._moving] for m in self.scaled}
 
     def _followed(self, ratios: Reals) -> Followed:
         return self.follower.at(ratios, self._basis, self._count)
@@ -68,7 +69,7 @@ class Misfit:
                 followed.modes.shapes[:, followed.places[each.mode]],
             )
             sensed, forced = self._sensor_rows[:, column], self._forces[column]
-            at_sensors = (self._parametric.sensor_rows @ shape)[self._moving] @ sensed / (sensed @ sensed)
+            at_sensors = self._other_rows[each.mode] @ shape @ sensed / (sensed @ sensed)
             now_forced = shape @ self._other_forces
             at_forces = now_forced @ forced / (forced @ forced)
             differences = np.linalg.norm(now_forced - at_forces * forced) / np.linalg.norm(now_forced)
