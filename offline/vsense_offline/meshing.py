@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from vsense.model.probes import STRESSES
 from vsense_offline import hot_spots
 from vsense_offline.mesh.limit import MAX_DOFS, TooLarge
 from vsense_offline.mesh.mesh import Mesh, box_mesh, with_order
 from vsense_offline.mesh.refine import subdivided
-from vsense_offline.probe_specs import TENSOR_QUANTITIES
 from vsense_offline.readers import read_mesh, with_gmsh
 from vsense_offline.readers.draft import Source, Spot
 from vsense_offline.readers.gmsh_size import fixes_cells
@@ -81,7 +81,7 @@ def _spots(file: StructureFile, path: Path) -> tuple[Spot, ...]:
     for gauge in file.spec.gauges.values() if file.mesh.refine_gauges else ():
         if gauge.thickness:
             spots.append(Spot(gauge.terms[0][1].at, gauge.thickness, hot_spots.CELLS * gauge.thickness))
-        elif gauge.quantity in TENSOR_QUANTITIES and gauge.quantity != "strain":
+        elif gauge.quantity in STRESSES:
             spots.append(Spot(gauge.at))
     return tuple(spots)
 

@@ -5,12 +5,12 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from vsense.model.probes import Quantity, Sensed
+from vsense.model.probes import STRESSES, Quantity, Sensed
 from vsense.settings.schema import Name, Settings
 from vsense_offline.directions import AXES, Axis, Direction, Point, Vector
 from vsense_offline.mesh_specs import Size
 
-TENSOR_QUANTITIES = ("strain", "stress", "hot_spot", "von_mises", "principal_stress")
+TENSOR_QUANTITIES = ("strain", *STRESSES)
 _UNDIRECTED = {"von_mises": "von Mises stress", "principal_stress": "principal stress"}
 
 _HOT_SPOT = {0.4: 5 / 3, 1.0: -2 / 3}  # by thicknesses from the toe: the weights of the line through both

@@ -17,16 +17,14 @@ Quantity = Literal[
     "principal_stress",
 ]
 
+STRESSES = ("stress", "hot_spot", "von_mises", "principal_stress")
+
 _UNITS = {
     "displacement": "m",
     "velocity": "m/s",
     "acceleration": "m/s^2",
     "strain": "m/m",
-    "stress": "Pa",
-    "hot_spot": "Pa",
-    "von_mises": "Pa",
-    "principal_stress": "Pa",
-}
+} | dict.fromkeys(STRESSES, "Pa")
 _TIME_DERIVATIVES = {"velocity": 1, "acceleration": 2}
 
 
