@@ -3,6 +3,9 @@
 Errors are logarithms, and Gaussian. Those of the frequencies are mostly shared by all modes, as a wrong modulus
 makes them; the rest is shared by neighbours or is a mode's own, as wrong supports make it. Calibration conditions
 this prior on what it measured, so a mode that it did not see keeps its own doubt and loses the shared part.
+
+Rubber mounts and the frame on them are wrong independently. So there the shared part has two causes, and each mode
+follows them by where its strain energy is.
 """
 
 import math
@@ -61,6 +64,49 @@ FREQUENCY = Prior(0.1, shared=0.9, neighbours=0.05)
 DAMPING = Prior(0.5, shared=0.7)
 SCALE = Prior(0.03, shared=0.8)
 
+_ALIKE = 1e-3  # loss factors that differ by less tell no mount from the frame
+
+
+def mount_shares(eigenvalues: Reals, losses: Reals) -> Reals:
+    """S = Λ^−½ Φᵀ Kₘ Φ Λ^−½, with the mounts' stiffness Kₘ. Its diagonal is their share of each mode's strain energy.
+
+    A model keeps only `losses`, Φᵀ H Φ, where H is Kₘ times a difference of loss factors. So the motion that H damps
+    most is taken to strain the mounts alone, and the one that it damps least to spare them.
+    """
+    shares, elastic = np.zeros((len(eigenvalues),) * 2), eigenvalues > 0
+    if losses.size and elastic.any():
+        among, roots = np.ix_(elastic, elastic), np.sqrt(eigenvalues[elastic])
+        factors, motions = np.linalg.eigh(losses[among] / np.outer(roots, roots))
+        if (spread := np.ptp(factors := np.abs(factors))) > _ALIKE:
+            shares[among] = motions * ((factors - factors.min()) / spread) @ motions.T
+    return shares
+
+
+def mount_shares_of(model: Model, numbers: Indices) -> Reals:
+    """Among some modes of a reduced model. A negative number has none."""
+    if model.support_damping is None or not model.reduction:
+        return np.zeros((len(numbers),) * 2)
+    shares = mount_shares(model.stiffness.diagonal(), model.support_damping.toarray())
+    places = model.rigid_modes + numbers.clip(0)
+    return np.asarray(shares[np.ix_(places, places)] * np.outer(numbers >= 0, numbers >= 0))
+
+
+def frequency_prior(shares: Reals) -> Prior:
+    """For modes with these `mount_shares`."""
+    return replace(FREQUENCY, causes=tuple(np.arctan2(shares.diagonal(), 1 - shares.diagonal()).tolist()))
+
+
+def mount_couplings(shares: Reals, frequencies_hz: Reals, errors: Reals) -> Reals:
+    """(draws, modes, modes): 2 (b − a) S, the stiffness that couples the modes, as in `coupling_error`.
+
+    The frame alone would move the frequencies by a, and the mounts by b. Each draw's b − a is the likeliest one,
+    given its modes' `errors` x: cov(b − a, x) cov(x)⁻¹ x.
+    """
+    prior = frequency_prior(shares)
+    with_modes = prior.error**2 * prior.shared * (np.sin(prior.causes) - np.cos(prior.causes))
+    differences = errors @ np.linalg.solve(prior.covariance(frequencies_hz), with_modes)
+    return np.asarray(2 * differences[:, None, None] * shares)
+
 
 def damping_prior(model: Model, numbers: Indices) -> Prior:
     """For some modes of a reduced model. What is measured of the frame's damping says little of the mounts'."""
@@ -75,11 +121,16 @@ def damping_prior(model: Model, numbers: Indices) -> Prior:
 
 
 def covariances(
-    model: Model, settings: "EstimatorSettings", frequencies_hz: Reals, numbers: Indices
+    model: Model,
+    settings: "EstimatorSettings",
+    frequencies_hz: Reals,
+    numbers: Indices,
+    shares: Reals | None = None,
 ) -> tuple[Reals, Reals, Reals]:
     """Of the frequencies, damping ratios and scales of some modes. What the settings state overrides a calibration.
 
     `numbers` are the modes' places in `natural_frequencies_hz`, and are needed only where there is a calibration.
+    `shares` are their `mount_shares`, which a reduced model can tell itself.
     """
     modes, stated = model.calibration.modes if model.calibration else (), settings.frequency_error
     others = [m for m in modes if m.mode not in numbers]
@@ -97,11 +148,11 @@ def covariances(
     of_masses = (
         [each.scale_error for each in model.calibration.parameters.values()] if model.calibration else []
     )
-    damping = (
-        damping_prior(model, np.append(numbers, [m.mode for m in others]).astype(int)) if modes else DAMPING
-    )
+    every = np.append(numbers, [m.mode for m in others]).astype(int)
+    frequency = frequency_prior(mount_shares_of(model, every) if shares is None or others else shares)
+    damping = damping_prior(model, every) if modes else DAMPING
     return (
-        left(FREQUENCY, stated, {m.mode: m.frequency_error for m in modes}),
+        left(frequency, stated, {m.mode: m.frequency_error for m in modes}),
         left(damping, settings.damping_error, {m.mode: m.damping_error for m in modes if m.damping_ratio}),
         left(
             # A wrong mass would move the frequencies too.

@@ -10,8 +10,16 @@ from scipy.special import ndtri
 
 from vsense.arrays import Complexes, Indices, Numbers, Reals
 from vsense.model.complex_modes import ComplexModes, viscous_damping
-from vsense.model.doubt import coupling_error, covariances, mass_coupling_error
+from vsense.model.doubt import (
+    coupling_error,
+    covariances,
+    mass_coupling_error,
+    mount_couplings,
+    mount_shares,
+    mount_shares_of,
+)
 from vsense.model.mixing import angles_of, rotation
+from vsense.model.probes import STRESSES
 from vsense.model.types import Model
 
 if TYPE_CHECKING:
@@ -54,9 +62,7 @@ def _drawn(covariance: Reals, count: int, seed: int) -> Reals:
 
 def kinds_of(model: Model) -> tuple[dict[str, Indices], dict[str, Indices]]:
     """The channels, and the gauges' rows, by their kind: `motion`, `stress` or `strain`."""
-    names = {"strain": "strain"} | dict.fromkeys(
-        ("stress", "hot_spot", "von_mises", "principal_stress"), "stress"
-    )
+    names = {"strain": "strain"} | dict.fromkeys(STRESSES, "stress")
 
     def by_kind(quantities: list[str]) -> dict[str, Indices]:
         kinds = [names.get(quantity, "motion") for quantity in quantities]
@@ -102,7 +108,12 @@ class Draws:
         """
         eigenvalues = np.append(eigenvalues, max(eigenvalues.max(), 9 * (2 * np.pi * top_hz) ** 2))
         numbers = np.append(coordinates - model.rigid_modes, -1)
-        found = covariances(model, settings, np.sqrt(eigenvalues) / (2 * np.pi), numbers)
+        hertz = np.sqrt(eigenvalues) / (2 * np.pi)
+        if model.reduction:
+            mounts = mount_shares_of(model, numbers)
+        else:
+            mounts = np.pad(mount_shares(eigenvalues[:-1], losses), (0, 1))
+        found = covariances(model, settings, hertz, numbers, mounts)
         frequency, damping, scale = (np.exp(_drawn(each, count, seed)) for seed, each in enumerate(found))
         # Stress balances inertia, whatever is wrong. Strain follows it only so far as the modulus is right.
         share = np.random.default_rng(3).permutation((np.arange(count) + 0.5) / count)[:, None]
@@ -115,6 +126,7 @@ class Draws:
         mixed = (eigenvalues * (lowest < eigenvalues) * (eigenvalues < highest))[:-1]
         couplings = even_normals(count, len(mixed) ** 2, 5).reshape(count, len(mixed), -1)
         couplings *= coupling_error(model.calibration, settings.frequency_error)
+        couplings += mount_couplings(mounts, hertz, np.log(frequency))[:, :-1, :-1]
         left = _mixing_left(model, numbers[:-1])
         turns = rotation(angles_of(mixed, couplings) * left)
         # Λ⁻¹ U Λ: a mode's stress is the model's under its inertia forces.
