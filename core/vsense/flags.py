@@ -21,6 +21,7 @@ FLAGS = {
     "noise_understated": "The readings cannot be fitted within the stated noise, so the load is unreliable.",
     "not_converged": "The iteration stopped before it had converged.",
     "load_outside_regions": "Much of the modal force lies outside the load regions, so the load is unreliable.",
+    "modes_inadequate": "These modes and sensors miss a known load, so loads and gauges are unreliable. Use pdeco.",
     "blind_band": "The sensors cannot see a load in a part of the band, so it would be missing from the waveforms.",
     "outside_band": "Much of the motion is outside the band, so the waveforms understate the stress. Widen the band.",
     "model_mismatch": "A natural frequency has left the model's: the model is stale, or the structure has changed.",

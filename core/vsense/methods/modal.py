@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
+from vsense.arrays import Complexes
 from vsense.errors import InputError
+from vsense.methods.known_loads import KnownLoads
 from vsense.methods.method import Backend, Fit, Measurement, Method
 from vsense.methods.pdeco import ClosedForm
 from vsense.model import Model
@@ -17,6 +19,7 @@ from vsense.operators.response import reading_factors
 from vsense.settings.estimation import EstimatorSettings
 
 _STRAY_SHARE = 0.3
+_ALLOWED_MISS = 0.05  # of a known load, or of a gauge under it
 
 
 def _modes(model: Model, band: Band, settings: EstimatorSettings, backend: Backend) -> Modes:
@@ -49,6 +52,7 @@ class Modal(Method):
     """Fits modal coordinates q to the sensors, and takes the force as D Φ q.
 
     That force acts on every node, whatever the load regions are. Each node's counts toward the nearest region.
+    It has no intervals, so each window's fit is also tried on `KnownLoads`.
     """
 
     def __init__(self, model: Model, band: Band, settings: EstimatorSettings, backend: Backend) -> None:
@@ -77,12 +81,29 @@ class Modal(Method):
             [a.pivot - b.pivot for a, b in zip(everywhere.regions, model.regions, strict=True)]
         )
         self._outside = np.diff(model.force_map.indptr) == 0
+        self._known = KnownLoads(model, band.centre_hz, backend.cache)
 
     def solve(self, measurement: Measurement) -> Fit:
         fit = self._fit.solve(measurement)
-        resultants = fit.response.resultants.copy()
-        resultants[:, 3:] += np.cross(self._arms, resultants[:, :3])
+        resultants = self._about_pivots(fit.response.resultants.reshape(-1, 1))
         force = fit.response.force()
         strays = np.linalg.norm(force[self._outside]) > _STRAY_SHARE * np.linalg.norm(force)
         flags = fit.flags + (("load_outside_regions",) if strays else ())
-        return replace(fit, response=replace(fit.response, resultants=resultants), flags=flags)
+        if self._miss(measurement, fit.alpha, resultants) > _ALLOWED_MISS:
+            flags += ("modes_inadequate",)
+        return replace(fit, response=replace(fit.response, resultants=resultants.reshape(-1, 6)), flags=flags)
+
+    def _about_pivots(self, resultants: Complexes) -> Complexes:
+        """(6 regions, loads), with the moments about the model's own pivots."""
+        moved = resultants.reshape(len(self._arms), 6, -1).copy()
+        moved[:, 3:] += np.cross(self._arms[..., None], moved[:, :3], axis=1)
+        return moved.reshape(resultants.shape)
+
+    def _miss(self, measurement: Measurement, alpha: float, estimated: Complexes) -> float:
+        """Of the known loads, with this window's channels and α: c = Q diag(s / (s² + α)) Uᴴ w a."""
+        hertz = measurement.frequency_hz
+        system = self.sensing.system(hertz, measurement.weights.tobytes())
+        inverse = system.gains / (system.gains**2 + alpha + 1e-300)
+        found = (system.expand * inverse) @ (system.project @ self._known.readings)
+        resultants = self._about_pivots(self.sensing.resultants @ found)
+        return self._known.miss(resultants, self.sensing.transfer(hertz).gauge_rows @ found, estimated)
