@@ -10,6 +10,7 @@ from vsense_offline.mesh.geometry import Block, Geometry
 from vsense_offline.mesh.shapes import Shape
 
 _SAME_POINT = 1e-7  # of the mesh's size
+_MOST_CELLS = 64  # that are searched for the nearest point. From afar, a whole side is about as near
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,19 +69,36 @@ class _Search:
         cells, reference, misses = self._invert(point)
         distance = 0.0
         if misses.min() > self._slack:
-            best = np.argsort(misses)[:8]
-            feet = np.array([self._nearest_in(cells[k], reference[k], point) for k in best])
-            foot = feet[np.linalg.norm(feet - point, axis=1).argmin()]
+            foot = self._foot(point, float(misses.min()))
             distance = float(np.linalg.norm(foot - point))
             cells, reference, misses = self._invert(foot)
         shared = misses <= misses.min() + self._slack
         return Location(shape, first + cells[shared], all_cells[cells[shared]], reference[shared], distance)
 
-    def _invert(self, point: Reals) -> tuple[Indices, Reals, Reals]:
+    def _foot(self, point: Reals, within: float) -> Reals:
+        """The nearest point of any cell, which is known to be `within` that distance.
+
+        In a skewed cell the miss is far more than the distance, so only its box can rule a cell out.
+        """
+        cells, reference, misses = self._invert(point, within)
+        gaps, foot, distance = self._gaps(point, cells), point, np.inf
+        for k in np.argsort(misses)[:_MOST_CELLS]:
+            if gaps[k] < distance:
+                own = self._nearest_in(cells[k], reference[k], point)
+                if (away := float(np.linalg.norm(own - point))) < distance:
+                    foot, distance = own, away
+        return foot
+
+    def _gaps(self, point: Reals, cells: Indices | slice = slice(None)) -> Reals:
+        """The distances to the cells' boxes."""
+        return np.asarray(np.linalg.norm(point - np.clip(point, self._low[cells], self._high[cells]), axis=1))
+
+    def _invert(self, point: Reals, within: float = 0.0) -> tuple[Indices, Reals, Reals]:
         """Newton's method in the nearby cells: reference points, moved into the cell, and how far they miss."""
         element = self._block.shape
-        gaps = np.linalg.norm(point - np.clip(point, self._low, self._high), axis=1)
-        cells = np.argsort(gaps, kind="stable")[: max(int((gaps == 0).sum()), 24)]
+        gaps = self._gaps(point)
+        count = max(int((gaps == 0).sum()), min(int((gaps <= within).sum()), 4 * _MOST_CELLS), 24)
+        cells = np.argsort(gaps, kind="stable")[:count]
         corners = self._nodes[self._block.cells[cells]]
         reference = np.tile(element.nodes.mean(axis=0), (len(cells), 1))
 

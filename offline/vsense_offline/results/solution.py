@@ -2,16 +2,20 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from vsense.arrays import TENSOR, Indices, Reals
 from vsense.model.probes import Point
+from vsense_offline.hot_spots import HotSpotPath
+from vsense_offline.mesh.faces_at import nearest_faces
 from vsense_offline.mesh.geometry import Block
 from vsense_offline.mesh.locate import Locator
 from vsense_offline.mesh.mixed import MeshProblem, MixedMesh
 from vsense_offline.mesh.shapes import SHAPES, Shape
+from vsense_offline.probe_specs import GaugeSpec
 from vsense_offline.probes import PAIRS
 
 Tensors = dict[tuple[str, int], Reals]
@@ -29,13 +33,17 @@ class Request:
     metres_per_unit: float
     deck: Path | None = None
     gauges: tuple[Point, ...] = ()  # m: strains are wanted only there, and stresses on the surface too
+    hot_spots: tuple[GaugeSpec, ...] = ()  # their points may be raised to the surface, into other cells
 
     def cells(self, mesh: MixedMesh) -> list[int]:
         """The solids and shells at the gauges."""
         if not self.gauges:
             return []
         locator = Locator(mesh)
-        found = {int(cell) for point in self.gauges for cell in locator.locate(np.array(point)).cells}
+        places = [locator.locate(np.array(point)) for point in self.gauges]
+        for gauge in self.hot_spots:
+            places += HotSpotPath(mesh, locator, partial(nearest_faces, mesh), gauge).places
+        found = {int(cell) for place in places for cell in place.cells}
         return sorted(cell for cell in found if mesh.dimensions[cell] >= 2)
 
 

@@ -32,7 +32,8 @@ def build(file: StructureFile, options: Options) -> Model:
     assert source is not None and spec.max_frequency_hz is not None
     options.report(f"Reading {source.file.name}")
     points = (probe.at for probe in spec.probes if probe.quantity in TENSOR_QUANTITIES)
-    request = Request(file.metres_per_unit, source.mesh, tuple(points))
+    hot_spots = (gauge for gauge in spec.gauges.values() if len(gauge.terms) > 1)
+    request = Request(file.metres_per_unit, source.mesh, tuple(points), tuple(hot_spots))
     solution = read_solution(source.file, request)
     mesh = solution.mesh
     check_size(mesh, file)
