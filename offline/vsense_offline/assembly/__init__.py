@@ -1,8 +1,8 @@
 """The stiffness and mass matrices of linear elasticity.
 
 Each assembler is a module with one function, `assemble(mesh, materials) -> (K, M)`, over all degrees of
-freedom: displacement k of node j is number 3 j + k. Both use the element's own quadrature rule, so they
-agree to round-off on curved cells too.
+freedom: displacement k of node j is number 3 j + k. They are exactly symmetric, as the solvers need. Both
+assemblers use the element's own quadrature rule, so they agree to round-off on curved cells too.
 """
 
 import importlib
@@ -72,9 +72,6 @@ def _entries(mesh: Mesh) -> int:
 @keeping_signals()
 def _run(assembler: str, mesh: Mesh, materials: CellMaterials) -> tuple[Sparse, Sparse]:
     stiffness, mass = importlib.import_module(f"{__name__}.{_MODULES[assembler]}").assemble(mesh, materials)
+    stiffness.eliminate_zeros()
     mass.eliminate_zeros()
-    # The solvers rely on exact symmetry.
-    stiffness, mass = (sparse.csr_array(each + each.T) for each in (stiffness, mass))
-    stiffness.data /= 2
-    mass.data /= 2
     return stiffness, mass

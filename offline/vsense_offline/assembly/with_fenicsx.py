@@ -5,6 +5,8 @@ import contextlib
 with contextlib.suppress(ModuleNotFoundError):
     import dolfinx_solver  # noqa: F401  (the wheel needs this first; conda's build has no such module)
 
+from itertools import combinations_with_replacement
+
 import basix.ufl
 import numpy as np
 import ufl
@@ -24,7 +26,9 @@ def assemble(mesh: Mesh, materials: CellMaterials) -> tuple[Sparse, Sparse]:
     cells = mesh.cells[:, mesh.element.nodes_at(element.basix_element.points)]
     domain = create_mesh(MPI.COMM_SELF, cells, ufl.Mesh(element), mesh.nodes)
     original = np.asarray(domain.topology.original_cell_index)
-    space, per_cell = fem.functionspace(domain, element), fem.functionspace(domain, ("DG", 0))
+    space, per_cell = (
+        fem.functionspace(domain, kind) for kind in (("Lagrange", mesh.element.order), ("DG", 0))
+    )
 
     def coefficient(values: Reals) -> fem.Function:
         function = fem.Function(per_cell)
@@ -35,24 +39,35 @@ def assemble(mesh: Mesh, materials: CellMaterials) -> tuple[Sparse, Sparse]:
     points, weights = mesh.element.quadrature
     rule = {"quadrature_rule": "custom", "quadrature_points": points, "quadrature_weights": weights}
     dx = ufl.Measure("dx", domain=domain, metadata=rule)
+    # The displacements are u b and v a, with scalars u and v and axes a and b. By symmetry six pairs of axes give K,
+    # and M is the same along each.
     u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
-    strains = ufl.inner(ufl.sym(ufl.grad(u)), ufl.sym(ufl.grad(v)))
-    of_stiffness = (lame * ufl.div(u) * ufl.div(v) + 2 * shear * strains) * dx
-    # The mass is the same along each axis, so a ninth of the work gives it.
-    scalars = fem.functionspace(domain, ("Lagrange", mesh.element.order))
-    of_mass = density * ufl.TrialFunction(scalars) * ufl.TestFunction(scalars) * dx
+    a, b = (fem.Constant(domain, np.zeros(3)) for _ in range(2))
+    strains = ufl.inner(ufl.sym(ufl.grad(u * b)), ufl.sym(ufl.grad(v * a)))
+    of_stiffness, of_mass = (
+        fem.form(each * dx, jit_options={"cffi_extra_compile_args": ["-O3", "-g0"]})
+        for each in (lame * ufl.div(u * b) * ufl.div(v * a) + 2 * shear * strains, density * u * v)
+    )
+    matrix, theirs = fem.create_matrix(of_mass), np.empty(len(mesh.nodes), int)
+    theirs[cells[original]] = space.dofmap.list
+    # For each two nodes in the mesh's numbering: the place of their entry, and of its transpose.
+    places = sparse.csr_array((np.arange(len(matrix.indices)), matrix.indices, matrix.indptr))
+    places = places[theirs][:, theirs].sorted_indices()
+    mirrored = places.T.tocsr().data
 
-    def assembled(form: ufl.Form, own: fem.FunctionSpace) -> Sparse:
-        """In the mesh's numbering."""
-        compiled = fem.form(form, jit_options={"cffi_extra_compile_args": ["-O3", "-g0"]})
-        matrix, width = fem.assemble_matrix(compiled), own.dofmap.bs
-        theirs = np.empty(len(mesh.nodes), int)
-        theirs[cells[original]] = own.dofmap.list
-        places = sparse.csr_array((np.arange(len(matrix.indices)), matrix.indices, matrix.indptr))
-        places = places[theirs][:, theirs].sorted_indices()
-        blocks = matrix.data.reshape(-1, width, width)[places.data]
-        kind = np.int32 if blocks.size < 2**31 else np.int64
-        return sparse.bsr_array((blocks, places.indices.astype(kind), places.indptr.astype(kind))).tocsr()
+    def assembled(form: fem.Form) -> tuple[Reals, Reals]:
+        matrix.data[:] = 0
+        fem.assemble_matrix(matrix, form)
+        return matrix.data[places.data], matrix.data[mirrored]
 
-    mass = sparse.kron(assembled(of_mass, scalars), sparse.eye_array(3, format="csr"), "csr")
-    return assembled(of_stiffness, space), mass
+    blocks = np.empty((places.nnz, 3, 3))
+    for i, j in combinations_with_replacement(range(3), 2):
+        a.value, b.value = np.eye(3)[[i, j]]
+        own, transposed = assembled(of_stiffness)
+        blocks[:, i, j], blocks[:, j, i] = ((own + transposed) / 2,) * 2 if i == j else (own, transposed)
+    kind = np.int32 if blocks.size < 2**31 else np.int64
+    pattern = places.indices.astype(kind), places.indptr.astype(kind)
+    mass = sparse.csr_array((np.add(*assembled(of_mass)) / 2, *pattern))
+    return sparse.bsr_array((blocks, *pattern)).tocsr(), sparse.kron(
+        mass, sparse.eye_array(3, format="csr"), "csr"
+    )

@@ -46,4 +46,5 @@ def assemble(mesh: Mesh, materials: CellMaterials) -> tuple[Sparse, Sparse]:
         [sparse.csr_array(skfem.BilinearForm(lambda u, v, _: density * u * v).assemble(basis))] * 3
     )
     order = (theirs[:, None] + len(theirs) * np.arange(3)).ravel()
-    return sparse.csr_array(stiffness)[order][:, order], sparse.csr_array(mass)[order][:, order]
+    stiffness, mass = (sparse.csr_array(each)[order][:, order] for each in (stiffness, mass))
+    return sparse.csr_array(stiffness + stiffness.T) / 2, sparse.csr_array(mass + mass.T) / 2

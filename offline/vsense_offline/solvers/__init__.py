@@ -9,6 +9,7 @@ from types import ModuleType
 
 from vsense.arrays import Sparse
 from vsense.model.shifted import Inverse, factorising_with
+from vsense_offline.heap import reusing_memory
 from vsense_offline.native import keeping_signals
 from vsense_offline.solvers import with_superlu
 
@@ -35,7 +36,7 @@ def large_solvers(report: Callable[[str], None]) -> AbstractContextManager[None]
         spare_bytes, size = 8 * shapes * shifted.shape[0], f"{shifted.shape[0]:,} DOFs"
         if mumps := load_mumps():
             report(f"Factorising {size} with MUMPS{mumps.processes_text()}")
-            with mumps.cholesky(shifted, spare_bytes) as solve:
+            with reusing_memory(), mumps.cholesky(shifted, spare_bytes) as solve:
                 if solve:
                     yield Inverse(solve, in_blocks=True, report=report)
                     return
