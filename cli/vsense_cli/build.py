@@ -67,7 +67,6 @@ def _checked_against_richer_mesh(file: "StructureFile", model: "Model") -> "Mode
     from rich.console import Console
 
     from vsense_offline.convergence import check_mesh
-    from vsense_offline.solvers import large_solvers
     from vsense_view.report import text_table
 
     with progress(None) as report:
@@ -75,8 +74,7 @@ def _checked_against_richer_mesh(file: "StructureFile", model: "Model") -> "Mode
         def richer(step: str) -> None:
             report(f"A richer mesh: {step[0].lower()}{step[1:]}")
 
-        with large_solvers(richer):
-            check = check_mesh(file, model, richer)
+        check = check_mesh(file, model, richer)
     modes = zip(model.natural_frequencies_hz, check.frequencies_hz, check.excess, strict=True)
     rows = [
         (k, f"{own:.5g}", f"{richer:.5g}", f"{excess:+.2%}")

@@ -13,6 +13,7 @@ from support.waveforms import cut
 from support.welded import BEAM_THEORY, HOT_SPOT, TOE, strip
 from vsense import Estimator, InputError, Pipeline, load_model
 from vsense_offline.convergence import check_mesh
+from vsense_offline.mesh.locate import Locator
 from vsense_offline.meshing import make_mesh, richer_mesh
 from vsense_offline.sources.common import Options
 from vsense_offline.sources.mesh import model_on
@@ -52,6 +53,13 @@ def test_a_toe_whose_height_is_rounded_into_the_wall_is_read_on_the_surface(tmp_
     found = static(build(strip(tmp_path, gauges, size=6, refine_gauges=False)))
     for y in (11, 17, 23):
         assert [found[f"{y}_9.7"], found[f"{y}_9"]] == pytest.approx([found[f"{y}_10"]] * 2, rel=1e-4)
+
+
+def test_the_nearest_point_to_one_above_a_flat_face_of_tetrahedra_is_straight_below_it(tmp_path):
+    mesh = make_mesh(parse(strip(tmp_path, {}, refine=[{"near": [95, 20, 10], "radius": 9, "size": 3}])))
+    locator = Locator(mesh)
+    for point in np.random.default_rng(0).uniform([93, 5, 10.1], [110, 35, 12], (100, 3)) / 1e3:
+        assert locator.locate(point).distance == pytest.approx(point[2] - 0.01, rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -226,6 +234,14 @@ def test_gauges_that_have_settled_or_feel_nothing_get_no_warning():
     spec = bar((24, 1, 1), gauges=gauges, max_frequency_hz=250)
     check = check_mesh(parse(spec), build(spec))
     assert np.abs(check.gauge_excess).max() < 0.02 and not check.model.notes
+
+
+def test_check_mesh_finds_each_meshs_modes_once_and_marks_every_gauge_as_checked():
+    held = {"at": [0, 0, 0], "quantity": "displacement", "direction": "z"}
+    spec, steps = bar((8, 1, 1), gauges={"held": held}), []
+    check = check_mesh(parse(spec), build(spec), steps.append)
+    assert sum(step.startswith("Finding") for step in steps) == 2
+    assert 0 < check.model.gauges[0].mesh_error < 1e-3
 
 
 def test_fatigue_takes_a_hot_spot(tmp_path):

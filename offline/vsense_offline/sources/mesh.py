@@ -1,15 +1,18 @@
 """`mesh`: vsense assembles solid elements itself."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from vsense.arrays import Reals
 from vsense.model import Model
 from vsense.model.modes import lowest_modes
 from vsense.model.parameters import Part
 from vsense.model.reduction import LEAST_MODES
 from vsense_offline.assembly import assemble
 from vsense_offline.bodies import doubts_about, find_bodies
+from vsense_offline.heap import reusing_memory
 from vsense_offline.loads import build_loads
 from vsense_offline.materials import assign_materials
 from vsense_offline.mesh.mesh import Mesh
@@ -31,6 +34,8 @@ def build(file: StructureFile, options: Options) -> Model:
     mesh = make_mesh(file)
     check_size(mesh, file)
     whole, parts = _assembled(mesh, file, options, in_parts=file.spec.is_uncertain)
+    if not file.spec.max_frequency_hz:  # reducing finds them
+        return replace(whole, natural_frequencies_hz=lowest_frequencies(whole, LEAST_MODES, options.report))
     model = reduced(whole, file, options)
     if not parts or not model.reduction:
         return model
@@ -38,11 +43,19 @@ def build(file: StructureFile, options: Options) -> Model:
     return replace(model, parametric=parametric(whole, parameters, parts, top_hz, options.report))
 
 
+def lowest_frequencies(whole: Model, count: int, report: Callable[[str], None]) -> Reals:
+    """In Hz, without the rigid-body motions."""
+    report("Finding natural frequencies")
+    modes = lowest_modes(whole.stiffness, whole.mass, whole.rigid_modes + count)
+    return modes.frequencies_hz[whole.rigid_modes :]
+
+
 def model_on(mesh: Mesh, file: StructureFile, options: Options) -> Model:
-    """The whole model, not reduced."""
+    """The whole model, not reduced, and without its natural frequencies."""
     return _assembled(mesh, file, options, in_parts=False)[0]
 
 
+@reusing_memory()
 def _assembled(
     mesh: Mesh, file: StructureFile, options: Options, *, in_parts: bool
 ) -> tuple[Model, tuple[Part, ...]]:
@@ -65,10 +78,6 @@ def _assembled(
     stiffness = sum(supports.springs.values(), coordinates.matrix(stiffness))
     mass = sum(masses, coordinates.matrix(mass))
 
-    frequencies_hz = np.zeros(0)
-    if not file.spec.max_frequency_hz:  # reducing finds them
-        options.report("Finding natural frequencies")
-        frequencies_hz = lowest_modes(stiffness, mass, supports.rigid_modes + LEAST_MODES).frequencies_hz
     whole = model_of(
         file,
         mesh,
@@ -87,7 +96,7 @@ def _assembled(
         gauge_rows=coordinates.rows(gauge_rows),
         surface_stress=surface_stress(mesh, materials, coordinates),
         mass_kg=mass_kg,
-        natural_frequencies_hz=frequencies_hz[supports.rigid_modes :],
+        natural_frequencies_hz=np.zeros(0),
         rigid_modes=supports.rigid_modes,
         notes=notes,
     )
