@@ -17,6 +17,7 @@ from vsense_daemon.presence import Presence
 from vsense_daemon.publisher import Publisher
 from vsense_daemon.receiver import Receiver
 from vsense_daemon.stats import Stats
+from vsense_daemon.turns import Turns
 from vsense_daemon.worker import Worker
 
 _DRAIN_SECONDS = 2
@@ -25,7 +26,9 @@ _DRAIN_SECONDS = 2
 class Flow(Listener):
     """The connection calls it on the network thread. Its owner runs the `worker`."""
 
-    def __init__(self, prepared: Prepared, journal: SharedJournal, stats: Stats, log: StructureLog) -> None:
+    def __init__(
+        self, prepared: Prepared, journal: SharedJournal, stats: Stats, log: StructureLog, turns: Turns
+    ) -> None:
         self._name, self._broker = prepared.name, prepared.config.broker
         self.journal, self._stats, self._log = journal, stats, log
         self._inputs = Inputs(prepared.name, prepared.model.channels, prepared.settings.sensors, time.time_ns)
@@ -37,7 +40,7 @@ class Flow(Listener):
         self.connection = connection = Connection(self._broker, session, self)
         self._receiver = Receiver(self._inputs, journal, connection, stats, log)
         self._publisher = Publisher(prepared, presence.instance, journal, connection, stats, log)
-        self.worker = Worker(prepared, journal, self._publisher, stats, log)
+        self.worker = Worker(prepared, journal, self._publisher, stats, log, turns)
         self._closing, self._is_leaving = threading.Lock(), False
         self._has_asked = False  # for `progress`
         self._dropped: set[str] = set()  # filters, on this connection

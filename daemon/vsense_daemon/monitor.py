@@ -16,7 +16,7 @@ from vsense_daemon.journal.shared import RETRY_SECONDS, Closed, SharedJournal
 from vsense_daemon.loading import Prepared
 from vsense_daemon.logs import StructureLog
 from vsense_daemon.stats import Stats
-from vsense_daemon.worker import Interrupted
+from vsense_daemon.turns import Interrupted, Turns
 
 STUCK_NETWORK_SECONDS = 120
 
@@ -25,7 +25,8 @@ _LOOK_SECONDS = 0.5
 
 
 class Monitor:
-    def __init__(self, prepared: Prepared, stats: Stats) -> None:
+    def __init__(self, prepared: Prepared, stats: Stats, turns: Turns) -> None:
+        self._turns = turns
         self.prepared, self._stats, self._log = prepared, stats, StructureLog(prepared.name)
         self._thread = threading.Thread(target=self._run, name="solver", daemon=True)
         self._stopping = threading.Event()
@@ -123,7 +124,7 @@ class Monitor:
             if self._stopping.is_set():
                 raise Closed
             journal = self._open.enter_context(opened(self._place, self._log, damage))
-            flow = Flow(self.prepared, SharedJournal(journal, state), self._stats, self._log)
+            flow = Flow(self.prepared, SharedJournal(journal, state), self._stats, self._log, self._turns)
             flow.connection.start()
             self._open.callback(flow.close)
             self._flow = flow

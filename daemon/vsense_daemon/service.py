@@ -20,6 +20,7 @@ from vsense_daemon.metrics import Metrics
 from vsense_daemon.monitor import Monitor
 from vsense_daemon.stats import Stats
 from vsense_daemon.systemd import heartbeat_seconds, notify
+from vsense_daemon.turns import Turns
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +36,7 @@ class Service:
         self._events: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         self._metrics = Metrics()
         self._monitors: dict[str, Monitor] = {}
+        self._turns = Turns()
         self._started = self._loading = self._reload_wanted = False
         self._trim_due = 0.0
 
@@ -84,8 +86,8 @@ class Service:
         if time.monotonic() > self._trim_due:
             self._trim_due = time.monotonic() + _TRIM_SECONDS
             trim_heap()
-            for monitor in self._monitors.values():
-                drop_pages(monitor.prepared.file)
+            for file in {monitor.prepared.file for monitor in self._monitors.values()}:
+                drop_pages(file)
         online = sum(stats.online for stats in self._metrics.structures.values())
         status = (
             "preparing models"
@@ -157,7 +159,9 @@ class Service:
         stats = {name: self._metrics.structures.get(name) or Stats() for name in config.structures}
         kept = {name: m for name, m in old.items() if loaded.structures.get(name) is m.prepared}
         fresh = {
-            name: Monitor(each, stats[name]) for name, each in loaded.structures.items() if name not in kept
+            name: Monitor(each, stats[name], self._turns)
+            for name, each in loaded.structures.items()
+            if name not in kept
         }
         if config.metrics.listen != self._listen:
             previous, self._server, self._listen = self._server, self._serve(config), config.metrics.listen

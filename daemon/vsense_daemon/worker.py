@@ -28,6 +28,7 @@ from vsense_daemon.loading import Prepared
 from vsense_daemon.logs import StructureLog
 from vsense_daemon.publisher import Publisher
 from vsense_daemon.stats import Stats
+from vsense_daemon.turns import Interrupted, Turns
 
 MAX_UNCONFIRMED = 20_000
 """With this many results unconfirmed, blocks wait in the journal until they are."""
@@ -40,10 +41,6 @@ _Closed = list[tuple[Window, float]]
 """Each window, and when the block came that closed it."""
 
 
-class Interrupted(Exception):
-    """The work since the last commit is given up, and will be done again."""
-
-
 class Worker:
     def __init__(
         self,
@@ -52,6 +49,7 @@ class Worker:
         publisher: Publisher,
         stats: Stats,
         log: StructureLog,
+        turns: Turns,
     ) -> None:
         self._prepared, self._journal, self._publisher, self._stats, self._log = (
             prepared,
@@ -61,7 +59,7 @@ class Worker:
             log,
         )
         self._analyses, self._intake = prepared.analyses, intake_for(prepared.model, prepared.settings)
-        self._keeper = Keeper(prepared, journal, publisher, stats, log)
+        self._keeper, self._turns = Keeper(prepared, journal, publisher, stats, log), turns
         self._serial = self._committed = decode_cursor(journal.state("cursor")).serial
         self._is_resumed, self._is_flushed = False, False
         self._input_at = self._commit_at = time.monotonic()
@@ -104,8 +102,9 @@ class Worker:
 
     def _resume(self) -> None:
         self._is_resumed, cursor = True, decode_cursor(self._journal.state("cursor"))
-        self._resume_watch(cursor)
-        windows = self._intake.resume(cursor, lambda first: self._journal.again(first, cursor.serial))
+        with self._turns.turn(self.interrupt):
+            self._resume_watch(cursor)
+            windows = self._intake.resume(cursor, lambda first: self._journal.again(first, cursor.serial))
         if windows:
             self._finish([(window, time.time()) for window in windows])
 
@@ -154,18 +153,17 @@ class Worker:
         self._windows, self._in_hand = self._windows + len(closed), len(closed)
         payloads: list[tuple[str, bytes]] = []
         results: list[Result | Segment] = []
-        began = time.monotonic()
+        seconds = 0.0  # for each window, without the waits for a turn
         for low in range(0, len(closed), BATCH):
-            if self.interrupt.is_set():
-                raise Interrupted
             # Fields are large, and those of a long backlog would be left out.
             results[-2 * BATCH : -BATCH] = map(_without_fields, results[-2 * BATCH : -BATCH])
-            self.busy_since = time.monotonic()
-            with self._prepared.model_unchanged():  # else the windows wait in the journal for a reload
-                results += (batch := self._analyse([window for window, _ in closed[low : low + BATCH]]))
-            self.busy_since = None
-            payloads += [each for result in batch for each in self._payloads(result)]
-        seconds = (time.monotonic() - began) / (len(closed) or 1)
+            with self._turns.turn(self.interrupt):
+                self.busy_since = began = time.monotonic()
+                with self._prepared.model_unchanged():  # else the windows wait in the journal for a reload
+                    results += (batch := self._analyse([window for window, _ in closed[low : low + BATCH]]))
+                self.busy_since = None
+                payloads += [each for result in batch for each in self._payloads(result)]
+                seconds += (time.monotonic() - began) / len(closed)
         self._commit(self._keeper.into(Work(self._intake.cursor(), payloads)))
         self._keeper.committed()
         self._in_hand = 0

@@ -4,7 +4,7 @@ import threading
 
 import pytest
 
-from support.processes import config_for
+from support.processes import config_for, get
 from support.waiting import wait_for
 from vsense import VsenseError
 from vsense.settings.config import Config
@@ -13,6 +13,7 @@ from vsense_daemon import monitor, service, worker
 from vsense_daemon.publisher import Publisher
 from vsense_daemon.receiver import Receiver
 from vsense_daemon.service import Service
+from vsense_daemon.turns import Turns
 
 
 @pytest.fixture
@@ -100,6 +101,30 @@ def test_a_slow_solve_holds_up_neither_input_nor_output_nor_the_status(
         running.stop()
 
     monkeypatch.setattr(Analysis, "analyse", slow)
+    in_process(drive)
+    assert peer.estimates(0) == expected
+
+
+def test_while_it_waits_for_a_turn_it_takes_input_and_answers_and_is_not_stuck(
+    in_process, peer, stream, undisturbed, monkeypatch
+):
+    blocks, turns = stream(20), Turns(1, clock=lambda: 0.0)
+    expected = undisturbed(blocks)
+    monkeypatch.setattr(service, "Turns", lambda: turns)
+
+    def drive(running):
+        stats, flow = running._metrics.structures["plate"], running._monitors["plate"]._flow
+        peer.send(blocks[:60])
+        peer.estimates(1)
+        with turns.turn(threading.Event()):
+            peer.send(blocks[60:])
+            wait_for(lambda: turns._waiting and stats.messages == len(blocks) and not stats.held_messages)
+            assert flow.worker.busy_since is None and sum(stats.windows.values()) < len(expected)
+            for page in ("metrics", "healthz", "readyz"):
+                assert get(f"{running._server.url}/{page}")[0] == 200
+        peer.estimates(len(expected))
+        running.stop()
+
     in_process(drive)
     assert peer.estimates(0) == expected
 

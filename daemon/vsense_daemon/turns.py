@@ -1,0 +1,56 @@
+"""Solver threads take turns, so that however many have work, the network and web threads still get the GIL."""
+
+import os
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+TURN_SECONDS = 5.0
+"""A turn that has lasted this long goes on, but no longer keeps others waiting."""
+
+_SLOTS = min(max(os.cpu_count() or 1, 2), 4)  # two, so that one long solve delays nobody
+_LOOK_SECONDS = 0.5
+
+
+class Interrupted(Exception):
+    """The work since the last commit is given up, and will be done again."""
+
+
+class Turns:
+    """At most `slots` threads have one at a time, in the order in which they asked."""
+
+    def __init__(self, slots: int = _SLOTS, clock: Callable[[], float] = time.monotonic) -> None:
+        self._slots, self._clock, self._lock = slots, clock, threading.Lock()
+        self._waiting: deque[threading.Event] = deque()  # one each, so that a free slot wakes only one thread
+        self._ends: dict[threading.Event, float] = {}
+
+    @contextmanager
+    def turn(self, interrupt: threading.Event) -> Iterator[None]:
+        """Raises `Interrupted` if `interrupt` is set before the turn has begun."""
+        called = threading.Event()
+        with self._lock:
+            self._waiting.append(called)
+        try:
+            self._call_next()
+            while not (interrupt.is_set() or called.wait(_LOOK_SECONDS)):
+                self._call_next()
+            if interrupt.is_set():
+                raise Interrupted
+            yield
+        finally:
+            with self._lock:
+                self._ends.pop(called, None)
+                if not called.is_set():
+                    self._waiting.remove(called)
+            self._call_next()
+
+    def _call_next(self) -> None:
+        with self._lock:
+            now = self._clock()
+            self._ends = {called: end for called, end in self._ends.items() if end > now}
+            while self._waiting and len(self._ends) < self._slots:
+                called = self._waiting.popleft()
+                self._ends[called] = now + TURN_SECONDS
+                called.set()
