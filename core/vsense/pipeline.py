@@ -1,6 +1,6 @@
 """From sample blocks to estimates, with no network, thread or clock of its own."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
@@ -51,15 +51,26 @@ class Analyses:
     """The pipeline's second half: windows and frames in, their results out, in the same order.
 
     There are totals only with `broadband`, `fatigue` or `limits`. They are of the segments, if there are any.
+    The band's tables are shared with any of the `others` that has the same model, band and estimator.
     """
 
-    def __init__(self, name: str, model: Model, settings: PipelineSettings, backend: Backend) -> None:
+    def __init__(
+        self,
+        name: str,
+        model: Model,
+        settings: PipelineSettings,
+        backend: Backend,
+        others: Iterable["Analyses"] = (),
+    ) -> None:
         digest = model_digest(model, settings)
         self._settings = settings
         self.tally = Tally(name, digest, model, settings)  # it refuses wrong names before the long work
-        self._broadband = BroadbandAnalysis(name, model, settings, backend) if settings.broadband else None
+        bands = [each._broadband.prepared for each in others if each._broadband]
+        self._broadband: BroadbandAnalysis | None = (
+            BroadbandAnalysis(name, model, settings, backend, bands) if settings.broadband else None
+        )
         self._tones = Analysis(name, model, settings, backend)
-        self.model = self._broadband.reduced_model if self._broadband else model
+        self.model = self._broadband.prepared.model if self._broadband else model
         self.framing = self._broadband.framing if self._broadband else None
         self.watcher: Watcher | None = None
         if broadband := self._broadband:

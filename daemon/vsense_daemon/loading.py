@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from vsense.broadband.framing import intake_for
 from vsense.errors import InputError, VsenseError
@@ -23,6 +24,13 @@ from vsense.settings.config import Config, StructureSettings
 log = logging.getLogger(__name__)
 
 
+class Sources(NamedTuple):
+    """All that a structure was made from."""
+
+    model: tuple[Path, object]  # its file, and what that held
+    settings: tuple[object, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Prepared:
     """A structure that is factorised and compiled, and not yet connected."""
@@ -31,7 +39,7 @@ class Prepared:
     config: Config
     model: Model
     analyses: Analyses
-    inputs: tuple[object, ...]  # all that it was made from
+    sources: Sources
     file: MappedFile | None = None  # where the model's large arrays stay
 
     @property
@@ -62,42 +70,43 @@ def _checksums(path: Path) -> list[tuple[str, int, int]] | None:
     return None
 
 
-def _can_go_on(prepared: Prepared, inputs: tuple[object, ...]) -> bool:
-    with suppress(InputError), prepared.model_unchanged():
-        return prepared.inputs == inputs
+def _has_model(prepared: Prepared, sources: Sources) -> bool:
+    """Whether it has the model that loading would give."""
+    if prepared.sources.model == sources.model:
+        with suppress(InputError), prepared.model_unchanged():
+            return True
     return False
 
 
 def load(config: Config, running: Mapping[str, Prepared]) -> Loaded:
     """Prepare every structure, or reuse it from `running` if nothing about it has changed.
 
-    Raises for what all structures share. A structure that fails does so alone.
+    Structures with the same model file share one model. Raises for what all structures have in common. A structure
+    that fails does so alone.
     """
     credentials = load_credentials(config.broker)
     backend = backend_of(config)
     loaded = Loaded(config)
     for name, settings in config.structures.items():
         try:
-            inputs = (
-                settings,
-                _checksums(settings.model),
-                config.device,
-                config.broker,
-                config.state,
-                credentials.digest,
+            sources = Sources(
+                (settings.model, _checksums(settings.model)),
+                (settings, config.device, config.broker, config.state, credentials.digest),
             )
-            if name in running and _can_go_on(running[name], inputs):
-                loaded.structures[name] = running[name]
+            if (old := running.get(name)) and old.sources == sources and _has_model(old, sources):
+                loaded.structures[name] = old
                 continue
-            model, file = map_model(settings.model)
+            others = [*running.values(), *loaded.structures.values()]
+            twin = next((each for each in others if _has_model(each, sources)), None)
+            model, file = (twin.model, twin.file) if twin else map_model(settings.model)
             intake_for(model, settings)  # these two refuse sensors that do not fit the model
             Inputs(name, model.channels, settings.sensors, time.time_ns)
             log.info("%s: preparing %s, with %s", name, settings.model, model.size_text)
             if not model.calibration and settings.estimator.frequency_error is None:
                 log.info("%s: the model is uncalibrated. %s", name, UNCALIBRATED)
             with _unchanged(file):
-                analyses = Analyses(name, model, settings, backend)
-            loaded.structures[name] = Prepared(name, config, model, analyses, inputs, file)
+                analyses = Analyses(name, model, settings, backend, [each.analyses for each in others])
+            loaded.structures[name] = Prepared(name, config, model, analyses, sources, file)
         except Exception as error:
             kind = InputError if isinstance(error, InputError) else VsenseError
             loaded.failures[name] = kind(f"{name}: {str(error) or type(error).__name__}")

@@ -222,7 +222,7 @@ def test_a_whole_model_is_reduced_once_and_then_read_from_the_cache(plate, tmp_p
     with caplog.at_level(logging.INFO):
         first, second = (BroadbandAnalysis("plate", plate, settings, backend) for _ in range(2))
     assert caplog.text.count("reducing the model") == caplog.text.count("using the cached") == 1
-    assert np.array_equal(first.on_device[0].outputs, second.on_device[0].outputs)
+    assert np.array_equal(first.prepared.on_device[0].outputs, second.prepared.on_device[0].outputs)
 
 
 def test_it_lowers_for_cuda_and_nothing_compiles_once_it_is_made(caplog):
@@ -230,7 +230,8 @@ def test_it_lowers_for_cuda_and_nothing_compiles_once_it_is_made(caplog):
     analysis = BroadbandAnalysis("frame", frame(), settings, Backend(select_device("cpu")))
     spectra = spectra_of(Window(0, 0, ([],) * 6), frame().channels, settings, analysis.framing)
     with jax.enable_x64(True):
-        arguments = *analysis.on_device, analysis.frame_of(spectra, np.ones(6, bool)), analysis.sizes
+        prepared = analysis.prepared
+        arguments = *prepared.on_device, analysis.frame_of(spectra, np.ones(6, bool)), prepared.sizes
         text = inverse.solve_frame.trace(*arguments).lower(lowering_platforms=("cuda",)).as_text()
     assert "cusolver" in text and "callback" not in text
     assert all("HIGHEST" in line for line in text.splitlines() if "dot_general" in line)

@@ -10,26 +10,22 @@ import numpy as np
 
 from vsense.arrays import Complexes, Mask, Reals
 from vsense.broadband.agreement import Agreement, agreement_of, without_faults
-from vsense.broadband.band import passband, waveform_names
 from vsense.broadband.blindness import blind_spans
-from vsense.broadband.framing import Framing
-from vsense.broadband.inverse import OVERSAMPLING, Band, Frame, Shared, Sizes, Solved, solve_frame
+from vsense.broadband.inverse import OVERSAMPLING, Frame, Solved, solve_frame
 from vsense.broadband.lanes import laid_out
 from vsense.broadband.levels import combine, error_sizes, levels_of
-from vsense.broadband.model_doubt import LevelDoubt
 from vsense.broadband.outside import outside_share
+from vsense.broadband.prepared import PreparedBand, Recipe
 from vsense.broadband.spectra import Spectra, spectra_of
 from vsense.broadband.stress import rms_von_mises
 from vsense.broadband.strongest import strongest
-from vsense.broadband.tables import Responses
 from vsense.digest import model_digest
 from vsense.errors import VsenseError
 from vsense.methods.method import Backend
 from vsense.methods.suspicion import Suspicion, Suspicions
 from vsense.methods.whitened import squared
 from vsense.model import Model
-from vsense.operators.device import in_64_bits, to_device
-from vsense.operators.reduced import reduced_for
+from vsense.operators.device import in_64_bits
 from vsense.results import SCHEMA, Broadband, CheckLevels, StressField, Waveforms
 from vsense.settings.estimation import PipelineSettings
 from vsense.signals.checked import with_exclusions
@@ -75,34 +71,34 @@ def _weighed(missing: Mask, weights: Reals) -> Reals:
 
 
 class BroadbandAnalysis:
-    """Making one reduces the model if it has to, and compiles."""
+    """Unless one of the `others` suits it, making one reduces the model if it has to, and compiles."""
 
-    def __init__(self, name: str, model: Model, settings: PipelineSettings, backend: Backend) -> None:
+    def __init__(
+        self,
+        name: str,
+        model: Model,
+        settings: PipelineSettings,
+        backend: Backend,
+        others: Iterable[PreparedBand] = (),
+    ) -> None:
         assert settings.broadband
         self._name, self._settings, self._digest = name, settings, model_digest(model, settings)
-        self.framing = framing = Framing.of(model, settings.broadband)
-        waveform_names(model)  # refuses a clash
-        self._model = model = reduced_for(model, framing.band.high_hz, backend.cache)
+        recipe = Recipe(model, settings.broadband, settings.estimator, backend.device)
+        shared = next((each for each in others if each.recipe == recipe), None)
+        self.prepared = prepared = shared or PreparedBand(recipe, backend.cache)
+        self.framing = framing = prepared.framing
+        self._model = model = prepared.model
+        self._responses, self._band = prepared.responses, prepared.band
         framing.announce(name)
-        hertz = framing.frequencies_hz
-        self._responses = Responses(model, hertz)
-        self._doubt = LevelDoubt(model, settings.estimator, hertz)
-        to_velocity = 2j * np.pi * hertz[:, None] / model.channel_factors(2 * np.pi * hertz)
-        self._band = Band(passband(hertz, framing.band), to_velocity)
-        self._quasi_static = hertz < model.natural_frequencies_hz[0] / 2
+        self._quasi_static = framing.frequencies_hz < model.natural_frequencies_hz[0] / 2
         taper = framing.taper(framing.times)
         self._power_shares = taper**2 / (taper**2).sum()
         self._near = taper**8  # a gap far out in a margin does no harm
         self._checks = np.array([settings.is_check(channel.sensor) for channel in model.channels])
         self._gravity, self._suspicions = GravityCheck(model, settings), Suspicions(model)
-        self.on_device = to_device((Shared.of(self._responses.tables, self._band),), backend.device)
-        self.sizes = Sizes(int(framing.bins[0]), framing.margin_samples, framing.samples)
-        silence = spectra_of(Window(0, 0, ([],) * len(model.channels)), model.channels, settings, framing)
-        self._solve(silence, ~self._checks)
-
-    @property
-    def reduced_model(self) -> Model:
-        return self._model
+        if not shared:
+            silence = spectra_of(Window(0, 0, ([],) * len(model.channels)), model.channels, settings, framing)
+            self._solve(silence, ~self._checks)
 
     def frame_of(self, spectra: Spectra, used: Mask) -> Frame:
         return Frame(
@@ -116,7 +112,8 @@ class BroadbandAnalysis:
 
     @in_64_bits
     def _solve(self, spectra: Spectra, used: Mask) -> tuple[Solved, Agreement]:
-        solved = jax.device_get(solve_frame(*self.on_device, self.frame_of(spectra, used), self.sizes))
+        frame = self.frame_of(spectra, used)
+        solved = jax.device_get(solve_frame(*self.prepared.on_device, frame, self.prepared.sizes))
         return solved, agreement_of(solved, spectra, self._band, self._quasi_static)
 
     def analyse(self, window: Window) -> Segment:
@@ -150,7 +147,7 @@ class BroadbandAnalysis:
             self.framing.power_per_bin * np.array([solved.variances, solved.following]) + bridged
         )
         bins = solved.picked.bins
-        factors = self._doubt.factors(
+        factors = self.prepared.doubt.factors(
             solved.picked, self._responses.coordinates(solved.loads, bins), self._responses.flexibility[bins]
         )
         loads, gauges = levels_of(model, samples, error_sizes(model, variances, following), factors)
