@@ -3,30 +3,41 @@
 Its square is a quadratic form of the stress, so its mean is a sum over the coordinates' principal components.
 """
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
-from vsense.arrays import Reals, column_sizes, real_times
+from vsense.arrays import Reals, column_sizes
 from vsense.mapped import pieces
 from vsense.model import SurfaceStress
+
+_SIZES: WeakKeyDictionary[SurfaceStress, Reals] = WeakKeyDictionary()
+
+
+def stress_sizes(stress: SurfaceStress) -> Reals:
+    """(coordinates,): the largest stress that each causes. Finding them reads all the rows, so they are kept."""
+    if stress not in _SIZES:
+        _SIZES[stress] = column_sizes(stress.rows)
+    return _SIZES[stress]
 
 
 def rms_von_mises(stress: SurfaceStress, coordinates: Reals) -> Reals:
     """(nodes,), from the coordinates' waveforms, (coordinates, samples)."""
     # Each is scaled by the stress that it causes, since a small motion can carry a large one.
-    sizes = column_sizes(stress.rows)[:, None] + 1e-300
-    powers, components = np.linalg.eigh(
-        (sizes * coordinates) @ (sizes * coordinates).T / coordinates.shape[1]
-    )
+    sizes = stress_sizes(stress)[:, None]
+    scaled = sizes * coordinates
+    powers, components = np.linalg.eigh(scaled @ scaled.T / coordinates.shape[1])
     kept = powers > 1e-8 * powers[-1]
-    mixes = components[:, kept] * np.sqrt(powers[kept]) / sizes
-    by_node = stress.rows.reshape(len(stress.nodes), 6, len(mixes))
-    return np.concatenate([_von_mises(piece, mixes) for piece in pieces(by_node)])
+    # Over the strongest, as the rows may be in single precision, which has a narrow range.
+    mixes = components[:, kept] * np.sqrt(powers[kept] / powers[-1]) / np.where(sizes > 0, sizes, np.inf)
+    by_node, mixes = stress.rows.reshape(len(stress.nodes), 6, len(mixes)), mixes.astype(stress.rows.dtype)
+    squares = np.concatenate([_squares(piece, mixes) for piece in pieces(by_node)])
+    return np.asarray(np.sqrt(powers[-1] * squares.astype(float)))
 
 
-def _von_mises(rows: Reals, mixes: Reals) -> Reals:
-    """The root of its summed squares under the mixes, (coordinates, mixes). `rows` is (nodes, 6, coordinates)."""
-    fields = real_times(rows.reshape(-1, len(mixes)), mixes)
-    normal, shear = np.split(fields.reshape(len(rows), 6, mixes.shape[1]), 2, axis=1)
-    return np.asarray(
-        np.sqrt((((normal - np.roll(normal, 1, axis=1)) ** 2) / 2 + 3 * shear**2).sum(axis=(1, 2)))
-    )
+def _squares(rows: Reals, mixes: Reals) -> Reals:
+    """Σ (σᵢ − σⱼ)² / 2 + 3 τ² over the mixes, (coordinates, mixes). `rows` is (nodes, 6, coordinates)."""
+    fields = (rows.reshape(-1, len(mixes)) @ mixes).reshape(len(rows), 2, 3 * mixes.shape[1])
+    normal, shear = fields[:, 0], fields[:, 1]
+    apart = normal - np.roll(normal, mixes.shape[1], axis=1)
+    return np.asarray(np.vecdot(apart, apart) / 2 + 3 * np.vecdot(shear, shear))

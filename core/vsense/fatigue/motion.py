@@ -11,7 +11,8 @@ from functools import cached_property
 import numpy as np
 from msgspec import Struct
 
-from vsense.arrays import Complexes, Reals, column_sizes
+from vsense.arrays import Complexes, Reals
+from vsense.broadband.stress import stress_sizes
 from vsense.fatigue.spectral import ORDERS
 from vsense.mapped import pieces
 from vsense.model import Model
@@ -60,12 +61,12 @@ class MotionSums:
 
     def __init__(self, model: Model, decay_seconds: float) -> None:
         assert model.surface_stress
-        self._rows = model.surface_stress.rows
+        self._stress, self._rows = model.surface_stress, model.surface_stress.rows
         self._seconds = max(_SPELL_SECONDS, _SPELL_DECAYS * decay_seconds)
 
-    @cached_property
+    @property
     def _sizes(self) -> Reals:
-        return column_sizes(self._rows)
+        return stress_sizes(self._stress)
 
     @cached_property
     def _mark(self) -> Reals:
@@ -87,10 +88,9 @@ class MotionSums:
         """With `spectra`, (bins, coordinates), whose squares sum to the mean square. Drops another model's sums."""
         motion = motion if motion and self.fits(motion) else Motion(self._mark)
         parts, hertz = np.vstack([spectra.real, spectra.imag]), np.tile(hertz, 2)
-        spell = (
-            Spells(seconds, np.array([(parts.T * (seconds * hertz**k)) @ parts for k in ORDERS]))
-            + motion.spell
-        )
+        # A matrix times its own transpose takes half the work.
+        roots = (parts * np.sqrt(seconds * hertz**k)[:, None] for k in ORDERS)
+        spell = Spells(seconds, np.array([root.T @ root for root in roots])) + motion.spell
         if spell.seconds < self._seconds:
             return Motion(motion.mark, motion.levels, spell)
         power = np.diagonal(spell.sums[0]) @ self._sizes**2 / spell.seconds
