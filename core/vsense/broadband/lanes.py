@@ -22,6 +22,8 @@ T = TypeVar("T")
 SMALL = 8
 """With more rows and columns than this, a library call for each bin is worth its overhead."""
 
+_BLOCK = 64  # bins
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
@@ -78,6 +80,29 @@ def stored(values: T) -> T:
     """Keep XLA from working these out anew for each use."""
     kept: T = jax.lax.optimization_barrier(values)  # type: ignore[no-untyped-call]
     return kept
+
+
+def in_blocks(function: Callable[..., T], *arguments: Any) -> T:
+    """`function(*arguments)`, where it treats each bin alone. A CPU takes as few at a time as fit its cache."""
+    bins, function = jax.tree.leaves(arguments)[0].shape[-1], jax.jit(function)  # so it is traced only once
+
+    def one_block(index: Array, found: T) -> T:
+        first = jnp.minimum(index * _BLOCK, bins - _BLOCK)  # the last overlaps the one before
+        block = jax.tree.map(lambda each: jax.lax.dynamic_slice_in_dim(each, first, _BLOCK, -1), arguments)
+        found = jax.tree.map(
+            lambda whole, part: jax.lax.dynamic_update_slice_in_dim(whole, part, first, -1),
+            *(found, stored(function(*stored(block)))),
+        )
+        return found
+
+    def all_blocks() -> Any:
+        blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(function, *arguments))
+        return jax.lax.fori_loop(0, -(-bins // _BLOCK), one_block, blank)
+
+    if bins <= _BLOCK:
+        return function(*arguments)
+    found: T = jax.lax.platform_dependent(cpu=all_blocks, default=lambda: function(*arguments))
+    return found
 
 
 def total(term: Callable[[Any], Any], count: int) -> Any:

@@ -17,6 +17,7 @@ from vsense.broadband.lanes import (
     Split,
     adjoint_applied,
     gram,
+    in_blocks,
     pooled,
     stored,
     summed,
@@ -64,13 +65,21 @@ def _log_volumes(relative: Array) -> Array:
     )
 
 
+def _decomposed(readings: Split, weights: Array, weighted: Split) -> tuple[Array, Split, Split, Split]:
+    """s, V, A V and p, from A, Γ W Γ and Γ W y."""
+    squares, directions = stored(eigen(gram(readings, weights)))
+    turned = times(readings, directions)
+    return squares, directions, turned, adjoint_applied(turned, weighted)
+
+
 def posterior(readings: Split, values: Split, weights: Array, channel_gains: Array) -> Posterior:
     """`weights` are 1 / the noise's variance, and 0 where a channel is not used."""
     gained = stored(weights * channel_gains)
-    squares, directions = stored(eigen(gram(readings, stored(gained * channel_gains))))
+    squares, directions, turned, pulls = in_blocks(
+        _decomposed, readings, stored(gained * channel_gains), stored(values * gained)
+    )
     best = jnp.maximum(squares.max(axis=0), 1e-200)
-    relative, turned = stored(jnp.maximum(squares / best, 0)), times(readings, directions)
-    pulls = adjoint_applied(turned, stored(values * gained))
+    relative = stored(jnp.maximum(squares / best, 0))
     ratios, powers = jnp.asarray(_RATIOS)[:, None], stored(pulls.squared() / best)
 
     def left(ratio: Array, square: Array) -> Array:
