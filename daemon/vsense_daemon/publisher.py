@@ -130,20 +130,21 @@ class Publisher:
         self._stats.waveforms["dropped"] += not has_room
         return has_room
 
-    def offer_fields(self, result: Result | Segment, waiting: int) -> None:
-        """From the worker: a result's field, if one is due and the `waiting` windows are not more urgent."""
+    def offer_fields(self, result: Result | Segment, waiting: int, late_seconds: float) -> None:
+        """From the worker: a result's field, if one is due and the `waiting` windows are not more urgent.
+
+        A segment that is late by its own length shows that the daemon is behind, if only with other structures.
+        """
         if isinstance(result, Result):
             leaf, has_one = "field", bool(result.solutions)
+            is_behind, usual = waiting > 0, self._field_interval
         else:  # segments are rare, and a tone's window nearly always closes with one
-            leaf, waiting = "stress", waiting - BATCH
+            leaf, seconds = "stress", result.estimate.seconds
+            is_behind, usual = waiting > BATCH or late_seconds > seconds, max(self._field_interval, seconds)
             has_one = bool(result.waveforms and self._stats.model and self._stats.model.surface_stress)
         if not has_one or (elapsed := time.monotonic() - self._last_fields[leaf]) < self._field_interval:
             return
-        if (
-            (waiting > 0 and elapsed < _THINNING * self._field_interval)
-            or self._unsent_bytes[leaf]
-            or not self._stats.online
-        ):
+        if (is_behind and elapsed < _THINNING * usual) or self._unsent_bytes[leaf] or not self._stats.online:
             self._stats.fields["thinned"] += 1
             return
         self._last_fields[leaf] = time.monotonic()

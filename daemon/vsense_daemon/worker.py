@@ -168,8 +168,8 @@ class Worker:
         self._keeper.committed()
         self._in_hand = 0
         for index, (result, (_, received)) in enumerate(zip(results, closed, strict=True), 1):
-            self._stats.count(result, seconds, time.time() - received)
-            self._publisher.offer_fields(result, len(results) - index + self.queued_windows)
+            self._stats.count(result, seconds, latency := time.time() - received)
+            self._publisher.offer_fields(result, len(results) - index + self.queued_windows, latency)
         self._keeper.show()
 
     def _commit(self, work: Work) -> None:

@@ -87,10 +87,10 @@ class MotionSums:
     def step(self, motion: Motion | None, hertz: Reals, spectra: Complexes, seconds: float) -> Motion:
         """With `spectra`, (bins, coordinates), whose squares sum to the mean square. Drops another model's sums."""
         motion = motion if motion and self.fits(motion) else Motion(self._mark)
-        parts, hertz = np.vstack([spectra.real, spectra.imag]), np.tile(hertz, 2)
+        parts, hertz = np.ascontiguousarray(spectra.T, complex).view(float), np.repeat(hertz, 2)
         # A matrix times its own transpose takes half the work.
-        roots = (parts * np.sqrt(seconds * hertz**k)[:, None] for k in ORDERS)
-        spell = Spells(seconds, np.array([root.T @ root for root in roots])) + motion.spell
+        roots = (parts * np.sqrt(seconds * hertz**k) for k in ORDERS)
+        spell = Spells(seconds, np.array([root @ root.T for root in roots])) + motion.spell
         if spell.seconds < self._seconds:
             return Motion(motion.mark, motion.levels, spell)
         power = np.diagonal(spell.sums[0]) @ self._sizes**2 / spell.seconds
