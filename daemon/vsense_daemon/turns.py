@@ -8,7 +8,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 TURN_SECONDS = 5.0
-"""A turn that has lasted this long goes on, but no longer keeps others waiting."""
+"""A turn that has lasted this long goes on, but no longer keeps others waiting.
+
+Each such turn doubles the time of those that begin beside it. Otherwise a slow box would let in ever more.
+"""
 
 _SLOTS = min(max(os.cpu_count() or 1, 2), 4)  # two, so that one long solve delays nobody
 _LOOK_SECONDS = 0.5
@@ -24,7 +27,7 @@ class Turns:
     def __init__(self, slots: int = _SLOTS, clock: Callable[[], float] = time.monotonic) -> None:
         self._slots, self._clock, self._lock = slots, clock, threading.Lock()
         self._waiting: deque[threading.Event] = deque()  # one each, so that a free slot wakes only one thread
-        self._ends: dict[threading.Event, float] = {}
+        self._ends: dict[threading.Event, float] = {}  # of the turns that have begun, overdue or not
 
     @contextmanager
     def turn(self, interrupt: threading.Event) -> Iterator[None]:
@@ -49,8 +52,8 @@ class Turns:
     def _call_next(self) -> None:
         with self._lock:
             now = self._clock()
-            self._ends = {called: end for called, end in self._ends.items() if end > now}
-            while self._waiting and len(self._ends) < self._slots:
+            overdue = sum(end <= now for end in self._ends.values())
+            while self._waiting and len(self._ends) - overdue < self._slots:
                 called = self._waiting.popleft()
-                self._ends[called] = now + TURN_SECONDS
+                self._ends[called] = now + TURN_SECONDS * 2**overdue
                 called.set()

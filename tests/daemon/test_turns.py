@@ -78,6 +78,17 @@ def test_a_stuck_solver_loses_its_slot_and_frees_no_other_when_it_ends(stack):
     solvers.reach("abc", 0)
 
 
+def test_where_every_turn_is_slow_ever_fewer_are_let_in(stack):
+    solvers = solvers_of(stack, 1, "abcd")
+    solvers.now = TURN_SECONDS
+    solvers.reach("ab", 2)
+    solvers.now = 2.9 * TURN_SECONDS
+    solvers.turns._call_next()
+    solvers.reach("ab", 2)
+    solvers.now = 3 * TURN_SECONDS
+    solvers.reach("abc", 1)
+
+
 def test_one_that_is_interrupted_leaves_the_queue(stack):
     solvers = solvers_of(stack, 1, "abc")
     solvers.interrupts["b"].set()
