@@ -4,6 +4,8 @@ import contextlib
 import logging
 import threading
 import time
+from collections.abc import Callable
+from pathlib import Path
 
 from vsense.errors import InputError
 from vsense.timestamps import SECOND
@@ -70,7 +72,7 @@ class Monitor:
                 return f"its solver has been stuck on one window for {limit:g} s"
         return None if self._thread.is_alive() else "its solver thread has died"
 
-    def look(self) -> None:
+    def look(self, listing: Callable[[Path], list[str]]) -> None:
         """Bring the stats up to date, and say what has changed. The main thread calls it, as it is never busy."""
         stats, flow, problem = self._stats, self._flow, self._unwritable
         if flow:
@@ -81,7 +83,7 @@ class Monitor:
                 text = "the journal is at state.max_megabytes, so input waits with the broker until the backlog is done"
                 self._log.limited("full", logging.WARNING, text)
         if place := self._place:
-            stats.damaged_journals = len(place.set_aside("damaged"))
+            stats.damaged_journals = len(place.set_aside("damaged", listing))
             if problem:
                 text = (
                     f"cannot write the journal {place.path}: {problem}. Input waits with the broker, and the daemon "

@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import cache, partial
 
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
@@ -14,6 +14,7 @@ from vsense.errors import VsenseError
 from vsense.operators.device import NoGpu, select_device
 from vsense.settings.config import Config
 from vsense.web import NOT_FOUND, Reply, Request, WebServer
+from vsense_daemon.journal.place import names_in
 from vsense_daemon.loading import Loaded, load
 from vsense_daemon.memory import drop_pages, trim_heap
 from vsense_daemon.metrics import Metrics
@@ -78,8 +79,9 @@ class Service:
         """The watchdog is fed only here, and only while every thread is making progress."""
         for fault in self._faults():
             raise VsenseError(f"{fault}, so the daemon ends to be restarted.")
+        listing = cache(names_in)  # the journals share a folder, which is read once for all of them
         for monitor in self._monitors.values():
-            monitor.look()
+            monitor.look(listing)
         refusals = [monitor.refusal for monitor in self._monitors.values()]
         if refusals and all(refusals):
             raise VsenseError(f"{refusals[0]}.")

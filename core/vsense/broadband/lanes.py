@@ -86,14 +86,13 @@ def in_blocks(function: Callable[..., T], *arguments: Any) -> T:
     """`function(*arguments)`, where it treats each bin alone. A CPU takes as few at a time as fit its cache."""
     bins, function = jax.tree.leaves(arguments)[0].shape[-1], jax.jit(function)  # so it is traced only once
 
-    def one_block(index: Array, found: T) -> T:
+    def one_block(index: Array, found: Any) -> Any:
         first = jnp.minimum(index * _BLOCK, bins - _BLOCK)  # the last overlaps the one before
         block = jax.tree.map(lambda each: jax.lax.dynamic_slice_in_dim(each, first, _BLOCK, -1), arguments)
-        found = jax.tree.map(
+        return jax.tree.map(
             lambda whole, part: jax.lax.dynamic_update_slice_in_dim(whole, part, first, -1),
             *(found, stored(function(*stored(block)))),
         )
-        return found
 
     def all_blocks() -> Any:
         blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(function, *arguments))

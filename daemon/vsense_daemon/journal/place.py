@@ -4,7 +4,7 @@ import contextlib
 import fcntl
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,6 +21,13 @@ _IN_CACHE = "state"
 
 class InUse(VsenseError):
     """Another process has the journal."""
+
+
+def names_in(folder: Path) -> list[str]:
+    """Empty if it cannot be read."""
+    with contextlib.suppress(OSError):
+        return [each.name for each in folder.iterdir()]
+    return []
 
 
 @dataclass(frozen=True)
@@ -43,16 +50,11 @@ class Place:
         except OSError:
             return True
 
-    def set_aside(self, why: str) -> list[Path]:
+    def set_aside(self, why: str, listing: Callable[[Path], list[str]] = names_in) -> list[Path]:
         """The earlier journals that are kept for this reason, oldest first."""
         start = f"{self.path.name}.{why}-"
-        with contextlib.suppress(OSError):
-            return sorted(
-                each
-                for each in self.folder.iterdir()
-                if each.name.startswith(start) and each.name.endswith("Z")
-            )
-        return []
+        names = (name for name in listing(self.folder) if name.startswith(start) and name.endswith("Z"))
+        return [self.folder / name for name in sorted(names)]
 
     @contextlib.contextmanager
     def locked(self, patience_seconds: float = 0) -> Iterator[None]:
