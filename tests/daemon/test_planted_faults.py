@@ -113,9 +113,10 @@ def test_while_it_waits_for_a_turn_it_takes_input_and_answers_and_is_not_stuck(
     monkeypatch.setattr(service, "Turns", lambda: turns)
 
     def drive(running):
-        stats, flow = running._metrics.structures["plate"], running._monitors["plate"]._flow
         peer.send(blocks[:60])
         peer.estimates(1)
+        wait_for(lambda: running.ready)
+        stats, flow = running._metrics.structures["plate"], running._monitors["plate"]._flow
         with turns.turn(threading.Event()):
             peer.send(blocks[60:])
             wait_for(lambda: turns._waiting and stats.messages == len(blocks) and not stats.held_messages)

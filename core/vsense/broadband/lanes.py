@@ -84,7 +84,9 @@ def stored(values: T) -> T:
 
 def in_blocks(function: Callable[..., T], *arguments: Any) -> T:
     """`function(*arguments)`, where it treats each bin alone. A CPU takes as few at a time as fit its cache."""
-    bins, function = jax.tree.leaves(arguments)[0].shape[-1], jax.jit(function)  # so it is traced only once
+    if (bins := jax.tree.leaves(arguments)[0].shape[-1]) <= _BLOCK:
+        return function(*arguments)
+    function = jax.jit(function)  # so each shape is traced only once
 
     def one_block(index: Array, found: Any) -> Any:
         first = jnp.minimum(index * _BLOCK, bins - _BLOCK)  # the last overlaps the one before
@@ -98,8 +100,6 @@ def in_blocks(function: Callable[..., T], *arguments: Any) -> T:
         blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(function, *arguments))
         return jax.lax.fori_loop(0, -(-bins // _BLOCK), one_block, blank)
 
-    if bins <= _BLOCK:
-        return function(*arguments)
     found: T = jax.lax.platform_dependent(cpu=all_blocks, default=lambda: function(*arguments))
     return found
 
