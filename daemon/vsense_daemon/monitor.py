@@ -4,6 +4,8 @@ import contextlib
 import logging
 import threading
 import time
+from collections.abc import Callable
+from pathlib import Path
 
 from vsense.errors import InputError
 from vsense.timestamps import SECOND
@@ -16,7 +18,7 @@ from vsense_daemon.journal.shared import RETRY_SECONDS, Closed, SharedJournal
 from vsense_daemon.loading import Prepared
 from vsense_daemon.logs import StructureLog
 from vsense_daemon.stats import Stats
-from vsense_daemon.worker import Interrupted
+from vsense_daemon.turns import Interrupted, Turns
 
 STUCK_NETWORK_SECONDS = 120
 
@@ -25,7 +27,8 @@ _LOOK_SECONDS = 0.5
 
 
 class Monitor:
-    def __init__(self, prepared: Prepared, stats: Stats) -> None:
+    def __init__(self, prepared: Prepared, stats: Stats, turns: Turns) -> None:
+        self._turns = turns
         self.prepared, self._stats, self._log = prepared, stats, StructureLog(prepared.name)
         self._thread = threading.Thread(target=self._run, name="solver", daemon=True)
         self._stopping = threading.Event()
@@ -69,7 +72,7 @@ class Monitor:
                 return f"its solver has been stuck on one window for {limit:g} s"
         return None if self._thread.is_alive() else "its solver thread has died"
 
-    def look(self) -> None:
+    def look(self, listing: Callable[[Path], list[str]]) -> None:
         """Bring the stats up to date, and say what has changed. The main thread calls it, as it is never busy."""
         stats, flow, problem = self._stats, self._flow, self._unwritable
         if flow:
@@ -80,7 +83,7 @@ class Monitor:
                 text = "the journal is at state.max_megabytes, so input waits with the broker until the backlog is done"
                 self._log.limited("full", logging.WARNING, text)
         if place := self._place:
-            stats.damaged_journals = len(place.set_aside("damaged"))
+            stats.damaged_journals = len(place.set_aside("damaged", listing))
             if problem:
                 text = (
                     f"cannot write the journal {place.path}: {problem}. Input waits with the broker, and the daemon "
@@ -123,7 +126,7 @@ class Monitor:
             if self._stopping.is_set():
                 raise Closed
             journal = self._open.enter_context(opened(self._place, self._log, damage))
-            flow = Flow(self.prepared, SharedJournal(journal, state), self._stats, self._log)
+            flow = Flow(self.prepared, SharedJournal(journal, state), self._stats, self._log, self._turns)
             flow.connection.start()
             self._open.callback(flow.close)
             self._flow = flow

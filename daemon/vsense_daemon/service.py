@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import cache, partial
 
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
@@ -14,12 +14,14 @@ from vsense.errors import VsenseError
 from vsense.operators.device import NoGpu, select_device
 from vsense.settings.config import Config
 from vsense.web import NOT_FOUND, Reply, Request, WebServer
+from vsense_daemon.journal.place import names_in
 from vsense_daemon.loading import Loaded, load
 from vsense_daemon.memory import drop_pages, trim_heap
 from vsense_daemon.metrics import Metrics
 from vsense_daemon.monitor import Monitor
 from vsense_daemon.stats import Stats
 from vsense_daemon.systemd import heartbeat_seconds, notify
+from vsense_daemon.turns import Turns
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +37,7 @@ class Service:
         self._events: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         self._metrics = Metrics()
         self._monitors: dict[str, Monitor] = {}
+        self._turns = Turns()
         self._started = self._loading = self._reload_wanted = False
         self._trim_due = 0.0
 
@@ -76,16 +79,17 @@ class Service:
         """The watchdog is fed only here, and only while every thread is making progress."""
         for fault in self._faults():
             raise VsenseError(f"{fault}, so the daemon ends to be restarted.")
+        listing = cache(names_in)  # the journals share a folder, which is read once for all of them
         for monitor in self._monitors.values():
-            monitor.look()
+            monitor.look(listing)
         refusals = [monitor.refusal for monitor in self._monitors.values()]
         if refusals and all(refusals):
             raise VsenseError(f"{refusals[0]}.")
         if time.monotonic() > self._trim_due:
             self._trim_due = time.monotonic() + _TRIM_SECONDS
             trim_heap()
-            for monitor in self._monitors.values():
-                drop_pages(monitor.prepared.file)
+            for file in {monitor.prepared.file for monitor in self._monitors.values()}:
+                drop_pages(file)
         online = sum(stats.online for stats in self._metrics.structures.values())
         status = (
             "preparing models"
@@ -157,7 +161,9 @@ class Service:
         stats = {name: self._metrics.structures.get(name) or Stats() for name in config.structures}
         kept = {name: m for name, m in old.items() if loaded.structures.get(name) is m.prepared}
         fresh = {
-            name: Monitor(each, stats[name]) for name, each in loaded.structures.items() if name not in kept
+            name: Monitor(each, stats[name], self._turns)
+            for name, each in loaded.structures.items()
+            if name not in kept
         }
         if config.metrics.listen != self._listen:
             previous, self._server, self._listen = self._server, self._serve(config), config.metrics.listen
