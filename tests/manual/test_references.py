@@ -45,16 +45,11 @@ def test_the_schemas_accept_the_cases(case, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "source", "index"),
-    [
-        ("structure", "structure-file", 0),
-        ("structure", "tutorial", 0),
-        ("config", "config", 0),
-        ("config", "tutorial", 1),
-    ],
+    ("name", "source"),
+    [("structure", "structure-file"), ("structure", "decks"), ("config", "config"), ("config", "fatigue")],
 )
-def test_the_schemas_accept_the_manuals_files_and_refuse_a_misspelt_key(name, source, index):
-    document = yaml.safe_load(code_blocks(source, "yaml")[index])
+def test_the_schemas_accept_the_manuals_files_and_refuse_a_misspelt_key(name, source):
+    document = yaml.safe_load(code_blocks(source, "yaml")[0])
     jsonschema.validate(document, schema(name))
     with pytest.raises(jsonschema.ValidationError, match="sensrs"):
         jsonschema.validate(document | {"sensrs": {}}, schema(name))
@@ -94,6 +89,11 @@ def test_every_command_option_flag_and_public_name_is_in_the_manual():
     assert unmentioned([*commands, *options], "commands", "recordings") == []
     assert unmentioned([*FLAGS, *EXCLUSIONS], "signals") == []
     assert unmentioned(set(vsense.__all__) - {"__version__"}, "api") == []
+
+
+def test_the_readme_leads_to_every_page():
+    text = (ROOT / "README.md").read_text()
+    assert [each.name for each in (ROOT / "docs").glob("*.md") if f"(docs/{each.name}" not in text] == []
 
 
 def test_links_between_pages_lead_somewhere():
