@@ -16,7 +16,7 @@ from support.manual import code_blocks
 from support.processes import VSENSE
 from support.waiting import free_port
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.timeout(1300)]
 
 # The true stress, from the model that plays the real skid.
 TRUTH = """
