@@ -4,6 +4,7 @@ import importlib
 from collections.abc import Callable
 
 from vsense.model import Model
+from vsense_offline.mounts import with_likely_mounts
 from vsense_offline.solvers import large_solvers
 from vsense_offline.sources.common import Options
 from vsense_offline.structure import StructureFile
@@ -16,4 +17,4 @@ def build_model(
     source = importlib.import_module(f"vsense_offline.sources.{file.spec.source}")
     with large_solvers(report):
         model: Model = source.build(file, Options(assembler, report))
-    return model
+    return model if file.spec.source == "mesh" else with_likely_mounts(model)

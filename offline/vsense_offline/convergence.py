@@ -1,6 +1,5 @@
 """`build --check-mesh`: how much the natural frequencies and the gauges move on a richer mesh."""
 
-import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -18,8 +17,6 @@ from vsense_offline.solvers import large_solvers
 from vsense_offline.sources.common import Options, noted
 from vsense_offline.sources.mesh import lowest_frequencies, model_on
 from vsense_offline.structure import StructureFile
-
-log = logging.getLogger(__name__)
 
 TOLERANCE = 0.02
 GAUGE_TOLERANCE = 0.05
@@ -56,12 +53,12 @@ def check_mesh(
     excess = model.natural_frequencies_hz / frequencies - 1
     if len(moved := np.flatnonzero(np.abs(excess) > TOLERANCE)):
         mode = moved[0]
-        log.warning(
-            "the mesh is too coarse from mode %d on: %.5g Hz becomes %.5g Hz on a richer one. Loads that excite "
-            "it will be wrong. %s",
-            *(mode + 1, model.natural_frequencies_hz[mode], frequencies[mode]),
-            "Set mesh.order to 2." if order == 1 else "Use smaller cells.",
+        note = (
+            f"the mesh is too coarse from mode {mode + 1} on: {model.natural_frequencies_hz[mode]:.5g} Hz becomes "
+            f"{frequencies[mode]:.5g} Hz on a richer one. Loads that excite it will be wrong. "
         )
+        remedy = "Set mesh.order to 2." if order == 1 else "Use smaller cells."
+        model = replace(model, notes=model.notes + noted([note + remedy]))
     return MeshCheck(_with_errors(model, moves), len(richer.free), frequencies, excess, moves)
 
 

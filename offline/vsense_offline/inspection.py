@@ -75,7 +75,7 @@ def describe(model: Model, frequencies_hz: Iterable[float] = ()) -> Report:
             r.name: RegionReport(r.basis, r.size, tuple(r.centroid.tolist()), tuple(r.pivot.tolist()))
             for r in model.regions
         },
-        gauges={gauge.name: GaugeReport(gauge.at, gauge.quantity, gauge.unit) for gauge in model.gauges},
+        gauges={g.name: GaugeReport(g.at, g.quantity, g.unit, g.mesh_error or None) for g in model.gauges},
         groups=list(model.groups),
         notes=model.notes,
         tones=[_describe_tone(model, hertz) for hertz in frequencies_hz],

@@ -158,6 +158,7 @@ def test_linear_elements_get_a_warning_and_the_mesh_check_shows_why(tmp_path):
     assert "Linear elements make thin walls far too stiff" in done.stderr and "Assembling" in done.stderr
     done = vsense("build", path, "--check-mesh")
     assert "+174.5" in done.stdout and "too coarse from mode 1" in done.stderr
+    assert "too coarse from mode 1" in " ".join(vsense("inspect", tmp_path / "plate.npz").stdout.split())
 
 
 def test_a_converged_mesh_passes_the_check(tmp_path):

@@ -193,8 +193,17 @@ def render_report(report: Report) -> RenderableType:
             ),
         ),
         text_table(
-            ("gauge", "at (m)", "quantity", "unit"),
-            ((name, _point(gauge.at), gauge.quantity, gauge.unit) for name, gauge in report.gauges.items()),
+            ("gauge", "at (m)", "quantity", "unit", "mesh error"),
+            (
+                (
+                    name,
+                    _point(g.at),
+                    g.quantity,
+                    g.unit,
+                    f"{g.mesh_error:.1%}" if g.mesh_error else "unchecked",
+                )
+                for name, g in report.gauges.items()
+            ),
         ),
     ]
     tables += [_measured_table(report.calibration)] if report.calibration else []

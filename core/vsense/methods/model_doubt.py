@@ -40,7 +40,14 @@ class ModelDoubt:
     def __init__(self, model: Model, sensing: Sensing, settings: EstimatorSettings, top_hz: float) -> None:
         self._model, self._sensing, nearby = model, sensing, sensing.nearby
         self._draws = draws = Draws.of(
-            model, settings, nearby.eigenvalues, nearby.coordinates, top_hz, DRAWS, nearby.losses
+            model,
+            settings,
+            nearby.eigenvalues,
+            nearby.coordinates,
+            top_hz,
+            DRAWS,
+            nearby.losses,
+            nearby.springs,
         )
         self._channels, self._gauges = kinds_of(model)
         self._firsts = [part.start for part in model.gauge_slices]

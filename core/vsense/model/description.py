@@ -49,6 +49,7 @@ class GaugeReport(Struct):
     at: Point
     quantity: str
     unit: str
+    mesh_error: float | None = None  # as a share, where `--check-mesh` has found it
 
 
 class ToneReport(Struct):

@@ -64,36 +64,25 @@ FREQUENCY = Prior(0.1, shared=0.9, neighbours=0.05)
 DAMPING = Prior(0.5, shared=0.7)
 SCALE = Prior(0.03, shared=0.8)
 
-_ALIKE = 1e-3  # loss factors that differ by less tell no mount from the frame
 
-
-def mount_shares(eigenvalues: Reals, losses: Reals) -> Reals:
-    """S = Λ^−½ Φᵀ Kₘ Φ Λ^−½, with the mounts' stiffness Kₘ. Its diagonal is their share of each mode's strain energy.
-
-    A model keeps only `losses`, Φᵀ H Φ, where H is Kₘ times a difference of loss factors. So the motion that H damps
-    most is taken to strain the mounts alone, and the one that it damps least to spare them.
-    """
-    shares, elastic = np.zeros((len(eigenvalues),) * 2), eigenvalues > 0
-    if losses.size and elastic.any():
-        among, roots = np.ix_(elastic, elastic), np.sqrt(eigenvalues[elastic])
-        factors, motions = np.linalg.eigh(losses[among] / np.outer(roots, roots))
-        if (spread := np.ptp(factors := np.abs(factors))) > _ALIKE:
-            shares[among] = motions * ((factors - factors.min()) / spread) @ motions.T
-    return shares
+def mount_shares(eigenvalues: Reals, springs: Reals) -> Reals:
+    """S = Λ^−½ Φᵀ Kₘ Φ Λ^−½. Its diagonal is the mounts' share of each mode's strain energy."""
+    roots = np.sqrt(np.where(eigenvalues > 0, eigenvalues, np.inf))
+    return np.asarray((springs / np.outer(roots, roots)).clip(-1, 1))
 
 
 def mount_shares_of(model: Model, numbers: Indices) -> Reals:
     """Among some modes of a reduced model. A negative number has none."""
-    if model.support_damping is None or not model.reduction:
+    if model.support_stiffness is None or not model.reduction:
         return np.zeros((len(numbers),) * 2)
-    shares = mount_shares(model.stiffness.diagonal(), model.support_damping.toarray())
+    shares = mount_shares(model.stiffness.diagonal(), model.support_stiffness.toarray())
     places = model.rigid_modes + numbers.clip(0)
     return np.asarray(shares[np.ix_(places, places)] * np.outer(numbers >= 0, numbers >= 0))
 
 
-def frequency_prior(shares: Reals) -> Prior:
+def frequency_prior(shares: Reals, prior: Prior = FREQUENCY) -> Prior:
     """For modes with these `mount_shares`."""
-    return replace(FREQUENCY, causes=tuple(np.arctan2(shares.diagonal(), 1 - shares.diagonal()).tolist()))
+    return replace(prior, causes=tuple(np.arctan2(shares.diagonal(), 1 - shares.diagonal()).tolist()))
 
 
 def mount_couplings(shares: Reals, frequencies_hz: Reals, errors: Reals) -> Reals:

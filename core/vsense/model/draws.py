@@ -101,18 +101,19 @@ class Draws:
         top_hz: float,
         count: int,
         losses: Reals,
+        springs: Reals | None = None,
     ) -> "Draws":
         """For some of a model's modes, to be used up to `top_hz`. `coordinates` are their places if it is reduced.
 
-        `losses` is H among them, and is empty if there is none.
+        `losses` is H among them, and is empty if there is none. So is `springs` Kₘ, which a reduced model knows.
         """
         eigenvalues = np.append(eigenvalues, max(eigenvalues.max(), 9 * (2 * np.pi * top_hz) ** 2))
         numbers = np.append(coordinates - model.rigid_modes, -1)
         hertz = np.sqrt(eigenvalues) / (2 * np.pi)
-        if model.reduction:
+        if model.reduction or springs is None or not springs.size:
             mounts = mount_shares_of(model, numbers)
         else:
-            mounts = np.pad(mount_shares(eigenvalues[:-1], losses), (0, 1))
+            mounts = np.pad(mount_shares(eigenvalues[:-1], springs), (0, 1))
         found = covariances(model, settings, hertz, numbers, mounts)
         frequency, damping, scale = (np.exp(_drawn(each, count, seed)) for seed, each in enumerate(found))
         # Stress balances inertia, whatever is wrong. Strain follows it only so far as the modulus is right.

@@ -27,7 +27,7 @@ from vsense.model.parameters import Parameter, Parametric, Part
 from vsense.model.probes import Channel, Gauge, Point
 from vsense.model.record import CalibrationRecord
 from vsense.model.regions import Basis, LoadRegion
-from vsense.model.types import Damping, Model, Reduction, SurfaceStress
+from vsense.model.types import OF_MOUNTS, Damping, Model, Reduction, SurfaceStress
 
 FORMAT = "vsense-model"
 FORMAT_VERSION = 3
@@ -49,7 +49,7 @@ _PLAIN = (
 )
 _DENSE = ("nodes", "cells", "triangles", "supported", "free", "natural_frequencies_hz")
 _SPARSE = ("stiffness", "mass", "force_map", "sensor_rows", "gauge_rows")
-_OPTIONAL_SPARSE = ("tilt_map", "support_damping", "links")
+_OPTIONAL_SPARSE = ("tilt_map", *OF_MOUNTS, "links")
 _SPARSE_PARTS = ("data", "indices", "indptr", "shape")
 _REGION_PARTS = ("points", "scales", "directions")
 _PART_ARRAYS = ("stiffness", "mass", "gauge_rows", "node_masses")
@@ -97,8 +97,7 @@ def _read_sparse(key: str, arrays: Mapping[str, Any]) -> Sparse:
 
 def _parametric_arrays(parametric: Parametric) -> dict[str, Any]:
     arrays: dict[str, Any] = {"parts.shapes": parametric.shapes, "parts.sensor_rows": parametric.sensor_rows}
-    if parametric.support_damping is not None:
-        arrays["parts.support_damping"] = parametric.support_damping
+    arrays |= {f"parts.{key}": each for key in OF_MOUNTS if (each := getattr(parametric, key)) is not None}
     for index, part in enumerate(parametric.parts):
         own = {key: getattr(part, key) for key in (*_PART_ARRAYS, "mass_kg")}
         own |= {"stress_nodes": part.stress.nodes, "stress_rows": part.stress.rows}
@@ -115,8 +114,8 @@ def _read_parametric(parameters: tuple[Parameter, ...], arrays: Mapping[str, Any
         )
         for index in range(1 + len(parameters))
     )
-    damping = arrays.get("parts.support_damping")
-    return Parametric(parameters, parts, arrays["parts.shapes"], arrays["parts.sensor_rows"], damping)
+    of_mounts = {key: arrays.get(f"parts.{key}") for key in OF_MOUNTS}
+    return Parametric(parameters, parts, arrays["parts.shapes"], arrays["parts.sensor_rows"], **of_mounts)
 
 
 def save_model(model: Model, path: Path) -> None:
@@ -255,8 +254,9 @@ def _expected_of_parts(model: Model, parametric: Parametric) -> dict[str, Any]:
         "parts.shapes": (parametric.shapes, (model.nodes.size, size)),
         "parts.sensor_rows": (parametric.sensor_rows, (len(model.channels), size)),
     }
-    if parametric.support_damping is not None:
-        expected["parts.support_damping"] = parametric.support_damping, (size, size)
+    for key in OF_MOUNTS:
+        if (matrix := getattr(parametric, key)) is not None:
+            expected[f"parts.{key}"] = matrix, (size, size)
     shapes = ((size, size), (size, size), (model.gauge_rows.shape[0], size), (len(model.nodes),))
     for index, part in enumerate(parametric.parts):
         for key, shape in zip(_PART_ARRAYS, shapes, strict=True):
@@ -287,8 +287,7 @@ def _checked(model: Model) -> Model:
         expected["stress_rows"] = stress.rows, (6 * len(nodes), size)
     if model.tilt_map is not None:
         expected["tilt_map"] = model.tilt_map, (len(model.channels), model.nodes.size)
-    if model.support_damping is not None:
-        expected["support_damping"] = model.support_damping, (size, size)
+    expected |= {key: (matrix, (size, size)) for key, matrix in model.of_mounts.items()}
     if model.links is not None:
         expected["links"] = model.links, (model.nodes.size, len(model.free))
     if model.parametric:

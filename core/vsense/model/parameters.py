@@ -23,6 +23,10 @@ class Parameter:
     loss_factor: float | None = None  # of a mount that has its own
 
     @property
+    def is_mount(self) -> bool:
+        return self.name.startswith("supports")
+
+    @property
     def limit(self) -> float:
         """The fit stays within this factor of the stated value: three standard deviations."""
         return float(self.factor**1.5)
@@ -48,13 +52,26 @@ class Parametric:
     parts: tuple[Part, ...]  # the fixed part, and then each parameter's
     shapes: Reals  # (3 nodes, coordinates), float32: of unit mass and orthogonal, at the stated values
     sensor_rows: Reals  # (channels, coordinates)
-    support_damping: Reals | None = None  # H, (coordinates, coordinates), at the stated values
+    support_stiffness: Reals | None = None  # Kₘ and H, (coordinates, coordinates), at the stated values
+    support_damping: Reals | None = None
 
 
 def summed(parts: Sequence[Part], key: str, ratios: Reals) -> Any:
     """One field of the parts, with each parameter at that ratio to its stated value."""
     fixed, *own = (getattr(part, key) for part in parts)
     return sum((float(ratio) * each for ratio, each in zip(ratios, own, strict=True)), fixed)
+
+
+def support_stiffness_at(parametric: Parametric, ratios: Reals) -> Reals | None:
+    """Kₘ, with each parameter at that ratio to its stated value."""
+    if parametric.support_stiffness is None:
+        return None
+    changes = (
+        float(ratio - 1) * part.stiffness
+        for each, part, ratio in zip(parametric.parameters, parametric.parts[1:], ratios, strict=True)
+        if each.is_mount
+    )
+    return sum(changes, parametric.support_stiffness)
 
 
 def support_damping_at(

@@ -197,10 +197,9 @@ def _projected(model: Model, ritz: Modes, max_frequency_hz: float, modes: int) -
     eigenvalues[: model.rigid_modes] = 0
     node_masses = model.node_masses(model.mass)
     shapes = model.on_all_dofs(ritz.shapes.astype(np.float32))
-    losses = model.support_damping
     return replace(
         model,
-        support_damping=None if losses is None else sparse.csr_array(projected(losses, ritz.shapes)),
+        **{key: sparse.csr_array(projected(each, ritz.shapes)) for key, each in model.of_mounts.items()},
         stiffness=sparse.diags_array(eigenvalues, format="csr"),
         mass=sparse.eye_array(len(eigenvalues), format="csr"),
         sensor_rows=sparse.csr_array(model.sensor_rows @ ritz.shapes),

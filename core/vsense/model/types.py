@@ -15,6 +15,9 @@ from vsense.model.probes import Channel, Gauge, Point
 from vsense.model.record import CalibrationRecord
 from vsense.model.regions import LoadRegion
 
+OF_MOUNTS = ("support_stiffness", "support_damping")
+"""The fields of a `Model` that its mounts add. Each is (coordinates, coordinates), or None."""
+
 
 @dataclass(frozen=True)
 class Damping:
@@ -97,9 +100,8 @@ class Model:
     calibration: CalibrationRecord | None = None
     is_unscaled: bool = False  # its modes have a provisional size, until a known force scales them
     parametric: Parametric | None = None  # where the structure file marks values as uncertain
-    support_damping: Sparse | None = (
-        None  # H, (coordinates, coordinates): D gains iH. From mounts' loss factors
-    )
+    support_stiffness: Sparse | None = None  # Kₘ: the part of K that is the mounts'
+    support_damping: Sparse | None = None  # H, from the mounts' loss factors: D gains iH
     links: Sparse | None = None  # (3 nodes, free): how the faces under rigid bodies follow the free DOFs
 
     def __repr__(self) -> str:
@@ -121,6 +123,11 @@ class Model:
             return f"{self.size:,} free DOFs"
         counts = {"mode": self.mode_count, "static shape": self.size - self.mode_count}
         return " and ".join(f"{count:,} {what}{'s' * (count > 1)}" for what, count in counts.items() if count)
+
+    @property
+    def of_mounts(self) -> dict[str, Sparse]:
+        """Those of `OF_MOUNTS` that it has."""
+        return {key: matrix for key in OF_MOUNTS if (matrix := getattr(self, key)) is not None}
 
     @property
     def cell_blocks(self) -> dict[str, Indices]:

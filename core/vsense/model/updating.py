@@ -14,7 +14,7 @@ from scipy.linalg import block_diag
 
 from vsense.arrays import Indices, Mask, Reals, Sparse
 from vsense.model.complex_modes import resonances_of
-from vsense.model.doubt import FREQUENCY, SCALE, coupling_error, damping_prior
+from vsense.model.doubt import SCALE, coupling_error, damping_prior, frequency_prior, mount_shares_of
 from vsense.model.mixing import fitted_rotation
 from vsense.model.mounted import tuned
 from vsense.model.record import CalibrationRecord, MeasuredMode
@@ -52,18 +52,24 @@ def updated(model: Model, record: CalibrationRecord) -> Model:
     resonant_hz, ratios = resonances_of(model).frequencies_hz, damping_ratios(model)
     if any(m.damping_ratio for m in modes):
         ratios = np.maximum(ratios, _LEAST_RATIO)
-    moves = {m.mode: (np.log(m.frequency_hz / resonant_hz[m.mode]), m.frequency_error) for m in modes}
+    numbers = np.arange(len(hertz))
+    shares, of_damping = mount_shares_of(model, numbers), damping_prior(model, numbers)
+    # A mode moves by the mean of the two causes, weighed by its shares. The prior's weights have a length of 1.
+    lengths = np.hypot(shares.diagonal(), 1 - shares.diagonal())
+    moves = {
+        m.mode: (np.log(m.frequency_hz / resonant_hz[m.mode]) / lengths[m.mode], m.frequency_error)
+        for m in modes
+    }
     damped = {
         m.mode: (np.log(m.damping_ratio / ratios[m.mode]), m.damping_error) for m in modes if m.damping_ratio
     }
     scaled = {m.mode: (np.log(m.scale), m.scale_error) for m in modes if m.scale}
-    of_damping = damping_prior(model, np.arange(len(hertz)))
     # The data may be far outside the priors, whose sizes must not hold the other modes back.
     shifts, dampings, scales = (
         np.exp(replace(prior, error=10 * prior.error).given(hertz, measured)[0])
-        for prior, measured in ((FREQUENCY, moves), (of_damping, damped), (SCALE, scaled))
+        for prior, measured in ((frequency_prior(shares), moves), (of_damping, damped), (SCALE, scaled))
     )
-    count = len(model.natural_frequencies_hz)
+    shifts, count = shifts**lengths, len(model.natural_frequencies_hz)
     record = _merged(model, record, resonant_hz, shifts)
     of_channels, of_gauges = stress_like(model)
     at_sensors = np.where(of_channels[:, None], np.nan, model.resonant_rows[:, rigid : rigid + count])
@@ -92,8 +98,11 @@ def updated(model: Model, record: CalibrationRecord) -> Model:
     if not damped and len(damping.ratios) > 1:  # each goes with its mode
         damping = replace(damping, ratios=tuple(np.take(damping.ratios, order, mode="clip").tolist()))
     surface, moved_hz = model.surface_stress, (hertz * shifts)[order]
+    roots = (turn * np.sqrt(after))[rigid:, columns] * 2 * np.pi  # each shape keeps its share in the mounts
+    springs = None if model.support_stiffness is None else sparse.csr_array(roots.T @ shares @ roots)
     return replace(
         model,
+        support_stiffness=springs,
         stiffness=sparse.diags_array(np.append(np.zeros(rigid), (2 * np.pi * moved_hz) ** 2), format="csr"),
         damping=damping,
         support_damping=sparse.csr_array(mounts.losses[np.ix_(columns, columns)]) if mounts else None,

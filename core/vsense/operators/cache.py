@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 Arrays = dict[str, Any]
 
-_LAYOUT = 3  # raise it when the same inputs come to mean other arrays
+_LAYOUT = 4  # raise it when the same inputs come to mean other arrays
 _ABANDONED_SECONDS = 86400
 
 
@@ -30,7 +30,7 @@ def _key(model: Model, recipe: tuple[object, ...]) -> str:
     digest = hashlib.sha256(repr((__version__, _LAYOUT, recipe, model.damping, model.nodes.shape)).encode())
     digest.update(np.ascontiguousarray(model.free, np.int64).data)
     matrices = model.stiffness, model.mass, model.force_map, model.sensor_rows, model.gauge_rows
-    for matrix in (*matrices, model.tilt_map, model.support_damping):
+    for matrix in (*matrices, model.tilt_map, model.support_stiffness, model.support_damping):
         if matrix is None:
             digest.update(b"none")
             continue

@@ -9,7 +9,6 @@ from scipy.sparse.linalg import LinearOperator, eigs
 
 from vsense.arrays import Indices, Numbers, Reals
 from vsense.model import Model
-from vsense.model.complex_modes import losses_in
 from vsense.model.modes import Modes, is_small, lowest_modes, ritz_modes
 
 _BESIDE = 16  # how many modes are taken, beside those within the band
@@ -23,6 +22,7 @@ class NearbyModes:
     gauge_rows: Reals  # (rows of all gauges, modes)
     load_map: Reals  # Φᵀ P, (modes, load parameters)
     losses: Reals  # Φᵀ H Φ, (modes, modes); empty where the model has no H
+    springs: Reals  # Φᵀ Kₘ Φ, likewise
 
     def stiffness(self, model: Model, omega: float) -> Numbers:
         """The diagonal of Φᵀ D Φ, without H."""
@@ -69,12 +69,16 @@ def _projected(model: Model, eigenvalues: Reals, shapes: Reals, coordinates: Ind
     """A mode's sign is the solver's whim, and the drawn structures would follow it. So the sensors set it."""
     weights = np.sqrt(np.arange(2, 2 + len(model.channels)))
     shapes = shapes * np.where(weights @ (model.sensor_rows @ shapes) < 0, -1, 1)
-    losses = losses_in(model, Modes(eigenvalues, shapes))
+    losses, springs = (
+        np.zeros((0, 0)) if matrix is None else shapes.T @ (matrix @ shapes)
+        for matrix in (model.support_damping, model.support_stiffness)
+    )
     return NearbyModes(
         np.maximum(eigenvalues, 0),
         coordinates,
         model.sensor_rows @ shapes,
         model.gauge_rows @ shapes,
         np.ascontiguousarray((model.load_map.T @ shapes).T),
-        np.zeros((0, 0)) if losses is None else losses,
+        losses,
+        springs,
     )

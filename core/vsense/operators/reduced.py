@@ -25,7 +25,7 @@ def reduced_for(model: Model, max_frequency_hz: float, cache: Cache) -> Model:
         model,
         stiffness=sparse.diags_array(made["eigenvalues"], format="csr"),
         mass=sparse.eye_array(len(made["eigenvalues"]), format="csr"),
-        support_damping=sparse.csr_array(made["support_damping"]) if "support_damping" in made else None,
+        **{key: sparse.csr_array(made[key]) for key in model.of_mounts},
         sensor_rows=sparse.csr_array(made["sensor_rows"]),
         gauge_rows=sparse.csr_array(made["gauge_rows"]),
         natural_frequencies_hz=made["frequencies_hz"],
@@ -47,5 +47,5 @@ def _arrays(whole: Model, max_frequency_hz: float) -> Arrays:
         "load_map": model.load_map,
         "node_masses": model.reduction.node_masses,
         **({"stress_rows": model.surface_stress.rows} if model.surface_stress else {}),
-        **({} if model.support_damping is None else {"support_damping": model.support_damping.toarray()}),
+        **{key: matrix.toarray() for key, matrix in model.of_mounts.items()},
     }

@@ -12,6 +12,7 @@ from vsense.identification.running import identify_blocks
 from vsense.model import Damping, Model
 from vsense.model.changes import Changes
 from vsense.model.complex_modes import resonant_hz
+from vsense.model.doubt import mount_shares_of
 from vsense.model.record import CalibrationRecord, MeasuredMode
 from vsense.model.updating import damping_ratios
 from vsense.operators.cache import Cache
@@ -28,12 +29,14 @@ from vsense_offline.calibration.scales import drawn_together, levelled, with_sca
 from vsense_offline.calibration.shapes import ModelModes
 from vsense_offline.calibration.tap_tests import from_list, from_responses
 from vsense_offline.calibration.typed import parse_frequencies
+from vsense_offline.mounts import with_likely_mounts
 from vsense_offline.parameters.fitting import assumptions, calibrated_with_parameters
 
 log = logging.getLogger(__name__)
 
 _POOR_FIT, _NO_FIT = 0.25, 0.6
 _POOR_MAC = 0.9
+_FAR_OFF = 1.4  # a factor on the mounts' stiffness
 _UNMATCHED = 0.05  # of a damping ratio; a frequency may miss by a tenth of it
 
 
@@ -76,6 +79,7 @@ def calibrate(
     assert after.reduction and after.calibration
     gains = {name: gain for each in findings for name, gain in each.gains.items()}
     misfits = _misfits(before, after, findings)
+    warnings += _far_off_mounts(before, after, modes)
     warnings += _warnings(whole, after, settings, modes, misfits)
     return after, Changes(
         whole.name,
@@ -111,7 +115,7 @@ def _findings(
         and not blows
         and Recording(data.recordings, whole.channels, settings, forces_of(whole))
     )
-    model = (
+    model = with_likely_mounts(
         whole
         if whole.reduction
         else reduced_for(whole, band.band_for(whole, settings, lists, responses), cache)
@@ -175,6 +179,22 @@ def _misfits(before: Model, after: Model, findings: Sequence[Findings]) -> dict[
                 raise InputError("\n".join([*each.warnings, problem, *spot_advice(before, each.data.force)]))
             misfits |= {} if np.isnan(new) else {each.source: (old, new)}
     return misfits
+
+
+def _far_off_mounts(before: Model, after: Model, modes: Sequence[MeasuredMode]) -> list[str]:
+    """Other mounts bend the frame otherwise, which only a fit of their stiffness follows."""
+    numbers = np.array([mode.mode for mode in modes])
+    moves = np.array([mode.frequency_hz for mode in modes]) / resonant_hz(before)[numbers]
+    moves = moves[mount_shares_of(before, numbers).diagonal() > 0.75]
+    fitted = after.parametric.parameters if after.parametric else ()
+    if not len(moves) or any(each.is_mount for each in fitted):
+        return []
+    if 1 / _FAR_OFF < (factor := float(np.median(moves)) ** 2) < _FAR_OFF:
+        return []
+    return [
+        f"the mounts seem {factor:.2g} times as stiff as the model says, which changes the modes' shapes too. For "
+        "better stresses, correct their stiffness or mark it `uncertain`, build, and calibrate again."
+    ]
 
 
 def _warnings(

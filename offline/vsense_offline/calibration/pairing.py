@@ -1,8 +1,9 @@
 """Which measured mode is which of the model's.
 
-Every pairing of all the modes is weighed by how likely it is: frequencies are off mostly by one common factor, shapes
-agree, and under a known force the modes respond about as strongly as the model says. A measured mode may also be
-one that the model lacks. A pair stands only if the pairings that hold it carry nearly all the weight.
+Every pairing of all the modes is weighed by how likely it is: frequencies are off mostly by one common factor, or by
+one for the mounts and one for the frame. Shapes agree, and under a known force the modes respond about as strongly as
+the model says. A measured mode may also be one that the model lacks. A pair stands only if the pairings that hold it
+carry nearly all the weight.
 """
 
 from collections.abc import Sequence
@@ -11,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vsense.arrays import Indices, Reals
-from vsense.model.doubt import Prior
+from vsense.model.doubt import Prior, frequency_prior, mount_shares_of
 from vsense_offline.calibration.measured import FoundMode
 from vsense_offline.calibration.shapes import ModelModes
 
@@ -20,9 +21,7 @@ LEAST_MAC = 0.7
 FURTHEST = 1.6
 """The largest factor between two frequencies that are paired without being stated."""
 
-_FREQUENCY = Prior(
-    0.16, shared=0.88, neighbours=0.06
-)  # wider than the default doubt, so as to refuse in time
+_FREQUENCY = Prior(0.16, shared=0.88, neighbours=0.06)  # wider than the default doubt, to refuse in time
 _LACKING, _LACKING_IF_BARE = 0.025, 0.005  # densities over the frequency's logarithm
 _SKIPPED = 0.4  # the odds that a test misses a mode
 _ANY_STRENGTH = 1 / 8  # a density over its logarithm
@@ -69,10 +68,11 @@ def pair(modes: ModelModes, found: Sequence[FoundMode], driven: Reals | None = N
         if each.stated is not None:
             scores[:, each.stated] = scores[row] = -np.inf
             scores[row, each.stated] = 0
+    shares = mount_shares_of(modes.model, np.arange(len(modes.frequencies_hz)))
     evidence = [
         _Evidence(
             shifts,
-            _FREQUENCY.covariance(modes.frequencies_hz),
+            frequency_prior(shares, _FREQUENCY).covariance(modes.frequencies_hz),
             np.array([each.frequency_error for each in found]) ** 2,
             _LACKING_IF_BARE if np.isnan(macs).all() and driven is None else _LACKING,
         )

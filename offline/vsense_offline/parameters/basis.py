@@ -69,7 +69,7 @@ def parametric(
         tuple(_projected(part, shapes) for part in parts),
         whole.on_all_dofs(shapes.astype(np.float32)),
         whole.sensor_rows @ shapes,
-        None if whole.support_damping is None else shapes.T @ (whole.support_damping @ shapes),
+        **{key: shapes.T @ (matrix @ shapes) for key, matrix in whole.of_mounts.items()},
     )
 
 

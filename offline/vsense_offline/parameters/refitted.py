@@ -7,7 +7,7 @@ from scipy import sparse
 
 from vsense.arrays import Reals
 from vsense.model import Damping, Model, Reduction, SurfaceStress
-from vsense.model.parameters import Parametric, summed, support_damping_at
+from vsense.model.parameters import Parametric, summed, support_damping_at, support_stiffness_at
 from vsense.model.reduction import kept_modes
 from vsense_offline.parameters.following import Followed
 
@@ -23,11 +23,13 @@ def model_at(model: Model, ratios: Reals, followed: Followed, least_modes: int =
     losses = support_damping_at(  # calibration never changes the loss factor of a model that has an H
         parametric.support_damping, parametric.parameters, parts, ratios, model.damping.loss_factor
     )
+    springs = support_stiffness_at(parametric, ratios)
     return replace(
         model,
         stiffness=sparse.diags_array((2 * np.pi * hertz) ** 2, format="csr"),
         mass=sparse.eye_array(len(hertz), format="csr"),
         damping=_damping(model, followed),
+        support_stiffness=None if springs is None else sparse.csr_array(mixes.T @ springs @ mixes),
         support_damping=None if losses is None else sparse.csr_array(mixes.T @ losses @ mixes),
         sensor_rows=sparse.csr_array(parametric.sensor_rows @ mixes),
         gauge_rows=sparse.csr_array(summed(parts, "gauge_rows", ratios) @ mixes),

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from vsense.arrays import Reals
 from vsense.model import Model
@@ -87,6 +88,7 @@ def _assembled(
         links=coordinates.links,
         stiffness=stiffness,
         mass=mass,
+        support_stiffness=sparse.csr_array(sum(supports.springs.values())) if supports.springs else None,
         support_damping=mount_damping(supports, file),
         regions=regions,
         force_map=force_map,
