@@ -140,9 +140,8 @@ def without_faults(
         solved, rest = solve(kept)
     suspects = np.flatnonzero(used & ~kept).tolist()
     named = {k: why for k in suspects if (why := _reason(rest, k, channels[k], kept & (kinds[k] > 0), kept))}
-    if (
-        len({channels[k].sensor for k, why in named.items() if why == "contradictory"}) > 2
-    ):  # too many for chance
+    contradictory = {channels[k].sensor for k, why in named.items() if why == "contradictory"}
+    if len(contradictory) > 2:  # too many for chance
         named = {k: why for k, why in named.items() if why != "contradictory"}
     if len(named) < len(suspects):
         solved, rest = solve(used & ~np.isin(np.arange(len(used)), list(named))) if named else first

@@ -46,9 +46,7 @@ class Detail(NamedTuple):
     """What the totals need of a segment."""
 
     samples: Mapping[str, Reals]  # the waveforms, with at least 16 samples to the shortest period
-    spectra: Callable[
-        [], tuple[Reals, Complexes]
-    ]  # the frequencies, and the coordinates' RMS phasors at each
+    spectra: Callable[[], tuple[Reals, Complexes]]  # frequencies, and the coordinates' RMS phasors at each
 
 
 @dataclass(frozen=True, eq=False)

@@ -106,9 +106,7 @@ class Solved(NamedTuple):
     stated: Array  # (bins, channels): the noise before it rose
     reliefs: Array  # (channels,): the share of the misfit that would go with each
     sensitivity: Array  # (bins,): the signal over the sensors' own noise, under the unit prior
-    channel_levels: (
-        Array  # (4, channels): the segment's RMS of measured, predicted, their difference, and velocity
-    )
+    channel_levels: Array  # (4, channels): the segment's RMS of measured, predicted, miss and velocity
 
 
 def _channel_gains(fit: Posterior, frame: Frame, sizes: Sizes) -> Array:

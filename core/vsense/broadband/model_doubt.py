@@ -103,10 +103,8 @@ class LevelDoubt:
         ρ multiplies the rest of the model's response: that which its modes' `motion` does not give.
         """
         (_, outputs, channels), gauges = picked.to_outputs.shape, len(self._derivatives)
-        to_readings, to_gauges = (
-            self._model.channel_factors(omegas),
-            (1j * omegas[:, None]) ** self._derivatives,
-        )
+        to_readings = self._model.channel_factors(omegas)
+        to_gauges = (1j * omegas[:, None]) ** self._derivatives
         rest = picked.readings - to_readings * (motion @ self._sensor_rows.T)
         rest_at_gauges = picked.outputs[:, outputs - gauges :] - to_gauges * (motion @ self._gauge_rows.T)
         found = np.zeros((len(omegas), outputs + gauges, channels + gauges + len(self._kinds)), complex)

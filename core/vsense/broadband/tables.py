@@ -89,10 +89,8 @@ class Responses:
 
         Where there are more loads than channels, V is too large to keep, but V c = Aᴴ U c / s.
         """
-        moving, flexibility = (
-            np.einsum("kmp,kp->km", self._to_moving[bins], loads[bins]),
-            self.flexibility[bins],
-        )
+        moving = np.einsum("kmp,kp->km", self._to_moving[bins], loads[bins])
+        flexibility = self.flexibility[bins]
         if not self._keeps_patterns:
             pulls, factors = moving.conj(), self._model.channel_factors(self._omegas[bins])
             pulled = (pulls * factors) @ self._sensors + (0 if self._tilts is None else pulls @ self._tilts)

@@ -52,10 +52,8 @@ def pair(
     if not resonances:
         return [], []
     macs = np.array([macs_of(motion, seen, coordinates, used) for seen in resonances])
-    hertz, model_hz = (
-        np.array([seen.resonance.frequency_hz for seen in resonances]),
-        motion.model_hz[coordinates],
-    )
+    hertz = np.array([seen.resonance.frequency_hz for seen in resonances])
+    model_hz = motion.model_hz[coordinates]
     # The tails are long, so that a mode which has moved far is still paired if nothing else is like it.
     costs = (1 - macs) / _MAC_SCALE + 4 * np.log1p((np.log(hertz[:, None] / model_hz) / spreads) ** 2 / 7)
     costs = np.where(macs >= LEAST_MAC - 0.15, np.minimum(costs, _UNPAIRED - 2 * _CLEAR + 2), np.inf)

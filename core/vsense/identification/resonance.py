@@ -25,18 +25,14 @@ TOO_NARROW = (
 _COVERED = "a tone covers it. Record at another speed"
 _TOO_SHORT = "it was excited for too short a time. Record for longer"
 
-_DROWNED = (
-    300.0  # a tone's power over a peak's beside it, at which the tone's own skirts may have made the peak
-)
+_DROWNED = 300.0  # a tone's power over a peak's beside it, at which its skirts may have made the peak
 _SPANS = (12, 7, 4.5)  # of the fit on each side, in half-widths ζ fₙ: the widest that fits is taken
 _NARROWEST = 0.4  # a half-width in bins, below which a resonance cannot be told from a tone
 _WIDEST = 0.15  # ζ
 _VAGUEST = 0.35  # an error of ζ, at which the shape of the peak has not been shown
 _BINS_ALIKE = 35 / 18  # under a Hann taper, this many bins are worth one independent one
 _RIPPLE = 0.2  # by which a real load's spectrum may differ from a smooth one
-_PRIORS = (
-    np.array([0, 0, 0, 1 / 3, 1 / 0.2, 1 / 5, 1 / 2]) ** 2
-)  # precisions; see `_Band.spectra` for the order
+_PRIORS = np.array([0, 0, 0, 1 / 3, 1 / 0.2, 1 / 5, 1 / 2]) ** 2  # precisions, in the order of `spectra`
 _STEP = 1e-5
 
 

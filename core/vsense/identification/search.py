@@ -139,9 +139,8 @@ def _together(one: _Peak, other: _Peak, half_widths: float) -> tuple[Reals, Comp
     ]
     bins = np.intersect1d(free[0], free[1])
     both = np.array([peak.source.values[:, bins - peak.source.first_bin] for peak in (one, other)])
-    return one.source.frequencies_hz[bins - one.source.first_bin], np.einsum(
-        "afk,bfk->abk", both, both.conj()
-    )
+    hertz = one.source.frequencies_hz[bins - one.source.first_bin]
+    return hertz, np.einsum("afk,bfk->abk", both, both.conj())
 
 
 def _are_one(one: _Peak, other: _Peak) -> bool:

@@ -50,10 +50,8 @@ def identify_stretch(
         return replace(nothing, notes=(note,))
 
     motion, used = motion_of(model, framing, frames, reach), wanted & (reach > 0)
-    coordinates, stated = (
-        range(model.rigid_modes, model.mode_count),
-        () if settings.track else settings.tones_hz,
-    )
+    coordinates = range(model.rigid_modes, model.mode_count)
+    stated = () if settings.track else settings.tones_hz
     found, aside = search(motion, coordinates, used, stated), list[int]()
     while len(aside) < _MOST_ODD and (odd := odd_channel(motion, found.seen, coordinates, used)) is not None:
         used[odd] = False
@@ -63,10 +61,8 @@ def identify_stretch(
     spreads = np.take(_SPREADS, np.isin(np.arange(len(coordinates)), measured))
     pairs, unpaired = pair(motion, found.seen, coordinates, used, spreads)
 
-    names, tones_hz = (
-        model.channel_names,
-        merged_tones([tone.frequency_hz for tone in found.tones], 2 * motion.step_hz),
-    )
+    names = model.channel_names
+    tones_hz = merged_tones([tone.frequency_hz for tone in found.tones], 2 * motion.step_hz)
     notes = [f"The peak at {at:.3g} Hz is left out: {why}." for at, why in sorted(found.refused + unpaired)]
     notes += [
         f"{names[each]} is left out, as the shapes match the model's only without it." for each in aside

@@ -76,9 +76,7 @@ class Watcher:
         period, place = divmod((frame.start_ns + frame.margin_ns) // self._segment_ns, self._segments)
         # Every window that starts by then closes after this frame does, in whatever order their blocks come.
         applies_ns = frame.start_ns + to_ns(frame.seconds + self._settings.window.max_wait_seconds) + SECOND
-        if (
-            watch.frames and self._period_of(watch.frames[0]) != period
-        ):  # the data paused, or its clock stepped
+        if watch.frames and self._period_of(watch.frames[0]) != period:  # a pause, or the clock has stepped
             watch = self._closed(watch, applies_ns)
         if watch.modes and watch.modes.start_ns == period * self.period_ns:  # its time has come again
             return watch

@@ -12,9 +12,7 @@ from vsense.methods.whitened import Whitened, squared
 from vsense.model import Model
 
 _RATIO = 6.0  # of a load's norm to that of the smallest with its net forces and moments
-_ALLOWANCE = (
-    4.0  # in variance: the error is stated for the RMS reading, and a gain error is largest on the largest
-)
+_ALLOWANCE = 4.0  # in variance: the error is stated for the RMS reading, and a gain's is more on the largest
 
 
 class Cancelling:

@@ -21,9 +21,7 @@ _ALL_SPLITS = 8  # of more sensors, only those along the axes and in the model's
 _SUSPECT, _PROVEN, _MOST = 13.0, 20.0, 60.0  # gains in log evidence; the last caps one frequency's
 _MARGIN = 5.0  # over any other split
 _LEAST_ERROR = 0.12  # a factor nearer to 1 may be the model's error
-_PLAIN_ERROR = (
-    0.3  # a group's counts for less if it is nearer than this, as ordinary gain errors can add up to it
-)
+_PLAIN_ERROR = 0.3  # a group's factor counts for less if nearer to 1: ordinary gain errors can add up to it
 _CLEAR = 25.0  # a part's power over its noise's
 _FITS = 3.0  # the corrected readings' noise variance over the stated one
 
@@ -77,10 +75,8 @@ class Groups:
         few, many = sorted((sizes[best], len(splits) - sizes[best]))
         if scores[best] < _PROVEN or (few < 2 + loose and many - few <= 2 * loose):
             return {}
-        part, telling = (
-            members @ splits[:, best] > 0,
-            gains[:, best] >= np.median(gains[gains[:, best] > 0, best]),
-        )
+        part = members @ splits[:, best] > 0
+        telling = gains[:, best] >= np.median(gains[gains[:, best] > 0, best])
         return self._blame(part, used & ~part, factors[telling, best], sound, loose)
 
     def _blame(

@@ -122,9 +122,8 @@ class Iterative(Method):
 
         def change(step: Reals) -> tuple[float, Reals]:
             value, bend = objective(length * step, self.problem, silence, weights, alpha)
-            return (float(value) / length + float(gradient @ step)) / slope, (
-                np.asarray(bend) + gradient
-            ) / slope
+            difference = float(value) / length + float(gradient @ step)
+            return difference / slope, (np.asarray(bend) + gradient) / slope
 
         options = {"maxiter": budget, "maxfun": 20 * budget + 20, "maxcor": 30, "ftol": 1e-15, "gtol": 0}
         result = minimize(change, np.zeros_like(gradient), jac=True, method="L-BFGS-B", options=options)

@@ -109,10 +109,8 @@ class ModelDoubt:
             noise[:, :count] = self._gauge_factors[:, self._firsts]
         # A part of the load that may be only the echo of another keeps its sign, so that its interval reaches 0.
         turned = loads * (factors[:, None] * response.resultants.ravel()).conj()
-        sizes[:, count:], noise[:, count:] = (
-            np.abs(loads) * np.where(turned.real < 0, -1, 1),
-            np.abs(factors)[:, None],
-        )
+        sizes[:, count:] = np.abs(loads) * np.where(turned.real < 0, -1, 1)
+        noise[:, count:] = np.abs(factors)[:, None]
         noise *= unit_deviations(DRAWS) * (bounds[:, 1] - amplitudes)
         return enclosing(sizes + noise, np.abs(sizes) + noise, bounds)
 

@@ -41,13 +41,10 @@ def unit_deviations(count: int) -> Reals:
 
 def enclosing(for_low: Reals, for_high: Reals, exact: Reals) -> Reals:
     """(outputs, 2): the 90% intervals of draws, (draws, outputs). They hold an `exact` model's, and end at 0."""
-    tail = (
-        len(for_low) // 20 - 1
-    )  # the truth is one more draw, so it lies beyond the k-th of n by k / (n + 1)
-    lows, highs = (
-        np.partition(for_low, tail, axis=0)[tail],
-        np.partition(for_high, -1 - tail, axis=0)[-1 - tail],
-    )
+    # The truth is one more draw, so it lies beyond the k-th of n with the probability k / (n + 1).
+    tail = len(for_low) // 20 - 1
+    lows = np.partition(for_low, tail, axis=0)[tail]
+    highs = np.partition(for_high, -1 - tail, axis=0)[-1 - tail]
     return np.array([np.maximum(np.minimum(lows, exact[:, 0]), 0), np.maximum(highs, exact[:, 1])]).T
 
 

@@ -63,9 +63,7 @@ class Gauge:
     at: Point
     quantity: Quantity
     direction: Point | None = None
-    mesh_error: float = (
-        0.0  # how far off the mesh may put it, nine times in ten, as a share. 0 if not checked
-    )
+    mesh_error: float = 0.0  # the share by which the mesh may put it off, nine times in ten. 0 if not checked
 
     @property
     def unit(self) -> str:

@@ -12,9 +12,7 @@ class MeasuredMode:
     frequency_error: float
     damping_ratio: float | None = None
     damping_error: float = 0.0
-    scale: float | None = (
-        None  # its response to a known force, over the model's: 1 / the ratio of modal masses
-    )
+    scale: float | None = None  # its response to a known force over the model's: 1 / their modal mass ratio
     scale_error: float = 0.0
     mac: float | None = None  # from 0 to 1: how alike the measured shape and the model's are, at the sensors
     before_hz: float | None = None  # the model's frequency, until it was calibrated

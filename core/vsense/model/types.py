@@ -291,9 +291,8 @@ class Model:
         if self.links is not None:
             dofs, leaders, follow = self._linked(self.links)
             fit = np.linalg.pinv(follow)
-            masses[dofs] = (fit * (mass[leaders][:, leaders] @ fit)).sum(axis=0) / (fit * follow.T).sum(
-                axis=0
-            )
+            inertias = (fit * (mass[leaders][:, leaders] @ fit)).sum(axis=0)
+            masses[dofs] = inertias / (fit * follow.T).sum(axis=0)
         return np.asarray(masses.reshape(-1, 3).max(axis=1))
 
     def as_nodal_forces(self, forces: Numbers) -> Numbers:

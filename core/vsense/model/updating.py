@@ -82,10 +82,8 @@ def updated(model: Model, record: CalibrationRecord) -> Model:
 
     # From the old coordinates to the new: Φ′ = Φ T, and for stresses Λ⁻¹ T Λ′ times each mode's mass.
     sizes = np.sqrt(scales)
-    sizes, columns = (
-        np.append(np.full(rigid, np.median(sizes[:count])), sizes),
-        np.append(np.arange(rigid), rigid + order),
-    )
+    sizes = np.append(np.full(rigid, np.median(sizes[:count])), sizes)
+    columns = np.append(np.arange(rigid), rigid + order)
     before, after = (np.append(np.ones(rigid), each**2) for each in (hertz, hertz * shifts))
     motion, stress = (turn * sizes)[:, columns], (turn * (after / sizes) / before[:, None])[:, columns]
 

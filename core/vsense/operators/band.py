@@ -137,9 +137,8 @@ class _Sample:
         worst = 0.0
         for exact, reduced, axis in pairs:
             sizes = np.linalg.norm(exact, axis=axis)
-            sizes[: len(model.channels)] += (
-                1e-3 * sizes[: len(model.channels)].max()
-            )  # some feel no load at all
+            # Some feel no load at all.
+            sizes[: len(model.channels)] += 1e-3 * sizes[: len(model.channels)].max()
             worst = max(worst, float((np.linalg.norm(reduced - exact, axis=axis) / (sizes + 1e-300)).max()))
         return worst
 

@@ -27,9 +27,7 @@ class Transfer:
 
     readings: Numbers  # A V, (channels, patterns)
     gauge_rows: Numbers  # (rows of all gauges, patterns)
-    coordinates: (
-        Numbers | None
-    )  # (shapes, patterns): its displacement in the operator's shapes; None if one each
+    coordinates: Numbers | None  # (shapes, patterns): its displacement; None if each has a shape of its own
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,9 +42,7 @@ class Operator:
     patterns: Numbers  # V, (load parameters, patterns)
     shapes: Reals  # displacements on all DOFs, in `compact` form; none where they are a reduced model's first
     at: Callable[[float], Transfer]  # by frequency in Hz
-    unseen_gauge_rows: (
-        Numbers  # (rows of all gauges, load parameters): their response to loads outside the span
-    )
+    unseen_gauge_rows: Numbers  # (rows of all gauges, load parameters): under loads outside the span
     nearby: NearbyModes
 
 

@@ -166,10 +166,10 @@ def extract(series: Series, frequencies_hz: tuple[float, ...], accelerations: bo
         1e-7 * (np.abs(levels) + 3 * np.abs(coefficients).sum(axis=1, keepdims=True))
     ) ** 2 / plan.variances
     values = coefficients[:, :tones] + 1j * coefficients[:, tones : 2 * tones]
+    if timing.offset:  # back to the window's start
+        values = values * np.exp(-2j * np.pi * timing.offset * np.array(frequencies_hz))
     return Amplitudes(
-        values=values * np.exp(-2j * np.pi * timing.offset * np.array(frequencies_hz))
-        if timing.offset
-        else values,
+        values=values,
         noise=np.sqrt(floor * plan.variances),
         unsteadiness=np.sqrt(4 / timing.size * np.maximum(power @ plan.lobes - _NOISE_SIDEBANDS * floor, 0)),
         surroundings=spectrum[:, plan.noise_bins],

@@ -26,9 +26,7 @@ _PROOF = 25.0  # squared standard deviations
 _MARGIN = 3.0  # of log evidence, over blaming any other channel
 _LEAST_ERROR = 0.15  # below this share of its own reading, an error may be the model's
 _MAX_NAMED = 6
-_LEAST_WITNESS = (
-    0.01  # the others' response to loads over the channel's own, in power: with less, they cannot tell
-)
+_LEAST_WITNESS = 0.01  # the others' power under loads over the channel's own: with less, they cannot tell
 
 
 @dataclass(frozen=True)

@@ -32,13 +32,11 @@ def _peak(grid: Reals, power: Reals, low: float, high: float) -> float | None:
     step = grid[1] - grid[0]
     summits = 1 + np.flatnonzero((power[1:-1] >= power[:-2]) & (power[1:-1] > power[2:]))
     summits = summits[(grid[summits] >= low - step) & (grid[summits] <= high + step)]
-    if (
-        not len(summits)
-        or power[summits].max()
-        < _SIDELOBE * power[np.abs(grid - grid[summits[power[summits].argmax()]]) < 4 * _PADDING * step].max()
-    ):
+    if not len(summits):
         return None
-    return float(grid[summits[power[summits].argmax()]])
+    highest = summits[power[summits].argmax()]
+    near = np.abs(grid - grid[highest]) < 4 * _PADDING * step
+    return None if power[highest] < _SIDELOBE * power[near].max() else float(grid[highest])
 
 
 def _step(all_series: Sequence[Series], tones: Reals, multiples: Reals) -> Reals:

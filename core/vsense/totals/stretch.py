@@ -37,10 +37,8 @@ class Stretch:
     axis_peaks: Mapping[str, float] = field(default_factory=dict)  # by `<load>.<axis>`
     velocities: Mapping[str, float] = field(default_factory=dict)  # RMS in mm/s, by channel
     samples: Mapping[str, Reals] = field(default_factory=dict)  # of the counted gauges, evenly over the span
-    factors: Mapping[str, Interval | None] = field(
-        default_factory=dict
-    )  # their intervals over their estimates
-    spectra: Callable[[], tuple[Reals, Complexes]] | None = None
+    factors: Mapping[str, Interval | None] = field(default_factory=dict)  # their intervals, over the estimate
+    spectra: Callable[[], tuple[Reals, Complexes]] | None = None  # as in a segment's `Detail`
 
     @property
     def has_estimate(self) -> bool:

@@ -66,8 +66,10 @@ class Tally:
         self._motion: MotionSums | None = None
         if (band := settings.broadband) and settings.fatigue and model.reduction and model.surface_stress:
             self._motion = MotionSums(model, decay_seconds(model, band))
-        seen = f"{band.low_hz:g} to {band.high_hz:g} Hz" if band else "tones at "
-        seen += "" if band else ", ".join(f"{hertz:g}" for hertz in settings.tones_hz) + " Hz"
+        if band:
+            seen = f"{band.low_hz:g} to {band.high_hz:g} Hz"
+        else:
+            seen = "tones at " + ", ".join(f"{hertz:g}" for hertz in settings.tones_hz) + " Hz"
         self._is_calibrated = bool(model.calibration)
         self._source = f"model {digest}, {'' if model.calibration else 'un'}calibrated, {seen}"
 
@@ -166,10 +168,8 @@ class Tally:
         return assess(own, past, self._settings.fatigue[name], totals.coverage.elapsed_ns / SECOND)
 
     def fatigue(self, totals: Totals) -> Fatigue:
-        coverage, gauges = (
-            totals.coverage,
-            {name: self._assessed(totals, name) for name in self._settings.fatigue},
-        )
+        coverage = totals.coverage
+        gauges = {name: self._assessed(totals, name) for name in self._settings.fatigue}
         return Fatigue(
             schema=SCHEMA,
             structure=self._name,
@@ -213,6 +213,6 @@ class Tally:
             for name, rule in self._rules.items()
         }
         states = {each.state for each in limits.values()}
-        state = next((each for each in _WORST_FIRST if each in states), _WORST_FIRST[2])
+        state: State = next((each for each in _WORST_FIRST if each in states), "unknown")
         time = None if totals.time_ns is None else format_time(totals.time_ns)
         return Alarms(SCHEMA, self._name, time, totals.simulated, state, limits)
