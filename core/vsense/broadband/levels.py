@@ -8,10 +8,8 @@ import numpy as np
 from vsense.arrays import TENSOR, Reals
 from vsense.broadband.band import waveform_names
 from vsense.model import Model
-from vsense.model.draws import enclosing, unit_deviations
+from vsense.model.sampling import NORMAL_90, enclosing, unit_deviations
 from vsense.results import GaugeLevels, LoadLevels
-
-_NORMAL_90 = 1.645
 
 
 def principal(rows: Reals) -> Reals:
@@ -53,7 +51,7 @@ def _intervals(levels: Reals, peaks: Reals, errors: Reals, factors: Reals) -> Re
     phase. One at frequencies where the signal is weak can only add its power. At a peak an error that follows the
     signal is larger by the crest factor, and an error from noise is not.
     """
-    deviations, (whole, following) = unit_deviations(len(factors)), _NORMAL_90 * errors.T / np.sqrt(2)
+    deviations, (whole, following) = unit_deviations(len(factors)), NORMAL_90 * errors.T / np.sqrt(2)
     added = np.maximum(whole**2 - following**2, 0) * np.maximum(deviations, 0) ** 2
     drawn_levels = np.sqrt(np.maximum(levels + following * deviations, 0) ** 2 + added)
     drawn_peaks = peaks + deviations * whole * np.clip(peaks / (levels + 1e-300), np.sqrt(2), 10)

@@ -61,8 +61,6 @@ def _framing(
         seconds[block.sensor] = seconds.get(block.sensor, 0) + block.duration_ns / SECOND
         if seconds[block.sensor] > _FRAMES_IN_RUN * wanted or samples > _READ_AHEAD:
             break
-    else:
-        samples = 0
     longest = max(seconds.values(), default=0)
     frame_seconds = min(wanted, longest / (2 if samples > _READ_AHEAD else _FRAMES_IN_RUN))
     hop = max(float(f"{max(frame_seconds, 16 / low_hz) / 2:.2g}"), 0.05)

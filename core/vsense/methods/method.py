@@ -42,12 +42,7 @@ class Measurement:
 
     @classmethod
     def weigh(
-        cls,
-        frequency_hz: float,
-        amplitudes: Complexes,
-        noise: Reals,
-        model_error: float,
-        kinds: Kinds | None = None,
+        cls, frequency_hz: float, amplitudes: Complexes, noise: Reals, model_error: float, kinds: Kinds
     ) -> "Measurement":
         """From amplitudes that are NaN where excluded, and the standard deviation of each.
 
@@ -56,7 +51,7 @@ class Measurement:
         used = ~np.isnan(amplitudes)
         values = np.where(used, amplitudes, 0)
         share = max(model_error, 1e-9)  # not even exact data is better than the operator's round-off
-        if not kinds or not kinds.mixed:
+        if not kinds.mixed:
             variances = noise[used] ** 2 + share**2 * np.vdot(values, values).real / used.sum()
             return cls(frequency_hz, values, *_weights(variances, used))
         scales, shares = kinds.scales(frequency_hz), np.zeros(len(used))

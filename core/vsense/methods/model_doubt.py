@@ -18,12 +18,12 @@ from vsense.arrays import Complexes, Reals
 from vsense.methods.method import Fit, Measurement
 from vsense.methods.sensing import KEPT_WEIGHTINGS, Sensing
 from vsense.model import Model
-from vsense.model.draws import Draws, enclosing, kinds_of, unit_deviations
+from vsense.model.draws import Draws, kinds_of
+from vsense.model.sampling import NORMAL_90, enclosing, unit_deviations
 from vsense.settings.estimation import EstimatorSettings
 
 DRAWS = 200
 
-_NORMAL_90 = 1.645
 _MATTERS = 0.2  # of the readings: what a mode would add to them at its resonance
 
 
@@ -38,7 +38,7 @@ class _Stage(NamedTuple):
 
 class ModelDoubt:
     def __init__(self, model: Model, sensing: Sensing, settings: EstimatorSettings, top_hz: float) -> None:
-        self._model, self._sensing, nearby = model, sensing, sensing.nearby
+        self._sensing, nearby = sensing, sensing.nearby
         self._draws = draws = Draws.of(
             model,
             settings,
@@ -74,7 +74,7 @@ class ModelDoubt:
         def resonant(frequency_hz: float) -> Reals:
             """For each mode that may resonate, its flexibility there; else 0."""
             stiffness, (frequency, damping) = at(frequency_hz)[0], draws.errors
-            doubt = _NORMAL_90 * np.hypot(2 * frequency * nearby.eigenvalues, damping * stiffness.imag)
+            doubt = NORMAL_90 * np.hypot(2 * frequency * nearby.eigenvalues, damping * stiffness.imag)
             near = np.abs(stiffness) < np.minimum(doubt, nearby.eigenvalues / 2)
             return np.asarray(near / np.maximum(np.abs(stiffness.imag), 0.02 * doubt + 1e-300))
 

@@ -2,11 +2,9 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import ndtri
 
 from vsense.arrays import Complexes, Indices, Numbers, Reals
 from vsense.model.complex_modes import ComplexModes, viscous_damping
@@ -20,41 +18,11 @@ from vsense.model.doubt import (
 )
 from vsense.model.mixing import angles_of, rotation
 from vsense.model.probes import STRESSES
+from vsense.model.sampling import correlated_normals, even_normals
 from vsense.model.types import Model
 
 if TYPE_CHECKING:
     from vsense.settings.estimation import EstimatorSettings
-
-
-def even_normals(count: int, dimensions: int, seed: int) -> Reals:
-    """(count, dimensions), each column with one draw from each of `count` equally likely ranges."""
-    levels = ndtri((np.arange(count) + 0.5) / count)
-    return np.random.default_rng(seed).permuted(np.tile(levels[:, None], dimensions), axis=0)
-
-
-@cache
-def unit_deviations(count: int) -> Reals:
-    """(count, 1): Gaussian draws whose 90% interval is from −1 to 1."""
-    normals = even_normals(count, 1, 4)
-    return np.asarray(normals / np.sort(normals[:, 0])[-(count // 20)])
-
-
-def enclosing(for_low: Reals, for_high: Reals, exact: Reals) -> Reals:
-    """(outputs, 2): the 90% intervals of draws, (draws, outputs). They hold an `exact` model's, and end at 0."""
-    # The truth is one more draw, so it lies beyond the k-th of n with the probability k / (n + 1).
-    tail = len(for_low) // 20 - 1
-    lows = np.partition(for_low, tail, axis=0)[tail]
-    highs = np.partition(for_high, -1 - tail, axis=0)[-1 - tail]
-    return np.array([np.maximum(np.minimum(lows, exact[:, 0]), 0), np.maximum(highs, exact[:, 1])]).T
-
-
-def _drawn(covariance: Reals, count: int, seed: int) -> Reals:
-    variances, directions = np.linalg.eigh(covariance)
-    directions = directions * np.where(
-        directions[np.abs(directions).argmax(axis=0), range(len(variances))] < 0, -1, 1
-    )
-    factor = (directions * np.sqrt(np.maximum(variances, 0)))[:, ::-1]
-    return np.asarray(even_normals(count, len(variances), seed) @ factor.T)
 
 
 def kinds_of(model: Model) -> tuple[dict[str, Indices], dict[str, Indices]]:
@@ -66,7 +34,7 @@ def kinds_of(model: Model) -> tuple[dict[str, Indices], dict[str, Indices]]:
         return {kind: np.flatnonzero(np.array(kinds) == kind) for kind in dict.fromkeys(kinds)}
 
     rows = [gauge.quantity for gauge in model.gauges for _ in range(gauge.size)]
-    return by_kind([channel.quantity for channel in model.channels]), by_kind(list(rows))
+    return by_kind([channel.quantity for channel in model.channels]), by_kind(rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +80,9 @@ class Draws:
         else:
             mounts = np.pad(mount_shares(eigenvalues[:-1], springs), (0, 1))
         found = covariances(model, settings, hertz, numbers, mounts)
-        frequency, damping, scale = (np.exp(_drawn(each, count, seed)) for seed, each in enumerate(found))
+        frequency, damping, scale = (
+            np.exp(correlated_normals(each, count, seed)) for seed, each in enumerate(found)
+        )
         # Stress balances inertia, whatever is wrong. Strain follows it only so far as the modulus is right.
         share = np.random.default_rng(3).permutation((np.arange(count) + 0.5) / count)[:, None]
         modulus = (frequency[:, -1:] * _stiffening(model)) ** (2 * share)

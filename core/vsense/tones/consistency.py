@@ -15,7 +15,7 @@ import numpy as np
 from vsense.arrays import Complexes
 from vsense.methods.method import Measurement
 from vsense.methods.sensing import Sensing
-from vsense.methods.whitened import host_evidence
+from vsense.methods.whitened import host_evidence, squared
 from vsense.model import Channel
 from vsense.signals.health import wiring_factors
 
@@ -72,14 +72,14 @@ def _suspect(sensing: Sensing, measurement: Measurement) -> _Suspect:
     weights, stated, count = measurement.weights[used], measurement.variance, len(used) - 1
     beta = (system.project @ measurement.amplitudes)[: len(used)]
     unexplained, volumes = system.unexplained[::_STRIDE, : len(used)], system.log_volume[::_STRIDE]
-    power = beta.real**2 + beta.imag**2
+    power = squared(beta)
     # Only α near the one that suits all the channels can suit all but one.
     centre = int(host_evidence(unexplained @ power, volumes, len(used), stated)[0].argmax())
     near = slice(max(centre - _NEAR, 0), centre + _NEAR + 1)
     unexplained, volumes = unexplained[near], volumes[near]
     pulls, precisions = (unexplained * beta) @ basis, unexplained @ sizes
     total = (unexplained @ power)[:, None]
-    quadratic = np.maximum(total - (pulls.real**2 + pulls.imag**2) / precisions, 1e-13 * total)
+    quadratic = np.maximum(total - squared(pulls) / precisions, 1e-13 * total)
     # Densities of the readings are compared, so those have to be in one unit.
     relative = weights if measurement.scales is None else weights / measurement.scales[used]
     evidence, variance = host_evidence(
