@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vsense.arrays import Complexes, Mask, Reals
-from vsense.broadband.inverse import Band, Solved
+from vsense.broadband.inverse import BinFactors, Solved
 from vsense.broadband.spectra import Spectra, even_parts
 from vsense.methods.whitened import squared
 from vsense.model import Channel
@@ -63,7 +63,7 @@ def _unrelated(values: Complexes) -> Mask:
     return np.concatenate(found)
 
 
-def agreement_of(solved: Solved, spectra: Spectra, band: Band, quasi_static: Mask) -> Agreement:
+def agreement_of(solved: Solved, spectra: Spectra, band: BinFactors, quasi_static: Mask) -> Agreement:
     """Where there is no load, readings are drift and no fault if they are `quasi_static` or have nothing in common."""
     drift = quasi_static | _unrelated(solved.values * (1 / np.sqrt(solved.stated + 1e-300)))
     whole = spectra.known * band.passed[:, None] ** 2 * squared(band.to_velocity)

@@ -22,7 +22,7 @@ from vsense.broadband.strongest import strongest
 from vsense.digest import model_digest
 from vsense.errors import VsenseError
 from vsense.methods.method import Backend
-from vsense.methods.suspicion import Suspicion, Suspicions
+from vsense.methods.suspicion import HiddenFaultCheck, Suspicion
 from vsense.methods.whitened import squared
 from vsense.model import Model
 from vsense.operators.device import in_64_bits
@@ -93,7 +93,7 @@ class BroadbandAnalysis:
         self._power_shares = taper**2 / (taper**2).sum()
         self._near = taper**8  # a gap far out in a margin does no harm
         self._checks = np.array([settings.is_check(channel.sensor) for channel in model.channels])
-        self._gravity, self._suspicions = GravityCheck(model, settings), Suspicions(model)
+        self._gravity, self._hidden_faults = GravityCheck(model, settings), HiddenFaultCheck(model)
         if not shared:
             silence = spectra_of(Window(0, 0, ([],) * len(model.channels)), model.channels, settings, framing)
             self._solve(silence, ~self._checks)
@@ -175,7 +175,7 @@ class BroadbandAnalysis:
         model, tables, found = self._model, self._responses.tables, spectra.screening
 
         def suspicion(solved: Solved) -> Suspicion:
-            return self._suspicions(
+            return self._hidden_faults(
                 strongest(solved, spectra, used, tables, self._band, len(model.regions)), sound
             )
 

@@ -37,15 +37,15 @@ class Sizes(NamedTuple):
     segment: int
 
 
-class Band(NamedTuple):
+class BinFactors(NamedTuple):
     """What every frame shares, beside the tables."""
 
     passed: Array  # (bins,)
     to_velocity: Array  # (bins, channels): strain counts as a displacement
 
 
-class Shared(NamedTuple):
-    """`Tables` and `Band` as the device takes them: with the bins last."""
+class DeviceTables(NamedTuple):
+    """`Tables` and `BinFactors` as the device takes them: with the bins last."""
 
     readings: Split
     outputs: Array  # complex, as it is read only once
@@ -55,7 +55,7 @@ class Shared(NamedTuple):
     to_velocity: Split
 
     @classmethod
-    def of(cls, tables: Tables, band: Band) -> "Shared":
+    def of(cls, tables: Tables, band: BinFactors) -> "DeviceTables":
         outputs, unseen = (np.moveaxis(each, 0, -1).copy() for each in (tables.outputs, tables.unseen))
         return cls(
             laid_out(tables.readings), outputs, unseen, tables.kinds, band.passed, laid_out(band.to_velocity)
@@ -185,7 +185,9 @@ def _pick(passed: Array, fit: Posterior, rows: Split, outputs: Split, predicted:
     )
 
 
-def _passes(shared: Shared, frame: Frame, stated: Array, own: Array, sizes: Sizes) -> tuple[_Pass, Posterior]:
+def _passes(
+    shared: DeviceTables, frame: Frame, stated: Array, own: Array, sizes: Sizes
+) -> tuple[_Pass, Posterior]:
     """The first fits the channels' gains, and each of the others their noise. One loop compiles the posterior once."""
     used = frame.known & frame.used
 
@@ -220,7 +222,7 @@ def _passes(shared: Shared, frame: Frame, stated: Array, own: Array, sizes: Size
 
 
 @partial(jax.jit, static_argnames="sizes")
-def solve_frame(shared: Shared, frame: Frame, sizes: Sizes) -> Solved:
+def solve_frame(shared: DeviceTables, frame: Frame, sizes: Sizes) -> Solved:
     stated, own = _stated_noise(shared.kinds, frame)
     last, fit = _passes(shared, frame, stated, own, sizes)
 

@@ -58,7 +58,8 @@ class LevelDoubt:
             return np.ones((DRAWS, len(self._firsts)))
         _, once, repeats = np.unique(picked.bins, return_index=True, return_inverse=True)
         weights, picked = np.bincount(repeats, picked.weights), Picked(*(each[once] for each in picked))
-        omegas, motion, coupled = self._omegas[picked.bins], coordinates[once].T[self._modes], self._draws.own
+        omegas, motion = self._omegas[picked.bins], coordinates[once].T[self._modes]
+        coupled = self._draws.complex_modes
         stiffness = coupled.stiffness(omegas) if coupled else 1 / flexibility[once].T[self._modes]
         forces = self._draws.scaled(stiffness, motion).T
         size = np.abs(forces).max(initial=1e-100)  # single precision has a narrow range

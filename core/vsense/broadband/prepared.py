@@ -6,7 +6,7 @@ import numpy as np
 
 from vsense.broadband.band import passband, waveform_names
 from vsense.broadband.framing import Framing
-from vsense.broadband.inverse import Band, Shared, Sizes
+from vsense.broadband.inverse import BinFactors, DeviceTables, Sizes
 from vsense.broadband.model_doubt import LevelDoubt
 from vsense.broadband.tables import Responses
 from vsense.model import Model
@@ -37,6 +37,6 @@ class PreparedBand:
         self.responses = Responses(model, hertz)
         self.doubt = LevelDoubt(model, recipe.estimator, hertz)
         to_velocity = 2j * np.pi * hertz[:, None] / model.channel_factors(2 * np.pi * hertz)
-        self.band = Band(passband(hertz, framing.band), to_velocity)
-        self.on_device = to_device((Shared.of(self.responses.tables, self.band),), recipe.device)
+        self.band = BinFactors(passband(hertz, framing.band), to_velocity)
+        self.on_device = to_device((DeviceTables.of(self.responses.tables, self.band),), recipe.device)
         self.sizes = Sizes(int(framing.bins[0]), framing.margin_samples, framing.samples)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from vsense.arrays import Mask, Reals
-from vsense.broadband.inverse import Band, Solved
+from vsense.broadband.inverse import BinFactors, Solved
 from vsense.broadband.spectra import Spectra
 from vsense.broadband.tables import Tables
 from vsense.methods.whitened import Whitened, squared
@@ -12,7 +12,7 @@ _PICKED = 15
 
 
 def strongest(
-    solved: Solved, spectra: Spectra, used: Mask, tables: Tables, band: Band, regions: int
+    solved: Solved, spectra: Spectra, used: Mask, tables: Tables, band: BinFactors, regions: int
 ) -> Whitened:
     """Picked evenly through the mean square velocity that a load causes, so a strong tone is picked many times."""
     known = spectra.known & used

@@ -7,14 +7,16 @@ import numpy as np
 from vsense.arrays import Mask
 from vsense.identification.motion import Motion
 from vsense.identification.pairing import Pair, macs_of
-from vsense.identification.search import Seen
+from vsense.identification.search import SeenResonance
 
 _FEWEST = 4  # channels that move, for one of them to be outvoted
 _LEAST = 0.08  # a gain's error that is worth a report
 _SHAPE_ERROR = 0.02  # at least, over a shape's RMS
 
 
-def odd_channel(motion: Motion, resonances: Sequence[Seen], coordinates: range, used: Mask) -> int | None:
+def odd_channel(
+    motion: Motion, resonances: Sequence[SeenResonance], coordinates: range, used: Mask
+) -> int | None:
     """One that is so far off, as when reversed or in another unit, that shapes match only without it."""
 
     def likeness(channels: Mask) -> float:

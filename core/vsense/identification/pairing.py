@@ -8,7 +8,7 @@ from scipy.optimize import linear_sum_assignment
 
 from vsense.arrays import Mask, Reals
 from vsense.identification.motion import SEARCH, Motion
-from vsense.identification.search import Seen
+from vsense.identification.search import SeenResonance
 
 LEAST_MAC = 0.8
 
@@ -19,12 +19,12 @@ _UNPAIRED = 16.0  # more than any pair that is allowed can cost
 
 @dataclass(frozen=True, eq=False)
 class Pair:
-    seen: Seen
+    seen: SeenResonance
     coordinate: int
     mac: float
 
 
-def macs_of(motion: Motion, seen: Seen, coordinates: range, used: Mask) -> Reals:
+def macs_of(motion: Motion, seen: SeenResonance, coordinates: range, used: Mask) -> Reals:
     """(aᵀb)² / aᵀa bᵀb with each of the model's modes, or 0 if its frequency is too far off.
 
     One load moves close modes in step, so a companion's shape is first taken out of both.
@@ -43,7 +43,7 @@ def macs_of(motion: Motion, seen: Seen, coordinates: range, used: Mask) -> Reals
 
 
 def pair(
-    motion: Motion, resonances: Sequence[Seen], coordinates: range, used: Mask, spreads: Reals
+    motion: Motion, resonances: Sequence[SeenResonance], coordinates: range, used: Mask, spreads: Reals
 ) -> tuple[list[Pair], list[tuple[float, str]]]:
     """The pairs that are clear, and for each other resonance its frequency and the reason.
 

@@ -50,7 +50,7 @@ class Resonance:
         return self.damping_ratio * self.frequency_hz
 
 
-class _Band:
+class _PeakBins:
     """The bins round a peak, in groups that are narrower than the peak."""
 
     def __init__(
@@ -134,7 +134,7 @@ def _settled(
     for _ in range(4):
         if ((np.abs(hertz - centre_hz) < span * max(half_hz, hertz[1] - hertz[0])) & ~masked).sum() < 8:
             return _COVERED
-        band = _Band(values, hertz, masked, centre_hz, half_hz, span)
+        band = _PeakBins(values, hertz, masked, centre_hz, half_hz, span)
         if len(band.hertz) < 9:
             return None
         averages = _averages(band) / overlap
@@ -173,13 +173,13 @@ def _settled(
     return Resonance(*map(float, (centre_hz, error_hz / centre_hz, half_hz / centre_hz, errors[1])))
 
 
-def _averages(band: _Band) -> float:
+def _averages(band: _PeakBins) -> float:
     """How many frames count, where their levels differ, as with blows or a machine that stops: (Σ p)² / Σ p²."""
     levels = band.powers / (band.power + 1e-300) @ band.counts
     return float(levels.sum() ** 2 / (levels @ levels))
 
 
-def _prominence(band: _Band, spectrum: Reals, centre_hz: float, half_hz: float) -> float:
+def _prominence(band: _PeakBins, spectrum: Reals, centre_hz: float, half_hz: float) -> float:
     """How many times the spectrum falls, from the highest that was seen of it, on the side where it falls less."""
     x = (band.hertz - centre_hz) / half_hz
     return min(

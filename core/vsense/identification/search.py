@@ -21,7 +21,7 @@ _SHARP_BINS, _SHARP_DAMPING = 1.5, 0.25  # a half-width, and a share of the usua
 
 
 @dataclass(frozen=True, eq=False)
-class Seen:
+class SeenResonance:
     resonance: Resonance
     shape: Reals  # (channels,), of any size. NaN where a channel does not reach it
     shape_error: float  # over its RMS
@@ -31,7 +31,7 @@ class Seen:
 
 @dataclass(eq=False)
 class Search:
-    seen: list[Seen] = field(default_factory=list)
+    seen: list[SeenResonance] = field(default_factory=list)
     refused: list[tuple[float, str]] = field(default_factory=list)  # peaks: where, and why
     tones: list[Tone] = field(default_factory=list)
 
@@ -61,7 +61,7 @@ def search(motion: Motion, coordinates: range, used: Mask, stated_hz: Sequence[f
     for peak in sorted(peaks, key=lambda peak: -peak.share):
         if not any(_are_one(peak, other) for other in distinct):
             distinct.append(peak)
-    overlap, fitted = _overlap(motion.starts), list[tuple[Seen, float]]()
+    overlap, fitted = _overlap(motion.starts), list[tuple[SeenResonance, float]]()
     for peak in distinct:
         close = [
             other
@@ -86,7 +86,7 @@ def search(motion: Motion, coordinates: range, used: Mask, stated_hz: Sequence[f
 
 def _examined(
     motion: Motion, peak: _Peak, close: Sequence[_Peak], tones: Sequence[Tone], overlap: float
-) -> Seen | str:
+) -> SeenResonance | str:
     """The resonance, or why the peak is not taken for one."""
     source, hertz = peak.source, peak.source.frequencies_hz
     masked = peak.masked | (harmonic_mask(hertz, tones) & (np.abs(hertz - peak.centre_hz) < 3 * peak.half_hz))
@@ -97,7 +97,9 @@ def _examined(
     if hidden_hz > _MIXED * fit.half_width_hz:
         return "it is two close modes, whose shapes are a mix of the model's"
     fit = replace(fit, frequency_error=float(np.hypot(fit.frequency_error, hidden_hz / fit.frequency_hz)))
-    return Seen(fit, *_shape(motion, peak, fit), source.channels, tuple(other.coordinate for other in close))
+    return SeenResonance(
+        fit, *_shape(motion, peak, fit), source.channels, tuple(other.coordinate for other in close)
+    )
 
 
 def _peaks(motion: Motion, coordinate: int, source: Filtered, masked: Mask) -> Iterator[_Peak]:

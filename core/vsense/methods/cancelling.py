@@ -15,7 +15,7 @@ _RATIO = 6.0  # of a load's norm to that of the smallest with its net forces and
 _ALLOWANCE = 4.0  # in variance: the error is stated for the RMS reading, and a gain's is more on the largest
 
 
-class Cancelling:
+class CancellationCheck:
     def __init__(self, model: Model) -> None:
         # An even pressure on a curved wall cancels too, and is no fault.
         self._applies = all(np.ptp(region.directions, axis=0).max() < 0.1 for region in model.regions)

@@ -26,7 +26,7 @@ _CLEAR = 25.0  # a part's power over its noise's
 _FITS = 3.0  # the corrected readings' noise variance over the stated one
 
 
-class Groups:
+class GroupCheck:
     def __init__(self, channels: Sequence[Channel]) -> None:
         self._channels = channels
         self._sensors = np.array([channel.sensor for channel in channels])

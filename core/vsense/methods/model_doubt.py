@@ -59,7 +59,8 @@ class ModelDoubt:
         def at(frequency_hz: float) -> tuple[Complexes, Complexes, Complexes]:
             """The modes' dynamic stiffness, their readings under a unit motion, and the draws' flexibilities."""
             omega = 2 * np.pi * frequency_hz
-            stiffness = draws.own.stiffness(omega)[:, 0] if draws.own else nearby.stiffness(model, omega)
+            coupled = draws.complex_modes
+            stiffness = coupled.stiffness(omega)[:, 0] if coupled else nearby.stiffness(model, omega)
             readings = model.channel_factors(omega)[:, None] * nearby.sensor_rows
             return stiffness, readings, draws.flexibilities(omega)
 
@@ -87,8 +88,8 @@ class ModelDoubt:
             return False
         weights, readings = measurement.weights, self._at(measurement.frequency_hz)[1]
         forces = fit.modal_forces
-        if own := self._draws.own:
-            readings, forces = readings @ own.shapes, own.duals @ forces
+        if coupled := self._draws.complex_modes:
+            readings, forces = readings @ coupled.shapes, coupled.duals @ forces
         sizes = np.linalg.norm(weights[:, None] * readings, axis=0) * np.abs(forces) * flexibility
         return bool(sizes.max() >= _MATTERS * np.linalg.norm(weights * fit.response.accelerations))
 
@@ -128,11 +129,11 @@ class ModelDoubt:
         own, inverse = reduce(np.add, parts)[:, -1], stage.gains / (stage.gains**2 + fit.alpha)
         # The first row measures readings along the model's own, and the others are the outputs of R.
         rows = np.vstack([own.conj() * stage.gains, stage.expand]) * inverse
-        if not (model := rows @ own)[0]:
+        if not (nominal := rows @ own)[0]:
             return None
         drawn = reduce(np.add, [moved[kind] @ (rows @ parts[k]).T for k, kind in enumerate(self._channels)])
-        factors = model[0] / drawn[:, :1]
-        corrections = model[1:] - factors * drawn[:, 1:]
+        factors = nominal[0] / drawn[:, :1]
+        corrections = nominal[1:] - factors * drawn[:, 1:]
         shares = np.column_stack([self._sensing.nearby.gauge_rows, response.gauge_rows])
         gauges = self._gauge_factors * corrections[:, : len(shares)]
         for kind, own_rows in self._gauges.items():

@@ -3,8 +3,8 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
-from vsense.methods.cancelling import Cancelling
-from vsense.methods.groups import Groups
+from vsense.methods.cancelling import CancellationCheck
+from vsense.methods.groups import GroupCheck
 from vsense.methods.whitened import Whitened
 from vsense.model import Model
 
@@ -19,9 +19,9 @@ class Suspicion:
         return self.flags if self.excluded or len(named_sensors) > 1 else ()
 
 
-class Suspicions:
+class HiddenFaultCheck:
     def __init__(self, model: Model) -> None:
-        self._groups, self._cancelling = Groups(model.channels), Cancelling(model)
+        self._groups, self._cancelling = GroupCheck(model.channels), CancellationCheck(model)
 
     def __call__(self, seen: Whitened, sound: Collection[str]) -> Suspicion:
         """`sound` are the sensors that gravity confirms."""

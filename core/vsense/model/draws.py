@@ -54,7 +54,7 @@ class Draws:
     viscous: Numbers
     errors: tuple[Reals, Reals]  # (modes,) each: the standard deviations of the frequency and the damping
     is_exact: bool
-    own: ComplexModes | None = None  # the model's, where its mounts' damping couples the modes
+    complex_modes: ComplexModes | None = None  # the model's own, where its mounts' damping couples the modes
 
     @classmethod
     def of(
@@ -138,7 +138,7 @@ class Draws:
             outputs={kind: each @ drawn.shapes for kind, each in self.outputs.items()},
             static=drawn.static,
             viscous=drawn.viscous,
-            own=ComplexModes.of(self.eigenvalues[:-1], losses, viscous, top).in_order(),
+            complex_modes=ComplexModes.of(self.eigenvalues[:-1], losses, viscous, top).in_order(),
         )
 
     def per_motion(self, kind: str) -> Reals:
@@ -147,7 +147,8 @@ class Draws:
 
     def scaled(self, factors: Numbers, values: Complexes) -> Complexes:
         """Q diag(`factors`) Q⁻¹ `values`, with the model's complex modes if any. The first axis is of modes."""
-        return self.own.shapes @ (factors * (self.own.duals @ values)) if self.own else factors * values
+        modes = self.complex_modes
+        return modes.shapes @ (factors * (modes.duals @ values)) if modes else factors * values
 
     def stiffer(self, omegas: float | Reals) -> Reals:
         """d/d′ of the stiffer modes, (draws, frequencies)."""

@@ -19,11 +19,13 @@ from vsense.signals.stamps import BLURRED, UNTIMED, time_error, unproven_flags
 from vsense.signals.window import Window
 from vsense.tones.amplitudes import Remainder, extract
 from vsense.tones.detection import Sighting, beside_a_blow, half_of, ringing_hz
-from vsense.tones.other import MUCH, Motion, other_share
+from vsense.tones.other import MUCH, WindowMotion, other_share
 from vsense.tones.tracking import find_tones
 
-_DOUBTS = ("weak_signal", "unsteady", "timing_jitter")
-_LIMITS = np.array([0.1, 0.05, BLURRED])  # of the noise, the change and the blur, over the amplitudes' norm
+_FLAGS = ("weak_signal", "unsteady", "timing_jitter")
+_FLAG_LIMITS = np.array(
+    [0.1, 0.05, BLURRED]
+)  # of the noise, the change and the blur, over the amplitudes' norm
 
 _Usable = Iterable[tuple[list[int], Series]]
 
@@ -70,7 +72,9 @@ class Observer:
             [settings.sensors.get(c.sensor, Calibration()).gain_of(c.axis) for c in model.channels]
         )
         self._fitted = np.array([not settings.is_check(channel.sensor) for channel in model.channels])
-        self._others = {k for k, channel in enumerate(model.channels) if channel.quantity != "acceleration"}
+        self._not_accelerations = {
+            k for k, channel in enumerate(model.channels) if channel.quantity != "acceleration"
+        }
         self._gravity = GravityCheck(model, settings)
 
     def observe(self, window: Window) -> Observation:
@@ -127,7 +131,9 @@ class Observer:
             (
                 own,
                 series.timing,
-                extract(series, (*frequencies, *others_hz), accelerations=self._others.isdisjoint(own)),
+                extract(
+                    series, (*frequencies, *others_hz), accelerations=self._not_accelerations.isdisjoint(own)
+                ),
             )
             for own, series in usable
         ]
@@ -219,15 +225,17 @@ class Observer:
         if self._kinds.mixed:
             scales = self._kinds.scales(tone.frequency_hz)[own]
             scales *= balance(scales * values, scales * noise, self._kinds.is_strain[own])
-            deviations[own] = _spread(scales * values, scales * noise, scales * change, blur, flags) / scales
+            deviations[own] = (
+                _deviations(scales * values, scales * noise, scales * change, blur, flags) / scales
+            )
         else:
-            deviations[own] = _spread(values, noise, change, blur, flags)
+            deviations[own] = _deviations(values, noise, change, blur, flags)
         measured = dict(zip(rows[checks].tolist(), tone.values[checks].tolist(), strict=True))
         return SeenTone(index, tone.frequency_hz, amplitudes, deviations, measured)
 
     def _other_share(self, survey: _Survey, present: dict[int, Sighting], used: Mask) -> float:
         tones: Sequence[Sighting] = [present.get(k, tone) for k, tone in enumerate(survey.sightings)]
-        motion = Motion(
+        motion = WindowMotion(
             rows=survey.rows,
             gains=self._gains[survey.rows] * used,
             remainders=survey.remainders,
@@ -238,11 +246,11 @@ class Observer:
         return other_share(motion, self._kinds)
 
 
-def _spread(values: Complexes, noise: Reals, change: Reals, blur: Reals, flags: set[str]) -> Reals:
+def _deviations(values: Complexes, noise: Reals, change: Reals, blur: Reals, flags: set[str]) -> Reals:
     """Each amplitude's standard deviation from every cause. Adds the flags that one tone earns."""
     sizes = np.abs(values)
     errors = np.array([noise, change, blur * sizes])
-    flags.update(compress(_DOUBTS, (errors**2).sum(axis=1) > _LIMITS**2 * (sizes @ sizes)))
+    flags.update(compress(_FLAGS, (errors**2).sum(axis=1) > _FLAG_LIMITS**2 * (sizes @ sizes)))
     if change.any():
         # A changing load changes all channels alike. One that changes more has trouble of its own.
         strong = sizes >= 0.3 * sizes.max()

@@ -29,7 +29,7 @@ _NEGLIGIBLE = 0.005  # a share that rounds to 0
 
 
 @dataclass(frozen=True, eq=False)
-class Motion:
+class WindowMotion:
     """One window's channels."""
 
     rows: Indices  # their numbers in the model
@@ -40,7 +40,7 @@ class Motion:
     present: Mask  # (tones,)
 
 
-def other_share(motion: Motion, kinds: Kinds) -> float:
+def other_share(motion: WindowMotion, kinds: Kinds) -> float:
     """From 0 to 1, in hundredths."""
     hertz = motion.frequencies_hz
     # Further down, an accelerometer's drift would pass for a great velocity. It weighs no more than here.

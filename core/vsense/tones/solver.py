@@ -11,7 +11,7 @@ from vsense.errors import VsenseError
 from vsense.methods.kinds import Kinds
 from vsense.methods.method import Backend, Fit, Measurement
 from vsense.methods.model_doubt import ModelDoubt
-from vsense.methods.suspicion import Suspicion, Suspicions
+from vsense.methods.suspicion import HiddenFaultCheck, Suspicion
 from vsense.methods.table import METHODS
 from vsense.methods.whitened import Whitened
 from vsense.model import Model
@@ -31,7 +31,7 @@ class ToneSolver:
         self.method = METHODS[settings.method](model, band, settings, backend)
         self._doubt = ModelDoubt(model, self.method.sensing, settings, band.edges_hz[1])
         # The modal method's load acts everywhere, and has a flag of its own.
-        self._suspicions = None if settings.method == "modal" else Suspicions(model)
+        self._hidden_faults = None if settings.method == "modal" else HiddenFaultCheck(model)
         silence = self.measure(
             band.centre_hz, np.zeros(len(model.channels), complex), np.zeros(len(model.channels))
         )
@@ -50,7 +50,7 @@ class ToneSolver:
 
     def suspicion(self, measurement: Measurement, noise: Reals, sound: Collection[str]) -> Suspicion:
         """`sound` are the sensors that gravity confirms."""
-        if not self._suspicions:
+        if not self._hidden_faults:
             return Suspicion()
         sensing, weights = self.method.sensing, measurement.weights
         system = sensing.system(measurement.frequency_hz, weights.tobytes())
@@ -58,7 +58,7 @@ class ToneSolver:
             *(measurement.amplitudes[None], weights[None], noise[None] ** 2, measurement.variance),
             *(system.project[None], system.gains[None], (sensing.resultants @ system.expand)[None]),
         )
-        return self._suspicions(seen, sound)
+        return self._hidden_faults(seen, sound)
 
     def solve(self, measurements: Sequence[Measurement]) -> list[Solution]:
         return list(map(self._solution, measurements, self.method.solve_many(measurements)))

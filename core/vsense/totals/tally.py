@@ -77,7 +77,7 @@ class Tally:
         """With one more result, and the `modes` if they are new with it."""
         if stretch.simulated != totals.simulated:
             if stretch.simulated and totals.coverage.counted_ns:
-                return self._without(totals, stretch)
+                return self._without_simulated(totals, stretch)
             if totals.simulated and not stretch.has_estimate:
                 return totals
             totals = Totals(simulated=stretch.simulated)
@@ -97,7 +97,7 @@ class Tally:
     def can_map(self, motion: Motion) -> bool:
         return bool(self._motion and self._motion.fits(motion))
 
-    def _without(self, totals: Totals, simulated: Stretch) -> Totals:
+    def _without_simulated(self, totals: Totals, simulated: Stretch) -> Totals:
         left_out_ns = totals.coverage.simulated_ns + simulated.span[1] - simulated.span[0]
         totals = replace(totals, coverage=replace(totals.coverage, simulated_ns=left_out_ns))
         return self._judged(totals, Stretch(simulated.span, True))

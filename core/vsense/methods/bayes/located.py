@@ -18,7 +18,7 @@ class Sightings:
     """Every patch of every hypothesis."""
 
     weights: Reals  # the hypothesis's posterior probability
-    owners: Indices  # its number, so that it counts once
+    hypotheses: Indices  # its number, so that it counts once
     regions: Indices
     centres: Reals  # (patches, 3), m
     widths: Reals
@@ -43,7 +43,7 @@ def locate(model: Model, sites: Sites, seen: Sightings, count: int) -> list[list
         crowd = near[(near @ seen.weights[left]).argmax()]
         members, left = left[crowd], left[~crowd]
         probability = float(
-            seen.weights[members[np.unique(seen.owners[members], return_index=True)[1]]].sum()
+            seen.weights[members[np.unique(seen.hypotheses[members], return_index=True)[1]]].sum()
         )
         if probability < _LEAST_PROBABILITY:
             break

@@ -15,7 +15,7 @@ from vsense.methods.bayes.rough import weigh_rough_patches
 from vsense.methods.bayes.scan import Atoms, weigh_atoms
 from vsense.methods.bayes.search import MAX_PATCHES, Candidate, Search
 from vsense.methods.bayes.sites import find_sites, make_dictionary
-from vsense.methods.bayes.stage import Geometry, Responses, Stage
+from vsense.methods.bayes.stage import Geometry, SiteResponses, Stage
 from vsense.methods.bayes.variants import weigh_patches
 from vsense.methods.intervals import Spread
 from vsense.methods.method import Backend, Fit, Measurement, Method
@@ -46,7 +46,7 @@ class Bayes(Method):
         self.sensing = sensing = Sensing(model, operator)
         self._sites = find_sites(model)
         dictionary = make_dictionary(self._sites)
-        responses = Responses(model, operator, self._sites, dictionary)
+        responses = SiteResponses(model, operator, self._sites, dictionary)
         self._geometry = to_device(responses.geometry, backend.device)
         self._dictionary = replace(dictionary, profiles=np.zeros((0, 0)))
 

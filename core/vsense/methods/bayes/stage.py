@@ -51,7 +51,7 @@ class Stage(NamedTuple):
     channels: Reals  # how many are in use
 
 
-class Responses:
+class SiteResponses:
     """Every response is a small matrix, which depends on the frequency, times rows that do not."""
 
     def __init__(self, model: Model, operator: Operator, sites: Sites, dictionary: Dictionary) -> None:
