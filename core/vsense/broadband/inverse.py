@@ -38,9 +38,9 @@ class Sizes(NamedTuple):
 
 
 class BinFactors(NamedTuple):
-    """What every frame shares, beside the tables."""
+    """What every frame's spectrum is multiplied by."""
 
-    passed: Array  # (bins,)
+    passed: Array  # (bins,): the share that the band passes
     to_velocity: Array  # (bins, channels): strain counts as a displacement
 
 

@@ -133,7 +133,7 @@ def spectra_of(
     framing: Framing,
     with_floors: bool = True,
 ) -> Spectra:
-    """The floors take half of the time."""
+    """The floors take half of the time. Without them, they are all 1, and there are no peaks."""
     shape = len(framing.bins), len(channels)
     found = Spectra(
         *(np.zeros(shape, complex), np.zeros(shape, bool), np.ones(len(channels)), np.ones(len(channels))),

@@ -85,7 +85,11 @@ class Histogram(Struct, frozen=True):
         return float(low / count) ** (1 / _LOW_POWER), float(high / count) ** (1 / _HIGH_POWER)
 
     def damages(self, curve: Curve, factors: float | Reals) -> Reals:
-        """(..., bins): Miner's sum of each bin, with its ranges times `factors`, and spread evenly about their mean."""
+        """(..., bins): Miner's sum of each bin, with its ranges times `factors`, and spread evenly about their mean.
+
+        An even spread of variance v reaches √(3v) to each side. Its part above the cut-off is summed at Gauss's two
+        points.
+        """
         variances = np.maximum(self.sums[2] / self.counts - (self.sums[1] / self.counts) ** 2, 0)
         middle, reach = self.ranges * factors, _edges(self.bins) * np.sqrt(3 * variances + 1e-18) * factors
         high = np.maximum(middle + reach, curve.cutoff)

@@ -83,7 +83,7 @@ def close_cycles(open_points: Iterable[float], points: Iterable[float]) -> tuple
 
 
 def count(residue: Residue, samples: Reals, *, follows: bool = True) -> tuple[Cycles, Residue]:
-    """Unless the samples `follow` the last ones in time, no peak is sought between the two pieces."""
+    """Unless this piece `follows` the last in time, no peak is sought between the two pieces."""
     tail = residue.tail if follows else ()
     ends = [] if tail else [*residue.tail[-1:], *samples[:1].tolist()]
     samples = np.concatenate([tail, samples])

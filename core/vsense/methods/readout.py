@@ -1,4 +1,7 @@
-"""From the coefficients of the load patterns to the loads' centres and the field, on a GPU."""
+"""From the coefficients of the load patterns to the loads' centres and the field, on a GPU.
+
+`host_readout` does the same on a CPU, from the same matrices.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -77,6 +80,7 @@ def _read_out(readout: Readout, coefficients: jax.Array, mix: jax.Array) -> tupl
         offsets.append((region.offsets * sizes).sum(axis=1) / jnp.maximum(sizes.sum(), 1e-30))
     field = _times(readout.shapes, mix)
     real, imag = field.astype(jnp.float64).reshape(2, 3, -1)
+    # Over a cycle, the largest |Re(u exp(iφ))|² is (|a|² + |b|² + √((|a|² − |b|²)² + 4 (a·b)²)) / 2, for u = a + ib.
     in_phase, quadrature, cross = (
         sum(a[k] * b[k] for k in range(3)) for a, b in ((real, real), (imag, imag), (real, imag))
     )

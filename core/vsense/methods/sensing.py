@@ -13,6 +13,8 @@ KEPT_WEIGHTINGS = 16
 
 
 class Sensing:
+    """`transfer` is by frequency. `system` and `basis` are by frequency and the bytes of the channels' weights."""
+
     def __init__(self, model: Model, operator: Operator) -> None:
         self.transfer = transfer = lru_cache(1)(operator.at)
         self.nearby = operator.nearby

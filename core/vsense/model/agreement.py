@@ -32,7 +32,7 @@ class Agreement:
 
 
 def projected(matrix: Sparse, shapes: Reals) -> Reals:
-    """Vᵀ H V, for a symmetric H that has entries in few of its rows."""
+    """Vᵀ `matrix` V, for a symmetric matrix with entries in few of its rows, as those of the mounts are."""
     rows = np.flatnonzero(np.diff(matrix.indptr))
     own = shapes[rows]
     return np.asarray(own.T @ (matrix[rows][:, rows] @ own))

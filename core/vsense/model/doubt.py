@@ -1,4 +1,4 @@
-"""How wrong a model may be, and models drawn from that doubt.
+"""How wrong a model may be: the errors of its frequencies, damping and scales, and what couples its modes.
 
 Errors are logarithms, and Gaussian. Those of the frequencies are mostly shared by all modes, as a wrong modulus
 makes them; the rest is shared by neighbours or is a mode's own, as wrong supports make it. Calibration conditions
@@ -34,7 +34,7 @@ class Prior:
     causes: tuple[float, ...] = ()  # for each mode, an angle from one cause of the shared error to a second
 
     def covariance(self, frequencies_hz: Reals) -> Reals:
-        """Neighbours lie within about an octave."""
+        """error² (shared cos(θᵢ − θⱼ) + neighbours exp(−octaves apart) + own δᵢⱼ), with the `causes` θ."""
         octaves = np.log2(np.maximum(frequencies_hz, 1e-9))
         near = np.exp(-np.abs(octaves[:, None] - octaves))
         own = (1 - self.shared - self.neighbours) * np.eye(len(octaves))
@@ -81,7 +81,7 @@ def mount_shares_of(model: Model, numbers: Indices) -> Reals:
 
 
 def frequency_prior(shares: Reals, prior: Prior = FREQUENCY) -> Prior:
-    """For modes with these `mount_shares`."""
+    """For modes with these `mount_shares` s: each follows the frame by 1 − s and the mounts by s."""
     return replace(prior, causes=tuple(np.arctan2(shares.diagonal(), 1 - shares.diagonal()).tolist()))
 
 
@@ -118,7 +118,7 @@ def covariances(
 ) -> tuple[Reals, Reals, Reals]:
     """Of the frequencies, damping ratios and scales of some modes. What the settings state overrides a calibration.
 
-    `numbers` are the modes' places in `natural_frequencies_hz`, and are needed only where there is a calibration.
+    `numbers` are the modes' places in `natural_frequencies_hz`. A negative one is no mode of the model.
     `shares` are their `mount_shares`, which a reduced model can tell itself.
     """
     modes, stated = model.calibration.modes if model.calibration else (), settings.frequency_error

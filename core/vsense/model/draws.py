@@ -70,7 +70,7 @@ class Draws:
     ) -> "Draws":
         """For some of a model's modes, to be used up to `top_hz`. `coordinates` are their places if it is reduced.
 
-        `losses` is H among them, and is empty if there is none. So is `springs` Kₘ, which a reduced model knows.
+        `losses` and `springs` are H and Kₘ among them, each empty if there is none. A reduced model needs no `springs`.
         """
         eigenvalues = np.append(eigenvalues, max(eigenvalues.max(), 9 * (2 * np.pi * top_hz) ** 2))
         numbers = np.append(coordinates - model.rigid_modes, -1)

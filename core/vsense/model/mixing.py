@@ -38,6 +38,7 @@ def fitted_rotation(
     of S Φ U, times a number of its own and each channel's gain.
     """
     size, channels = len(eigenvalues), len(rows)
+    # Adding 0 times a row makes a shape NaN at the channels that are not used.
     measured = {m.mode: np.array(m.shape, float) + 0 * rows[:, 0] for m in modes if m.shape}
     seen = [m for m in modes if m.shape and np.isfinite(measured[m.mode]).sum() >= _LEAST_CHANNELS]
     chosen = np.isin(np.arange(size), [m.mode for m in seen])

@@ -122,6 +122,7 @@ def ritz_modes(stiffness: Sparse, mass: Sparse, basis: Reals, shift: float) -> M
 
 
 def is_small(mass: Sparse, count: int) -> bool:
+    """Whether so few coordinates have mass that `count` modes are best found with dense matrices."""
     return bool(np.count_nonzero(mass.diagonal()) <= max(_DENSE_UP_TO, 2 * count + 1))
 
 

@@ -271,7 +271,7 @@ class Model:
         return dofs, leaders, links[dofs][:, leaders].toarray() + (dofs[:, None] == self.free[leaders])
 
     def on_coordinates(self, forces: Sparse) -> Sparse:
-        """The transpose of that: from columns of nodal forces, sparse or dense, to forces on the coordinates."""
+        """`on_all_dofs` transposed: from columns of nodal forces, sparse or dense, to forces on the coordinates."""
         if self.reduction:
             loaded = np.flatnonzero(abs(forces).sum(axis=1))  # all the shapes may be gigabytes
             return (forces[loaded].T @ self.reduction.shapes[loaded]).T.astype(float)

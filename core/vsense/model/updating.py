@@ -54,7 +54,8 @@ def updated(model: Model, record: CalibrationRecord) -> Model:
         ratios = np.maximum(ratios, _LEAST_RATIO)
     numbers = np.arange(len(hertz))
     shares, of_damping = mount_shares_of(model, numbers), damping_prior(model, numbers)
-    # A mode moves by the mean of the two causes, weighed by its shares. The prior's weights have a length of 1.
+    # With the mounts' share s, a mode moves by (1 − s) a + s b, where a is the frame's move and b the mounts'.
+    # The prior's weights are (1 − s, s) over their length, so the moves are divided by that, and multiplied after.
     lengths = np.hypot(shares.diagonal(), 1 - shares.diagonal())
     moves = {
         m.mode: (np.log(m.frequency_hz / resonant_hz[m.mode]) / lengths[m.mode], m.frequency_error)
@@ -96,7 +97,8 @@ def updated(model: Model, record: CalibrationRecord) -> Model:
     if not damped and len(damping.ratios) > 1:  # each goes with its mode
         damping = replace(damping, ratios=tuple(np.take(damping.ratios, order, mode="clip").tolist()))
     surface, moved_hz = model.surface_stress, (hertz * shifts)[order]
-    roots = (turn * np.sqrt(after))[rigid:, columns] * 2 * np.pi  # each shape keeps its share in the mounts
+    # Each shape keeps its share in the mounts: Kₘ′ = Λ′^½ Uᵀ S U Λ′^½, with the rotation U and the shares S.
+    roots = (turn * np.sqrt(after))[rigid:, columns] * 2 * np.pi
     springs = None if model.support_stiffness is None else sparse.csr_array(roots.T @ shares @ roots)
     return replace(
         model,

@@ -74,7 +74,7 @@ def refuse_undamped_resonance(model: Model, band: Band, modes: Modes) -> None:
 
 
 def modal_operator(model: Model, band: Band, modes: Modes) -> Operator:
-    """The operator of a model that can move only in the given shapes."""
+    """The operator of a model that can move only in the given shapes Φ. Its patterns are V of Pᵀ Φ = V R."""
     patterns, coupling = np.linalg.qr(model.load_map.T @ modes.shapes)
     sensors, gauges = model.sensor_rows @ modes.shapes, model.gauge_rows @ modes.shapes
     tilts = 0.0 if model.tilt_rows is None else model.tilt_rows @ modes.shapes

@@ -150,7 +150,7 @@ def _remainder(
 
 
 def extract(series: Series, frequencies_hz: tuple[float, ...], accelerations: bool = True) -> Amplitudes:
-    """Only the remainder of `accelerations` can be shortened."""
+    """Each tone's amplitude on each channel. The remainder of `accelerations` is shortened to means of samples."""
     timing, tones = series.timing, len(frequencies_hz)
     plan = _plan(timing.size, timing.rate_hz, frequencies_hz, timing.present)
     levels = series.samples[:, timing.pieces[0][2].start, None]

@@ -49,6 +49,7 @@ def _step(all_series: Sequence[Series], tones: Reals, multiples: Reals) -> Reals
         basis, samples = fit_basis(size, series.timing.rate_hz, tuple(tones)) * root, series.samples[0] * root
         projector = np.linalg.pinv(basis @ basis.T, hermitian=True) @ basis
         fitted = projector @ samples
+        # For a tone a cos ωt − b sin ωt, the derivative by ω is t (−a sin ωt − b cos ωt).
         turning = (
             fitted[:count, None] * basis[count : 2 * count] - fitted[count : 2 * count, None] * basis[:count]
         )
