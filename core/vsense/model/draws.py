@@ -29,7 +29,7 @@ def kinds_of(model: Model) -> tuple[dict[str, Indices], dict[str, Indices]]:
     """The channels, and the gauges' rows, by their kind: `motion`, `stress` or `strain`."""
     names = {"strain": "strain"} | dict.fromkeys(STRESSES, "stress")
 
-    def by_kind(quantities: list[str]) -> dict[str, Indices]:
+    def by_kind(quantities: Iterable[str]) -> dict[str, Indices]:
         kinds = [names.get(quantity, "motion") for quantity in quantities]
         return {kind: np.flatnonzero(np.array(kinds) == kind) for kind in dict.fromkeys(kinds)}
 

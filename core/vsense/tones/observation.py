@@ -23,9 +23,7 @@ from vsense.tones.other import MUCH, WindowMotion, other_share
 from vsense.tones.tracking import find_tones
 
 _FLAGS = ("weak_signal", "unsteady", "timing_jitter")
-_FLAG_LIMITS = np.array(
-    [0.1, 0.05, BLURRED]
-)  # of the noise, the change and the blur, over the amplitudes' norm
+_FLAG_LIMITS = np.array([0.1, 0.05, BLURRED])  # of noise, change and blur, over the amplitudes' norm
 
 _Usable = Iterable[tuple[list[int], Series]]
 
