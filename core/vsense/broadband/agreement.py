@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vsense.arrays import Complexes, Mask, Reals
-from vsense.broadband.inverse import Band, Solved
+from vsense.broadband.inverse import BinFactors, Solved
 from vsense.broadband.spectra import Spectra, even_parts
 from vsense.methods.whitened import squared
 from vsense.model import Channel
@@ -63,7 +63,7 @@ def _unrelated(values: Complexes) -> Mask:
     return np.concatenate(found)
 
 
-def agreement_of(solved: Solved, spectra: Spectra, band: Band, quasi_static: Mask) -> Agreement:
+def agreement_of(solved: Solved, spectra: Spectra, band: BinFactors, quasi_static: Mask) -> Agreement:
     """Where there is no load, readings are drift and no fault if they are `quasi_static` or have nothing in common."""
     drift = quasi_static | _unrelated(solved.values * (1 / np.sqrt(solved.stated + 1e-300)))
     whole = spectra.known * band.passed[:, None] ** 2 * squared(band.to_velocity)
@@ -140,9 +140,8 @@ def without_faults(
         solved, rest = solve(kept)
     suspects = np.flatnonzero(used & ~kept).tolist()
     named = {k: why for k in suspects if (why := _reason(rest, k, channels[k], kept & (kinds[k] > 0), kept))}
-    if (
-        len({channels[k].sensor for k, why in named.items() if why == "contradictory"}) > 2
-    ):  # too many for chance
+    contradictory = {channels[k].sensor for k, why in named.items() if why == "contradictory"}
+    if len(contradictory) > 2:  # too many for chance
         named = {k: why for k, why in named.items() if why != "contradictory"}
     if len(named) < len(suspects):
         solved, rest = solve(used & ~np.isin(np.arange(len(used)), list(named))) if named else first

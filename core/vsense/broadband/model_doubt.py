@@ -58,7 +58,8 @@ class LevelDoubt:
             return np.ones((DRAWS, len(self._firsts)))
         _, once, repeats = np.unique(picked.bins, return_index=True, return_inverse=True)
         weights, picked = np.bincount(repeats, picked.weights), Picked(*(each[once] for each in picked))
-        omegas, motion, coupled = self._omegas[picked.bins], coordinates[once].T[self._modes], self._draws.own
+        omegas, motion = self._omegas[picked.bins], coordinates[once].T[self._modes]
+        coupled = self._draws.complex_modes
         stiffness = coupled.stiffness(omegas) if coupled else 1 / flexibility[once].T[self._modes]
         forces = self._draws.scaled(stiffness, motion).T
         size = np.abs(forces).max(initial=1e-100)  # single precision has a narrow range
@@ -103,10 +104,8 @@ class LevelDoubt:
         ρ multiplies the rest of the model's response: that which its modes' `motion` does not give.
         """
         (_, outputs, channels), gauges = picked.to_outputs.shape, len(self._derivatives)
-        to_readings, to_gauges = (
-            self._model.channel_factors(omegas),
-            (1j * omegas[:, None]) ** self._derivatives,
-        )
+        to_readings = self._model.channel_factors(omegas)
+        to_gauges = (1j * omegas[:, None]) ** self._derivatives
         rest = picked.readings - to_readings * (motion @ self._sensor_rows.T)
         rest_at_gauges = picked.outputs[:, outputs - gauges :] - to_gauges * (motion @ self._gauge_rows.T)
         found = np.zeros((len(omegas), outputs + gauges, channels + gauges + len(self._kinds)), complex)

@@ -25,18 +25,14 @@ TOO_NARROW = (
 _COVERED = "a tone covers it. Record at another speed"
 _TOO_SHORT = "it was excited for too short a time. Record for longer"
 
-_DROWNED = (
-    300.0  # a tone's power over a peak's beside it, at which the tone's own skirts may have made the peak
-)
+_DROWNED = 300.0  # a tone's power over a peak's beside it, at which its skirts may have made the peak
 _SPANS = (12, 7, 4.5)  # of the fit on each side, in half-widths ζ fₙ: the widest that fits is taken
 _NARROWEST = 0.4  # a half-width in bins, below which a resonance cannot be told from a tone
 _WIDEST = 0.15  # ζ
 _VAGUEST = 0.35  # an error of ζ, at which the shape of the peak has not been shown
 _BINS_ALIKE = 35 / 18  # under a Hann taper, this many bins are worth one independent one
 _RIPPLE = 0.2  # by which a real load's spectrum may differ from a smooth one
-_PRIORS = (
-    np.array([0, 0, 0, 1 / 3, 1 / 0.2, 1 / 5, 1 / 2]) ** 2
-)  # precisions; see `_Band.spectra` for the order
+_PRIORS = np.array([0, 0, 0, 1 / 3, 1 / 0.2, 1 / 5, 1 / 2]) ** 2  # precisions, in the order of `spectra`
 _STEP = 1e-5
 
 
@@ -54,7 +50,7 @@ class Resonance:
         return self.damping_ratio * self.frequency_hz
 
 
-class _Band:
+class _PeakBins:
     """The bins round a peak, in groups that are narrower than the peak."""
 
     def __init__(
@@ -138,7 +134,7 @@ def _settled(
     for _ in range(4):
         if ((np.abs(hertz - centre_hz) < span * max(half_hz, hertz[1] - hertz[0])) & ~masked).sum() < 8:
             return _COVERED
-        band = _Band(values, hertz, masked, centre_hz, half_hz, span)
+        band = _PeakBins(values, hertz, masked, centre_hz, half_hz, span)
         if len(band.hertz) < 9:
             return None
         averages = _averages(band) / overlap
@@ -177,13 +173,13 @@ def _settled(
     return Resonance(*map(float, (centre_hz, error_hz / centre_hz, half_hz / centre_hz, errors[1])))
 
 
-def _averages(band: _Band) -> float:
+def _averages(band: _PeakBins) -> float:
     """How many frames count, where their levels differ, as with blows or a machine that stops: (Σ p)² / Σ p²."""
     levels = band.powers / (band.power + 1e-300) @ band.counts
     return float(levels.sum() ** 2 / (levels @ levels))
 
 
-def _prominence(band: _Band, spectrum: Reals, centre_hz: float, half_hz: float) -> float:
+def _prominence(band: _PeakBins, spectrum: Reals, centre_hz: float, half_hz: float) -> float:
     """How many times the spectrum falls, from the highest that was seen of it, on the side where it falls less."""
     x = (band.hertz - centre_hz) / half_hz
     return min(

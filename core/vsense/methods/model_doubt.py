@@ -18,12 +18,12 @@ from vsense.arrays import Complexes, Reals
 from vsense.methods.method import Fit, Measurement
 from vsense.methods.sensing import KEPT_WEIGHTINGS, Sensing
 from vsense.model import Model
-from vsense.model.draws import Draws, enclosing, kinds_of, unit_deviations
+from vsense.model.draws import Draws, kinds_of
+from vsense.model.sampling import NORMAL_90, enclosing, unit_deviations
 from vsense.settings.estimation import EstimatorSettings
 
 DRAWS = 200
 
-_NORMAL_90 = 1.645
 _MATTERS = 0.2  # of the readings: what a mode would add to them at its resonance
 
 
@@ -38,7 +38,7 @@ class _Stage(NamedTuple):
 
 class ModelDoubt:
     def __init__(self, model: Model, sensing: Sensing, settings: EstimatorSettings, top_hz: float) -> None:
-        self._model, self._sensing, nearby = model, sensing, sensing.nearby
+        self._sensing, nearby = sensing, sensing.nearby
         self._draws = draws = Draws.of(
             model,
             settings,
@@ -59,7 +59,8 @@ class ModelDoubt:
         def at(frequency_hz: float) -> tuple[Complexes, Complexes, Complexes]:
             """The modes' dynamic stiffness, their readings under a unit motion, and the draws' flexibilities."""
             omega = 2 * np.pi * frequency_hz
-            stiffness = draws.own.stiffness(omega)[:, 0] if draws.own else nearby.stiffness(model, omega)
+            coupled = draws.complex_modes
+            stiffness = coupled.stiffness(omega)[:, 0] if coupled else nearby.stiffness(model, omega)
             readings = model.channel_factors(omega)[:, None] * nearby.sensor_rows
             return stiffness, readings, draws.flexibilities(omega)
 
@@ -74,7 +75,7 @@ class ModelDoubt:
         def resonant(frequency_hz: float) -> Reals:
             """For each mode that may resonate, its flexibility there; else 0."""
             stiffness, (frequency, damping) = at(frequency_hz)[0], draws.errors
-            doubt = _NORMAL_90 * np.hypot(2 * frequency * nearby.eigenvalues, damping * stiffness.imag)
+            doubt = NORMAL_90 * np.hypot(2 * frequency * nearby.eigenvalues, damping * stiffness.imag)
             near = np.abs(stiffness) < np.minimum(doubt, nearby.eigenvalues / 2)
             return np.asarray(near / np.maximum(np.abs(stiffness.imag), 0.02 * doubt + 1e-300))
 
@@ -87,8 +88,8 @@ class ModelDoubt:
             return False
         weights, readings = measurement.weights, self._at(measurement.frequency_hz)[1]
         forces = fit.modal_forces
-        if own := self._draws.own:
-            readings, forces = readings @ own.shapes, own.duals @ forces
+        if coupled := self._draws.complex_modes:
+            readings, forces = readings @ coupled.shapes, coupled.duals @ forces
         sizes = np.linalg.norm(weights[:, None] * readings, axis=0) * np.abs(forces) * flexibility
         return bool(sizes.max() >= _MATTERS * np.linalg.norm(weights * fit.response.accelerations))
 
@@ -109,10 +110,8 @@ class ModelDoubt:
             noise[:, :count] = self._gauge_factors[:, self._firsts]
         # A part of the load that may be only the echo of another keeps its sign, so that its interval reaches 0.
         turned = loads * (factors[:, None] * response.resultants.ravel()).conj()
-        sizes[:, count:], noise[:, count:] = (
-            np.abs(loads) * np.where(turned.real < 0, -1, 1),
-            np.abs(factors)[:, None],
-        )
+        sizes[:, count:] = np.abs(loads) * np.where(turned.real < 0, -1, 1)
+        noise[:, count:] = np.abs(factors)[:, None]
         noise *= unit_deviations(DRAWS) * (bounds[:, 1] - amplitudes)
         return enclosing(sizes + noise, np.abs(sizes) + noise, bounds)
 
@@ -130,11 +129,11 @@ class ModelDoubt:
         own, inverse = reduce(np.add, parts)[:, -1], stage.gains / (stage.gains**2 + fit.alpha)
         # The first row measures readings along the model's own, and the others are the outputs of R.
         rows = np.vstack([own.conj() * stage.gains, stage.expand]) * inverse
-        if not (model := rows @ own)[0]:
+        if not (nominal := rows @ own)[0]:
             return None
         drawn = reduce(np.add, [moved[kind] @ (rows @ parts[k]).T for k, kind in enumerate(self._channels)])
-        factors = model[0] / drawn[:, :1]
-        corrections = model[1:] - factors * drawn[:, 1:]
+        factors = nominal[0] / drawn[:, :1]
+        corrections = nominal[1:] - factors * drawn[:, 1:]
         shares = np.column_stack([self._sensing.nearby.gauge_rows, response.gauge_rows])
         gauges = self._gauge_factors * corrections[:, : len(shares)]
         for kind, own_rows in self._gauges.items():

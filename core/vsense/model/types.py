@@ -271,7 +271,7 @@ class Model:
         return dofs, leaders, links[dofs][:, leaders].toarray() + (dofs[:, None] == self.free[leaders])
 
     def on_coordinates(self, forces: Sparse) -> Sparse:
-        """The transpose of that: from columns of nodal forces, sparse or dense, to forces on the coordinates."""
+        """`on_all_dofs` transposed: from columns of nodal forces, sparse or dense, to forces on the coordinates."""
         if self.reduction:
             loaded = np.flatnonzero(abs(forces).sum(axis=1))  # all the shapes may be gigabytes
             return (forces[loaded].T @ self.reduction.shapes[loaded]).T.astype(float)
@@ -291,9 +291,8 @@ class Model:
         if self.links is not None:
             dofs, leaders, follow = self._linked(self.links)
             fit = np.linalg.pinv(follow)
-            masses[dofs] = (fit * (mass[leaders][:, leaders] @ fit)).sum(axis=0) / (fit * follow.T).sum(
-                axis=0
-            )
+            inertias = (fit * (mass[leaders][:, leaders] @ fit)).sum(axis=0)
+            masses[dofs] = inertias / (fit * follow.T).sum(axis=0)
         return np.asarray(masses.reshape(-1, 3).max(axis=1))
 
     def as_nodal_forces(self, forces: Numbers) -> Numbers:

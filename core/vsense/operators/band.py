@@ -74,7 +74,7 @@ def refuse_undamped_resonance(model: Model, band: Band, modes: Modes) -> None:
 
 
 def modal_operator(model: Model, band: Band, modes: Modes) -> Operator:
-    """The operator of a model that can move only in the given shapes."""
+    """The operator of a model that can move only in the given shapes Φ. Its patterns are V of Pᵀ Φ = V R."""
     patterns, coupling = np.linalg.qr(model.load_map.T @ modes.shapes)
     sensors, gauges = model.sensor_rows @ modes.shapes, model.gauge_rows @ modes.shapes
     tilts = 0.0 if model.tilt_rows is None else model.tilt_rows @ modes.shapes
@@ -137,9 +137,8 @@ class _Sample:
         worst = 0.0
         for exact, reduced, axis in pairs:
             sizes = np.linalg.norm(exact, axis=axis)
-            sizes[: len(model.channels)] += (
-                1e-3 * sizes[: len(model.channels)].max()
-            )  # some feel no load at all
+            # Some feel no load at all.
+            sizes[: len(model.channels)] += 1e-3 * sizes[: len(model.channels)].max()
             worst = max(worst, float((np.linalg.norm(reduced - exact, axis=axis) / (sizes + 1e-300)).max()))
         return worst
 

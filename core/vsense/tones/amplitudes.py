@@ -150,7 +150,7 @@ def _remainder(
 
 
 def extract(series: Series, frequencies_hz: tuple[float, ...], accelerations: bool = True) -> Amplitudes:
-    """Only the remainder of `accelerations` can be shortened."""
+    """Each tone's amplitude on each channel. The remainder of `accelerations` is shortened to means of samples."""
     timing, tones = series.timing, len(frequencies_hz)
     plan = _plan(timing.size, timing.rate_hz, frequencies_hz, timing.present)
     levels = series.samples[:, timing.pieces[0][2].start, None]
@@ -166,10 +166,10 @@ def extract(series: Series, frequencies_hz: tuple[float, ...], accelerations: bo
         1e-7 * (np.abs(levels) + 3 * np.abs(coefficients).sum(axis=1, keepdims=True))
     ) ** 2 / plan.variances
     values = coefficients[:, :tones] + 1j * coefficients[:, tones : 2 * tones]
+    if timing.offset:  # back to the window's start
+        values = values * np.exp(-2j * np.pi * timing.offset * np.array(frequencies_hz))
     return Amplitudes(
-        values=values * np.exp(-2j * np.pi * timing.offset * np.array(frequencies_hz))
-        if timing.offset
-        else values,
+        values=values,
         noise=np.sqrt(floor * plan.variances),
         unsteadiness=np.sqrt(4 / timing.size * np.maximum(power @ plan.lobes - _NOISE_SIDEBANDS * floor, 0)),
         surroundings=spectrum[:, plan.noise_bins],
