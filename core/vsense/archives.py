@@ -38,15 +38,17 @@ def require_whole_arrays(file: BinaryIO) -> None:
     file.seek(0)
 
 
+def array_header(array: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """The shape, whether it is in Fortran's order, and the type. The file is left at the first value."""
+    if np.lib.format.read_magic(array) == (1, 0):
+        return np.lib.format.read_array_header_1_0(array)
+    return np.lib.format.read_array_header_2_0(array)
+
+
 def _header(array: IO[bytes], name: str) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
-    """The shape, whether it is in Fortran's order, and the type."""
-    is_first_version = np.lib.format.read_magic(array) == (1, 0)
+    """NumPy lets its parser's errors out of a damaged one."""
     try:
-        return (
-            np.lib.format.read_array_header_1_0(array)
-            if is_first_version
-            else np.lib.format.read_array_header_2_0(array)
-        )
+        return array_header(array)
     except (SyntaxError, tokenize.TokenError) as error:
         raise ValueError(f"the header of {name} cannot be read") from error
 

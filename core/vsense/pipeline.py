@@ -71,12 +71,12 @@ class Analyses:
         )
         self._tones = Analysis(name, model, settings, backend)
         self.model = self._broadband.prepared.model if self._broadband else model
+        if self.model is not model:  # the map of damage is summed in the reduced model's coordinates
+            self.tally = Tally(name, digest, self.model, settings)
         self.framing = self._broadband.framing if self._broadband else None
         self.watcher: Watcher | None = None
-        if broadband := self._broadband:
-            self.tally = Tally(name, digest, self.model, settings)
-            if broadband.framing.band.watch_seconds:
-                self.watcher = Watcher(name, digest, self.model, settings, broadband.framing)
+        if self.framing and self.framing.band.watch_seconds:
+            self.watcher = Watcher(name, digest, self.model, settings, self.framing)
 
     def analyse(self, windows: Sequence[Window], memory: Memory) -> tuple[list[Result | Segment], Memory]:
         """The results, and the memory to give with the next windows. `BATCH` at a time are quicker than one by one."""

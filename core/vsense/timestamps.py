@@ -10,8 +10,8 @@ from functools import lru_cache
 from vsense.errors import InputError
 
 SECOND = 1_000_000_000
+LAST_NS = 9_000_000_000 * SECOND  # in 2255; keeps nanoseconds within 64 bits
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_LAST_SECOND = 9_000_000_000  # in 2255; keeps nanoseconds within 64 bits
 _RFC_3339 = re.compile(r"(\d{4}-\d\d-\d\d)[Tt ](\d\d:\d\d:\d\d)(?:\.(\d+))?([Zz]|[+-]\d\d:?\d\d)", re.ASCII)
 
 
@@ -24,12 +24,12 @@ def parse_time(value: str | float) -> int:
     """Nanoseconds from RFC 3339 text or epoch seconds."""
     if isinstance(value, str):
         time_ns = _parse_text(value[:100])
-    elif abs(value) <= _LAST_SECOND:
+    elif abs(value) <= LAST_NS // SECOND:
         # The shortest decimal that gives this float is what the sender wrote.
         time_ns = round(Decimal(str(value)) * SECOND)
     else:
         raise InputError(f"the time {value} is out of range. Give epoch seconds, not milliseconds or less")
-    if not 0 <= time_ns <= _LAST_SECOND * SECOND:
+    if not 0 <= time_ns <= LAST_NS:
         raise InputError(f"the time {value!r} is not between the years 1970 and 2255")
     return time_ns
 

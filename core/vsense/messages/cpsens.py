@@ -10,7 +10,7 @@ from vsense.messages.blocks import check_size, decode_json, in_si, si_factor
 from vsense.model.probes import Sensed
 from vsense.settings.sensors import SensorSettings
 from vsense.signals.block import MIN_RATE_HZ, Block, Rejected
-from vsense.timestamps import SECOND
+from vsense.timestamps import LAST_NS, SECOND
 
 _HEADER = "HHQQQ"  # its own length, the version, epoch seconds, nanoseconds, samples since the start
 _HEADER_BYTES = struct.calcsize(f"<{_HEADER}")
@@ -82,7 +82,7 @@ class CpsensChannel:
             )
         # A sender without a clock leaves the time at zero. Its channels still share the count of samples.
         start_ns = seconds * SECOND + nanoseconds or round(first * SECOND / self._rate_hz)
-        if start_ns >= 9 * 10**18:
+        if start_ns >= LAST_NS:
             raise Rejected("malformed", "not CP-SENS data: its time is after the year 2255")
         samples = np.frombuffer(payload, f"{order}f4", offset=length)
         return Block(

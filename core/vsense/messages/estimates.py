@@ -39,33 +39,27 @@ def _complex(_: type, pair: Any) -> complex:
 encode_json = msgspec.json.Encoder(enc_hook=_pair).encode
 """JSON bytes, with each complex number as `[re, im]`."""
 
-_ESTIMATE = msgspec.json.Decoder(Estimate, dec_hook=_complex)
-
 
 def check_schema(schema: int, what: str) -> None:
     if schema != SCHEMA:
         raise InputError(f"the {what} has schema {schema}, and this vsense reads {SCHEMA}. Upgrade vsense.")
 
 
-def decode_estimate(payload: bytes | str) -> Estimate:
-    """An `estimate` message, or a line of `vsense estimate`. Raises `InputError` if it is neither."""
-    try:
-        estimate = _ESTIMATE.decode(payload)
-    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-        raise InputError(f"not an estimate: {error}") from error
-    check_schema(estimate.schema, "estimate")
-    parse_time(estimate.start)
-    return estimate
-
-
 def decode_result(payload: bytes | str, kind: type[_R], what: str) -> _R:
-    """Of any JSON message with a `schema` and no complex numbers."""
+    """Of any JSON message with a `schema`."""
     try:
-        result = msgspec.json.decode(payload, type=kind)
+        result = msgspec.json.decode(payload, type=kind, dec_hook=_complex)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         raise InputError(f"not {'an' if what[0] in 'aeiou' else 'a'} {what}: {error}") from error
     check_schema(result.schema, what)
     return result
+
+
+def decode_estimate(payload: bytes | str) -> Estimate:
+    """An `estimate` message, or a line of `vsense estimate`. Raises `InputError` if it is neither."""
+    estimate = decode_result(payload, Estimate, "estimate")
+    parse_time(estimate.start)
+    return estimate
 
 
 def decode_broadband(payload: bytes | str) -> Broadband:

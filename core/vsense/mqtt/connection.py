@@ -306,7 +306,7 @@ class Connection:
         self._window = min(getattr(properties, "ReceiveMaximum", _MAX_IN_FLIGHT), _MAX_IN_FLIGHT)
         limit = min(getattr(properties, "MaximumPacketSize", 2**28), self._broker.max_packet_bytes or 2**28)
         expiry = getattr(properties, "SessionExpiryInterval", SESSION_EXPIRY_SECONDS if self._mqtt5 else None)
-        self._link = Link(self._mqtt5, flags.session_present, limit, expiry)
+        self._link = Link(flags.session_present, limit, expiry)
         self._listener.connected(self._link)
         wanted = self._session.subscriptions
         self._subscribing = {

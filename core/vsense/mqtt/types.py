@@ -42,7 +42,6 @@ class Session:
 class Link:
     """What was agreed for one connection."""
 
-    mqtt5: bool
     session_present: bool
     max_packet_bytes: int  # that the broker takes
     session_expiry_seconds: (

@@ -7,9 +7,9 @@ import numpy as np
 
 from vsense.model import Model
 from vsense.recordings.table import folded
-from vsense.settings.units import FORCE, unit_factor
+from vsense.settings.units import FORCE, STANDARD_GRAVITY, unit_factor
 
-_UNITS = FORCE | {"daN": 10.0, "kgf": 9.80665, "kip": 1e3 * FORCE["lbf"], "mN": 1e-3}
+_UNITS = FORCE | {"daN": 10.0, "kgf": STANDARD_GRAVITY, "kip": 1e3 * FORCE["lbf"], "mN": 1e-3}
 _WORDS = {"newton": "N", "kilonewton": "kN", "lb": "lbf", "pound": "lbf", "pounds-force": "lbf"}
 
 

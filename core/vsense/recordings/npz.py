@@ -5,10 +5,11 @@ from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
+from vsense.archives import array_header
 from vsense.arrays import Reals
 from vsense.errors import InputError
 from vsense.recordings.entries import MAX_COLUMNS
@@ -94,19 +95,13 @@ def _column(vector: _Vector, common_unit: str) -> Column:
     return Column(name, unit or common_unit, (vector.label,), doubt=COUNTS * (vector.dtype.kind in "iu"))
 
 
-def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
-    if np.lib.format.read_magic(file) == (1, 0):
-        return np.lib.format.read_array_header_1_0(file)
-    return np.lib.format.read_array_header_2_0(file)
-
-
 def _contents(archive: zipfile.ZipFile) -> tuple[list[_Vector], dict[str, Any]]:
     """The columns of a matrix `acc` are acc.1, acc.2 and so on. Time runs along its longer side."""
     vectors, scalars = [], {}
     for member in (name for name in archive.namelist() if name.endswith(".npy")):
         label = member.removesuffix(".npy")
         with archive.open(member) as file:
-            shape, by_column, dtype = _header(file)
+            shape, by_column, dtype = array_header(file)
             if shape in ((), (1,)) and dtype.kind in "fiuU" and dtype.itemsize < 1000:
                 scalars[folded(label)] = np.frombuffer(file.read(dtype.itemsize), dtype)[0].item()
             elif dtype.kind in "fiuM" and len(shape) in (1, 2) and min(shape) > 0:
@@ -127,7 +122,7 @@ def _contents(archive: zipfile.ZipFile) -> tuple[list[_Vector], dict[str, Any]]:
 def _chunks(vector: _Vector, archive: zipfile.ZipFile) -> Generator[Reals, None, None]:
     size, (row, column) = vector.dtype.itemsize, divmod(vector.first, vector.stride)
     with archive.open(vector.member) as file:
-        _header(file)
+        array_header(file)
         for skipped in range(0, row, CHUNK_ROWS):
             file.read(min(CHUNK_ROWS, row - skipped) * size)
         for first in range(0, vector.count, CHUNK_ROWS):

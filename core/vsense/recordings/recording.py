@@ -14,11 +14,11 @@ from vsense.recordings.forces import Force
 from vsense.recordings.formats import read_tables
 from vsense.recordings.levels import Opening, check_levels
 from vsense.recordings.mapping import Assignment, Mapper
-from vsense.recordings.table import ABSOLUTE_NS, LAST_NS, Source, Table
+from vsense.recordings.table import ABSOLUTE_NS, Source, Table
 from vsense.settings.config import StructureSettings
 from vsense.settings.sensors import SensorSettings
 from vsense.signals.block import Block
-from vsense.timestamps import SECOND, format_time, parse_time, to_ns
+from vsense.timestamps import LAST_NS, SECOND, format_time, parse_time, to_ns
 
 log = logging.getLogger(__name__)
 

@@ -19,7 +19,6 @@ from vsense.timestamps import SECOND
 log = logging.getLogger(__name__)
 
 CHUNK_ROWS = 4096
-LAST_NS = 9 * 10**18
 ABSOLUTE_NS = 315_532_800 * SECOND  # 1980: an earlier time counts from the recording's own origin
 _MIN_ASSUMED_HZ = 10  # slower than this, times with no unit are more likely milliseconds, or a count
 

@@ -9,7 +9,8 @@ import numpy as np
 from vsense.arrays import Indices, Reals
 from vsense.recordings.dates import Dates, is_date
 from vsense.recordings.labels import unit_in_name
-from vsense.recordings.table import LAST_NS, Source, folded, split_unit
+from vsense.recordings.table import Source, folded, split_unit
+from vsense.timestamps import LAST_NS
 
 SECONDS_ASSUMED = "its times state no unit, so they are taken as seconds."
 

@@ -71,3 +71,8 @@ class Block:
         object.__setattr__(self, "count", shape[0])
         object.__setattr__(self, "duration_ns", round(shape[0] * SECOND / self.rate_hz))
         object.__setattr__(self, "end_ns", self.start_ns + self.duration_ns)
+
+    @property
+    def memory_bytes(self) -> int:
+        """About what it takes in memory, with its samples as float64."""
+        return 1000 + 8 * self.count * len(self.channels)

@@ -23,10 +23,6 @@ MAX_PARKED_BYTES = 64 * 2**20  # for each sensor
 _MAX_LEAD_NS = 60 * SECOND
 
 
-def _footprint(block: Block) -> int:
-    return 1000 + 8 * block.count * len(block.channels)
-
-
 class _Run:
     """One sensor's parked blocks, which agree with each other."""
 
@@ -168,7 +164,7 @@ class Timeline:
             self._discard(block.sensor)
         run = self._parked.setdefault(block.sensor, _Run(block, block.start_ns > present_ns))
         run.blocks.append((serial, block))
-        run.bytes, run.overtook = run.bytes + _footprint(block), False
+        run.bytes, run.overtook = run.bytes + block.memory_bytes, False
         run.start_ns, run.end_ns = min(run.start_ns, block.start_ns), max(run.end_ns, block.end_ns)
         run.away_since_ns = min(
             block.start_ns, block.start_ns if run.away_since_ns is None else run.away_since_ns
@@ -178,7 +174,7 @@ class Timeline:
         # While the present moves on, only enough is kept for the other sensors to catch up with a step.
         keep_from = run.alone_since_ns - 2 * self._tolerance
         while len(run.blocks) > 1 and (run.blocks[0][1].end_ns < keep_from or run.bytes > MAX_PARKED_BYTES):
-            run.bytes -= _footprint(run.blocks.popleft()[1])
+            run.bytes -= run.blocks.popleft()[1].memory_bytes
             run.start_ns = run.blocks[0][1].start_ns
             self._windower.dropped["off_clock"] += 1
         return run

@@ -55,15 +55,11 @@ def decode_cursor(stored: bytes | None) -> Cursor:
     return msgspec.json.decode(stored, type=Cursor) if stored else Cursor()
 
 
-def _size(block: Block) -> int:
-    return 1000 + 8 * block.count * len(block.channels)
-
-
 def _some(entries: Iterable[Entry], most_bytes: int) -> list[Entry]:
     taken, size = [], 0
     for entry in islice(entries, _READ_BLOCKS):
         taken.append(entry)
-        if (size := size + _size(entry.block)) >= most_bytes:
+        if (size := size + entry.block.memory_bytes) >= most_bytes:
             break
     return taken
 
@@ -129,7 +125,7 @@ class SharedJournal:
         self, blocks: Sequence[Block], mark: bytes, redelivered: bool, state: Mapping[str, bytes]
     ) -> None:
         """One message: its blocks, the mark by which a repeat is known, and what it changes in the `state`."""
-        size = sum(map(_size, blocks))
+        size = sum(block.memory_bytes for block in blocks)
         with self._in_memory:
             for block in blocks:
                 self.serial += 1
