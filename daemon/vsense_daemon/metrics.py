@@ -13,8 +13,9 @@ from vsense.flags import DROPS, FLAGS
 from vsense.results import Load, Status, Tone
 from vsense.signals.block import REASONS
 from vsense.timestamps import SECOND
+from vsense_daemon.metric_table import Samples, Table, interval_ends
 from vsense_daemon.mode_metrics import MODE_GAUGES
-from vsense_daemon.segment_metrics import SEGMENT_GAUGES, Samples, Table, interval_ends
+from vsense_daemon.segment_metrics import SEGMENT_GAUGES
 from vsense_daemon.stall import STALL_REASONS
 from vsense_daemon.stats import BUCKETS, Durations, Stats
 from vsense_daemon.total_metrics import TOTAL_GAUGES

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from vsense.messages.modes import WatchedMode
 from vsense.timestamps import SECOND, parse_time
-from vsense_daemon.segment_metrics import Samples, Table
+from vsense_daemon.metric_table import Samples, Table
 from vsense_daemon.stats import Stats
 
 

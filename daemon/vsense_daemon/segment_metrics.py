@@ -1,19 +1,10 @@
 """The metrics of the last broadband segment. One with no estimate has none, so an old number never passes for new."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 
 from vsense.results import Broadband, GaugeLevels, LoadLevels, Triple
+from vsense_daemon.metric_table import Samples, Table, interval_ends
 from vsense_daemon.stats import Stats
-
-Samples = Iterable[tuple[tuple[str, ...], float]]
-"""The values of a metric for one structure, each with its further labels."""
-
-Table = dict[str, tuple[str, tuple[str, ...], Callable[[Stats], Samples]]]
-
-
-def interval_ends(labels: tuple[str, ...], interval: Sequence[float] | None) -> Samples:
-    """With the further label `bound`. Nothing if there is no interval."""
-    return [((*labels, bound), end) for bound, end in zip(("low", "high"), interval or (), strict=False)]
 
 
 def _of_segment(read: Callable[[Broadband], Samples]) -> Callable[[Stats], Samples]:

@@ -7,7 +7,7 @@ from vsense.messages.fatigue import GaugeFatigue
 from vsense.messages.totals import Limit
 from vsense.settings.units import YEAR
 from vsense.totals.limits import LEVELS
-from vsense_daemon.segment_metrics import Samples, Table, interval_ends
+from vsense_daemon.metric_table import Samples, Table, interval_ends
 from vsense_daemon.stats import Stats
 
 

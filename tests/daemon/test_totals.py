@@ -14,7 +14,7 @@ from support.waiting import wait_for
 from support.waveforms import START, as_json, cut
 from vsense import decode_alarms, decode_fatigue, decode_history
 from vsense.model import save_model
-from vsense_view.fatigue.tables import number
+from vsense_view.numbers import number
 
 SETTINGS = {
     "broadband": {"low_hz": 4, "high_hz": 80, "seconds": 4},

@@ -2,7 +2,10 @@
 
 import math
 
+from vsense.settings.units import YEAR
+
 _PREFIXES = {-4: "p", -3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def with_unit(value: float, unit: str) -> str:
@@ -15,3 +18,25 @@ def with_unit(value: float, unit: str) -> str:
 def counted(count: int, thing: str) -> str:
     """Such as `1 node` or `1,200 nodes`."""
     return f"{count:,} {thing}{'' if count == 1 else 's'}"
+
+
+def power(exponent: int) -> str:
+    """Such as `10⁻³`."""
+    return "10" + str(exponent).translate(_SUPERSCRIPTS)
+
+
+def number(value: float) -> str:
+    """Three digits, such as `12,300` or `1.23×10⁻⁵`."""
+    rounded = float(f"{value:.3g}")
+    if not value or 0.01 <= abs(rounded) < 1e6:
+        return f"{rounded:,g}"
+    digits, exponent = f"{value:.2e}".split("e")
+    return f"{digits}×{power(int(exponent))}"
+
+
+def duration(seconds: float) -> str:
+    """In the largest unit of which it holds two, such as `36 hours`."""
+    for unit, length in (("years", YEAR), ("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{number(seconds / length)} {unit}"
+    return f"{number(seconds)} s"

@@ -12,7 +12,7 @@ from vsense.fatigue.curves import Curve
 from vsense.fatigue.histogram import Histogram
 from vsense.timestamps import format_time
 from vsense.totals.history import DAY_NS, Record
-from vsense_view.fatigue.tables import number, power
+from vsense_view.numbers import number, power
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 70, 440, 10, 220
 _BARS = 12  # in a decade of ranges

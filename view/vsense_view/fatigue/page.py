@@ -8,6 +8,7 @@ from vsense_view.document import document, html_facts, html_list, html_table, ht
 from vsense_view.fatigue import tables
 from vsense_view.fatigue.charts import cycles_chart, days_chart
 from vsense_view.fatigue.picture import pictures
+from vsense_view.numbers import duration, number
 from vsense_view.report import fitted_values
 
 
@@ -39,7 +40,7 @@ def _gauge(found: Assessment, name: str) -> str:
     damages = [day.gauges[name].damage if name in day.gauges else None for day in found.days]
     words = (
         f"{name}: {found.places[name]}. Curve {gauge.curve}, factor {gauge.factor:g}. "
-        f"The largest range is {tables.number(gauge.largest_range / 1e6)} MPa, before the factor."
+        f"The largest range is {number(gauge.largest_range / 1e6)} MPa, before the factor."
     )
     days = days_chart(f"{name}: damage by day", "damage", found.days, damages)
     return f'<figure><figcaption>{escape(words)}</figcaption><div class="pair">{cycles}{days}</div></figure>'
@@ -49,7 +50,7 @@ def _map(found: Assessment) -> str:
     if isinstance(drawn := found.map, str):
         return f"<p>There is no map. {escape(drawn)}</p>"
     words = (
-        f"The damage rate on the curve {drawn.curve.name} with no factor, from {tables.duration(drawn.seconds)} of "
+        f"The damage rate on the curve {drawn.curve.name} with no factor, from {duration(drawn.seconds)} of "
         "data. It is of the normal stress in the direction that varies most, by Tovo and Benasciutti's spectral "
         f"method, which takes the stress to be Gaussian. {tables.map_check(found)} Supports and point loads are "
         "left out. At a sharp corner the stress depends on the mesh."

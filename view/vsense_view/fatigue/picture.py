@@ -11,7 +11,7 @@ import numpy as np
 from vsense.arrays import Indices, Reals
 from vsense.fatigue.surface import DamageMap
 from vsense.model import Model
-from vsense_view.fatigue.tables import power
+from vsense_view.numbers import power
 
 _WIDTH, _HEIGHT, _BORDER = 1000, 700, 40
 _DECADES = 6

@@ -7,31 +7,11 @@ from vsense.messages.fatigue import GaugeFatigue
 from vsense.settings.units import YEAR
 from vsense.timestamps import SECOND
 from vsense.totals.assessment import Assessment
+from vsense_view.numbers import duration, number
 
 Row = tuple[str, ...]
 
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_AGREES = 1.3
-
-
-def power(exponent: int) -> str:
-    return "10" + str(exponent).translate(_SUPERSCRIPTS)
-
-
-def number(value: float) -> str:
-    """Three digits."""
-    rounded = float(f"{value:.3g}")
-    if not value or 0.01 <= abs(rounded) < 1e6:
-        return f"{rounded:,g}"
-    digits, exponent = f"{value:.2e}".split("e")
-    return f"{digits}×{power(int(exponent))}"
-
-
-def duration(seconds: float) -> str:
-    for unit, length in (("years", YEAR), ("days", 86400), ("hours", 3600), ("minutes", 60)):
-        if seconds >= 2 * length:
-            return f"{number(seconds / length)} {unit}"
-    return f"{number(seconds)} s"
+_AGREES = 1.3  # two damages within this factor of each other agree
 
 
 def _life(years: float | None) -> str:
