@@ -83,7 +83,7 @@ class Monitor:
                 text = "the journal is at state.max_megabytes, so input waits with the broker until the backlog is done"
                 self._log.limited("full", logging.WARNING, text)
         if place := self._place:
-            stats.damaged_journals = len(place.set_aside("damaged", listing))
+            stats.damaged_journals = len(place.earlier_journals("damaged", listing))
             if problem:
                 text = (
                     f"cannot write the journal {place.path}: {problem}. Input waits with the broker, and the daemon "

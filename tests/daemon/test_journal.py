@@ -145,8 +145,8 @@ def test_no_damage_turns_a_total_into_another_or_loses_it_unreported(place, tmp_
             with opened(own, LOG, str(error)) as opening:
                 opening.verify()
                 totals = opening.totals
-        assert totals == {"sum": b"39"} or (not totals and own.set_aside("damaged"))
-        outcomes.add((bool(totals), bool(own.set_aside("damaged"))))
+        assert totals == {"sum": b"39"} or (not totals and own.earlier_journals("damaged"))
+        outcomes.add((bool(totals), bool(own.earlier_journals("damaged"))))
     assert outcomes == {(True, False), (True, True), (False, True)}
 
 

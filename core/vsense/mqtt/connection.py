@@ -86,7 +86,7 @@ class Connection:
         self._link: Link | None = None
         self._problem: str | None = None
         self._refused = self._wrong_version = False
-        self._window = _MAX_IN_FLIGHT
+        self._most_in_flight = _MAX_IN_FLIGHT
         self._subscribing: dict[int | None, list[str]] = {}  # filters by message id
         self._received = self._acknowledged = 0
         self.flood = Flood()
@@ -258,7 +258,7 @@ class Connection:
         return link is not None and bool(ready.get(link.fileno(), 0) & ~select.POLLOUT)
 
     def _send(self, limit: int) -> None:
-        while self._outbox and len(self._in_flight) < self._window:
+        while self._outbox and len(self._in_flight) < self._most_in_flight:
             message = self._outbox.popleft()
             if len(message.payload) + len(message.topic.encode()) + 16 <= limit:
                 info = self._client.publish(message.topic, message.payload, message.qos, message.retain)
@@ -303,7 +303,7 @@ class Connection:
             self._wrong_version = reason.value == _UNSUPPORTED_VERSION
             self._problem = f"the broker refused the {'login' if self._refused else 'connection'}: {reason}"
             return
-        self._window = min(getattr(properties, "ReceiveMaximum", _MAX_IN_FLIGHT), _MAX_IN_FLIGHT)
+        self._most_in_flight = min(getattr(properties, "ReceiveMaximum", _MAX_IN_FLIGHT), _MAX_IN_FLIGHT)
         limit = min(getattr(properties, "MaximumPacketSize", 2**28), self._broker.max_packet_bytes or 2**28)
         expiry = getattr(properties, "SessionExpiryInterval", SESSION_EXPIRY_SECONDS if self._mqtt5 else None)
         self._link = Link(flags.session_present, limit, expiry)

@@ -26,7 +26,7 @@ _NO_OFFSET = 20 * STANDARD_GRAVITY
 
 
 @dataclass(frozen=True, eq=False)
-class Opening:
+class FirstSamples:
     """The first samples of a sensor's column, as the file has them."""
 
     column: Column
@@ -36,15 +36,17 @@ class Opening:
     values: Reals
 
 
-def check_levels(source: Source, openings: Sequence[Opening], sensors: Mapping[str, SensorSettings]) -> None:
+def check_levels(
+    source: Source, first_samples: Sequence[FirstSamples], sensors: Mapping[str, SensorSettings]
+) -> None:
     """Also says in the log which units are assumed, and which were taken from names."""
-    accelerometers: dict[str, dict[str, Opening]] = {}
-    for each in openings:
+    accelerometers: dict[str, dict[str, FirstSamples]] = {}
+    for each in first_samples:
         if each.is_assumed and each.column.may_be_counts and _are_counts(each.values):
             raise wrong_unit(source, each.column, each.channel, COUNTS)
         if each.channel.quantity == "acceleration":
             accelerometers.setdefault(each.channel.sensor, {}).setdefault(each.channel.axis, each)
-    _note_units(source, openings, sensors)
+    _note_units(source, first_samples, sensors)
     for sensor, axes in accelerometers.items():
         settings, own = sensors.get(sensor, SensorSettings()), list(axes.values())
         with np.errstate(all="ignore"):  # what overflows is excluded later, by name
@@ -59,9 +61,11 @@ def check_levels(source: Source, openings: Sequence[Opening], sensors: Mapping[s
             )
 
 
-def _note_units(source: Source, openings: Sequence[Opening], sensors: Mapping[str, SensorSettings]) -> None:
+def _note_units(
+    source: Source, first_samples: Sequence[FirstSamples], sensors: Mapping[str, SensorSettings]
+) -> None:
     remarks: dict[str, list[str]] = {}
-    for each in openings:
+    for each in first_samples:
         if each.is_assumed and each.channel.quantity == "acceleration":  # the others have had a warning
             remark = f"states no unit for {{}}, so {each.channel.unit} is assumed."
         elif each.column.unit_in_name and not sensors.get(each.channel.sensor, SensorSettings()).unit:
@@ -92,7 +96,7 @@ def _steady_length(means: Reals) -> float:
     return length if np.linalg.norm(means - vector, axis=0).max() < 0.3 * length else 0.0
 
 
-def _contradiction(level: float, lead: Opening, axes: int) -> str | None:
+def _contradiction(level: float, lead: FirstSamples, axes: int) -> str | None:
     """What the numbers look like, if not their unit. `level` is in m/s², and `lead` is the axis with most of it."""
     # A small level may be a tilted axis or an offset, which is no reason to doubt a unit that is stated.
     could_be_g = lead.factor == 1 and (lead.is_assumed or axes == 3)

@@ -12,7 +12,7 @@ from vsense.model import Channel
 from vsense.recordings.clock import even_runs
 from vsense.recordings.forces import Force
 from vsense.recordings.formats import read_tables
-from vsense.recordings.levels import Opening, check_levels
+from vsense.recordings.levels import FirstSamples, check_levels
 from vsense.recordings.mapping import Assignment, Mapper
 from vsense.recordings.table import ABSOLUTE_NS, Source, Table
 from vsense.settings.config import StructureSettings
@@ -169,7 +169,7 @@ def _open(
     sensors: Mapping[str, SensorSettings],
     with_forces: bool,
 ) -> list[_Stream]:
-    streams, used, unused, openings = [], [], [], []
+    streams, used, unused, first_samples = [], [], [], []
     for table in tables:
         assignments = mapper.assign(table.columns, with_forces=with_forces)
         taken = {each.column for each in assignments}
@@ -184,8 +184,10 @@ def _open(
                 rows.close()
             if first is not None:
                 streams.append(_Stream(source, table, assignments, int(first.times_ns[0])))
-                openings += [
-                    Opening(table.columns[each.column], each.channel, each.factor, each.is_assumed, values)
+                first_samples += [
+                    FirstSamples(
+                        table.columns[each.column], each.channel, each.factor, each.is_assumed, values
+                    )
                     for each, values in zip(assignments, first.values.T, strict=True)
                     if isinstance(each.channel, Channel)
                 ]
@@ -195,7 +197,7 @@ def _open(
         raise source.error("has no samples. Check that it was copied whole.")
     pairs = dict.fromkeys(name if name == channel else f"{name} as {channel}" for name, channel in used)
     log.info("%s: %s", source.path, ", ".join(pairs))
-    check_levels(source, openings, sensors)
+    check_levels(source, first_samples, sensors)
     if names := [repr(name[:100]) for name in dict.fromkeys(unused) if name]:
         source.warn(
             f"no channel takes the column{'s' * (len(names) > 1)} {', '.join(names)}. Map each to a channel, "

@@ -34,7 +34,7 @@ def mapped_name(source: Source, names: Sequence[str]) -> str | None:
     return next((name for name in names if role(source, name)), None)
 
 
-class Timing:
+class SeriesTimes:
     """For the series of one open file."""
 
     def __init__(self, source: Source, file: Any, series: Sequence[Series], facts: Facts) -> None:

@@ -9,7 +9,7 @@ from vsense.errors import InputError
 from vsense.recordings.entries import Array, Entry, Place, Unreadable, endings_of
 from vsense.recordings.facts import Facts
 from vsense.recordings.series import Series, column_of, series_of
-from vsense.recordings.series_times import Timing, mapped_name
+from vsense.recordings.series_times import SeriesTimes, mapped_name
 from vsense.recordings.table import Rows, Source, Table
 from vsense.recordings.times import is_time_name, role
 from vsense.recordings.vectors import Opener, Stamps, Steps, table_of
@@ -28,7 +28,7 @@ def read_tree(source: Source, opened: Opener, entries_of: Callable[[Any], Iterab
         facts = Facts((each for each in entries if not isinstance(each, Array)), [a.place for a in arrays])
         found = [each for a in arrays if a.place not in facts.places for each in series_of(source, a, facts)]
         series = [each for each in found if isinstance(each, Series)]
-        timing = Timing(source, file, series, facts)
+        timing = SeriesTimes(source, file, series, facts)
         series = [each for each in series if each not in timing.clocks.values()]
         unreadable = [each for each in (*entries, *found) if isinstance(each, Unreadable)] + [
             Unreadable(each.place, "holds text", "Save its samples as numbers.")
@@ -58,7 +58,7 @@ def _report(source: Source, unreadable: Sequence[Unreadable], *, is_all: bool) -
 
 
 def _tables(
-    source: Source, opened: Opener, series: Sequence[Series], facts: Facts, timing: Timing
+    source: Source, opened: Opener, series: Sequence[Series], facts: Facts, timing: SeriesTimes
 ) -> list[Table]:
     tables: list[Table] = []
     shared: dict[tuple[Stamps | Steps, int], list[Series]] = {}

@@ -46,7 +46,7 @@ class _Axes(NamedTuple):
     is_whole: Mask  # whether they span all three
 
     @property
-    def points(self) -> Mask:
+    def has_direction(self) -> Mask:
         """Whether it has several axes, so that its levels have a direction."""
         return np.asarray(np.count_nonzero(self.directions.any(axis=2), axis=1) > 1)
 
@@ -90,10 +90,10 @@ def _suspects(factors: Reals, axes: _Axes, has_sound: bool) -> tuple[Mask, Mask]
     sharing = (np.abs(factors[:, None] - factors) <= 2 * ALONE * np.minimum(sizes[:, None], sizes)).sum(
         axis=1
     )
-    points = axes.points
+    has_direction = axes.has_direction
     is_faint_unit = (sizes > _FAINT) & is_unit
-    sure = points & ((sizes >= 0.4) | is_faint_unit | (is_unit & (sharing >= 3)))
-    sure |= (sizes > _FAINT) & (sharing + points + has_sound >= 3)
+    sure = has_direction & ((sizes >= 0.4) | is_faint_unit | (is_unit & (sharing >= 3)))
+    sure |= (sizes > _FAINT) & (sharing + has_direction + has_sound >= 3)
     sure |= has_sound & (((sizes >= 0.4) & (sizes <= 2.5)) | is_faint_unit)
     is_in_g = np.abs(np.abs(np.log(sizes + 1e-300)) - np.log(STANDARD_GRAVITY)) <= ALONE
     return sure | (np.abs(sizes - 1) <= _GROSS) | (is_in_g & (factors > 0)) | (
@@ -158,7 +158,7 @@ class GravityCheck:
         sound &= ~wrong
         if self._ups is None and wrong.sum() == 1 and sound.sum() >= 3:
             # The sign of one single axis rests on the others either way, and their motion shows it as well.
-            wrong &= axes.points | ~(np.abs(factors + 1) <= ALONE)
+            wrong &= axes.has_direction | ~(np.abs(factors + 1) <= ALONE)
         if wrong.any() and (self._gains != 1).any():
             wrong &= ~_excused(_read(axes, picks @ raw, self._ups), factors, bool(sound.any()))
         flags, names = frozenset(["gravity_mismatch"] * int(wrong.any())), frozenset(compress(rows, sound))

@@ -69,7 +69,7 @@ class Intake:
         self._delays = {
             name: to_ns(s.delay_seconds) for name, s in settings.sensors.items() if s.delay_seconds
         }
-        self._takers: dict[
+        self._cutters_by_shape: dict[
             tuple[object, ...], list[Cutter]
         ] = {}  # by kind of block, which needs no second check
         self._serial = 0
@@ -152,12 +152,12 @@ class Intake:
 
     def _cutters_for(self, block: Block) -> list[Cutter]:
         shape = (block.sensor, block.rate_hz, *block.channels)
-        if shape in self._takers:
-            return self._takers[shape]
+        if shape in self._cutters_by_shape:
+            return self._cutters_by_shape[shape]
         self._first.windower.buffers_of(block)
         cutters = [cutter for cutter in self._cutters.values() if not cutter.refusal(block)]
         if not cutters and (refusal := self._first.refusal(block)):
             raise refusal
-        if len(self._takers) < 1000:
-            self._takers[shape] = cutters
+        if len(self._cutters_by_shape) < 1000:
+            self._cutters_by_shape[shape] = cutters
         return cutters

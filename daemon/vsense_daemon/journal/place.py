@@ -50,8 +50,8 @@ class Place:
         except OSError:
             return True
 
-    def set_aside(self, why: str, listing: Callable[[Path], list[str]] = names_in) -> list[Path]:
-        """The earlier journals that are kept for this reason, oldest first."""
+    def earlier_journals(self, why: str, listing: Callable[[Path], list[str]] = names_in) -> list[Path]:
+        """Those that were set aside as `damaged` or `replaced`, oldest first."""
         start = f"{self.path.name}.{why}-"
         names = (name for name in listing(self.folder) if name.startswith(start) and name.endswith("Z"))
         return [self.folder / name for name in sorted(names)]

@@ -43,7 +43,7 @@ def drafted(path: Path) -> Iterator[Path]:
                 draft.unlink()
 
 
-def hand_over(path: Path) -> None:
+def give_to_daemon(path: Path) -> None:
     """What root makes in the daemon's folder must be the daemon's."""
     if not os.geteuid():
         owner = path.parent.stat()
@@ -53,7 +53,7 @@ def hand_over(path: Path) -> None:
 def create(place: Place) -> None:
     with drafted(place.path) as draft, contextlib.closing(connect(draft, "rwc")) as database:
         create_tables(database)
-        hand_over(draft)
+        give_to_daemon(draft)
         set_aside(place, "replaced")  # a log that has lost its file must not be played into this one
 
 

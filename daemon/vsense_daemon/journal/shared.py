@@ -26,7 +26,7 @@ RETRY_SECONDS = 1.0
 _GROUP_BYTES = 4 * 2**20
 _READ_BLOCKS = 512
 _EXPIRY_SECONDS = 1.0  # between deletions, each of which writes a few more pages
-_ROOM = 0.9  # the share of the size limit that samples which are done with may fill
+_KEPT_SHARE = 0.9  # the share of the size limit that samples which are done with may fill
 
 
 class Closed(VsenseError):
@@ -55,7 +55,7 @@ def decode_cursor(stored: bytes | None) -> Cursor:
     return msgspec.json.decode(stored, type=Cursor) if stored else Cursor()
 
 
-def _some(entries: Iterable[Entry], most_bytes: int) -> list[Entry]:
+def _first_entries(entries: Iterable[Entry], most_bytes: int) -> list[Entry]:
     taken, size = [], 0
     for entry in islice(entries, _READ_BLOCKS):
         taken.append(entry)
@@ -169,7 +169,7 @@ class SharedJournal:
             if after >= self.serial:
                 self._in_memory.wait(seconds)
             first = self.serial + 1 - len(self._entries) - len(self._last_group)
-            recent = _some(
+            recent = _first_entries(
                 islice(chain(self._last_group, self._entries), max(after + 1 - first, 0), None),
                 self.group_bytes,
             )
@@ -195,7 +195,7 @@ class SharedJournal:
         with self._on_disk:
             if isinstance(self.problem, Closed):
                 raise self.problem
-            return _some(self._journal.entries(after), self.group_bytes)
+            return _first_entries(self._journal.entries(after), self.group_bytes)
 
     @property
     def has_loose_ends(self) -> bool:
@@ -211,7 +211,7 @@ class SharedJournal:
             if not work and self.is_full:
                 return None
             waiting, messages = self._next_group(work.cursor.serial - self._stored if work else 0)
-            change = self._with(waiting, work) if work else waiting
+            change = self._with_work(waiting, work) if work else waiting
             try:
                 self._journal.write(change, forget_marks=self._forgets_marks)
             except (Damaged, Unwritable) as error:
@@ -236,9 +236,9 @@ class SharedJournal:
             state = {key: value for each in taken for key, value in each.state.items()}
             return Change(self._entries[:blocks], marks, state, confirmed=self._confirmed[:]), len(taken)
 
-    def _with(self, waiting: Change, work: Work) -> Change:
+    def _with_work(self, waiting: Change, work: Work) -> Change:
         expired = 0
-        if time.monotonic() >= self._expiry_at or self._journal.size > _ROOM * self._limit:
+        if time.monotonic() >= self._expiry_at or self._journal.size > _KEPT_SHARE * self._limit:
             expired, self._expiry_at = self._expired(work.cursor), time.monotonic() + _EXPIRY_SECONDS
         return replace(
             waiting,
@@ -266,7 +266,7 @@ class SharedJournal:
         present_ns = max(
             (each.next_ns for each in cursor.positions if each.next_ns is not None), default=None
         )
-        excess, count, oldest = self._journal.size - _ROOM * self._limit, 0, cursor.oldest
+        excess, count, oldest = self._journal.size - _KEPT_SHARE * self._limit, 0, cursor.oldest
         for group in takewhile(lambda group: group.serial < oldest, self._journal.groups):
             # A clock that has stepped back leaves the old groups in the future.
             if excess <= 0 and (present_ns is None or abs(group.time_ns - present_ns) <= self._keep_ns):

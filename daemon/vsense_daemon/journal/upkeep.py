@@ -97,7 +97,7 @@ def summary(place: Place) -> Summary:
             counted_until=_time(watched[-1][1] if watched else None),
             simulated=totals.simulated,
             history_hours=len(journal.history("hours")),
-            damaged=list(map(str, place.set_aside("damaged"))),
+            damaged=list(map(str, place.earlier_journals("damaged"))),
         )
 
 
@@ -125,7 +125,7 @@ def _copy(source: Path, target: Path, *, for_daemon: bool = False) -> None:
             with replacing.drafted(target) as draft:
                 journal.copy_to(draft)
                 if for_daemon:
-                    replacing.hand_over(draft)
+                    replacing.give_to_daemon(draft)
         except Unwritable as error:
             raise InputError(f"{target}: cannot be written ({error}).") from error
 
@@ -173,7 +173,7 @@ def reset(place: Place) -> Path | None:
 @contextlib.contextmanager
 def _requesting(place: Place, ending: str) -> Iterator[list[Path]]:
     """Around making the request. Then it is carried out, here or by the daemon, and the list has the old journal."""
-    before, replaced = place.set_aside("replaced"), list[Path]()
+    before, replaced = place.earlier_journals("replaced"), list[Path]()
     try:
         with translated_errors():
             place.folder.mkdir(parents=True, exist_ok=True)
@@ -191,4 +191,4 @@ def _requesting(place: Place, ending: str) -> Iterator[list[Path]]:
         raise VsenseError(
             f"{place.folder}: cannot be written ({error}). A service's journal needs sudo."
         ) from error
-    replaced += [each for each in place.set_aside("replaced") if each not in before]
+    replaced += [each for each in place.earlier_journals("replaced") if each not in before]
