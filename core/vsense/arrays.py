@@ -46,7 +46,10 @@ def column_sizes(matrix: Reals) -> Reals:
 
 
 def cycle_peak(amplitudes: Numbers) -> Any:
-    """The greatest length over a cycle of the vector Re(x exp(iφ)), with x along the last axis."""
+    """The greatest length over a cycle of the vector Re(x exp(iφ)), with x along the last axis.
+
+    Its square is (Σ|x|² + Re(exp(2iφ) Σx²)) / 2, which peaks at (Σ|x|² + |Σx²|) / 2.
+    """
     return np.sqrt(((np.abs(amplitudes) ** 2).sum(-1) + np.abs((amplitudes**2).sum(-1))) / 2)
 
 

@@ -1,4 +1,4 @@
-"""The stable words in an estimate's `flags` and `excluded`, and for unused blocks, and what they mean."""
+"""The stable words for an estimate's `flags`, its `excluded` channels and unused blocks, with their meanings."""
 
 FLAGS = {
     "channels_excluded": "Some channels are not being used.",

@@ -33,19 +33,17 @@ class Receiver:
     def __init__(
         self, inputs: Inputs, journal: SharedJournal, connection: Connection, stats: Stats, log: StructureLog
     ) -> None:
-        self._inputs, self._journal, self._connection, self._stats, self._log = (
-            inputs,
-            journal,
-            connection,
-            stats,
-            log,
-        )
-        inputs.recall(msgspec.msgpack.decode(journal.state("inputs") or b"\x80", type=InputMemory))
+        self._inputs, self._journal, self._connection = inputs, journal, connection
+        self._stats, self._log = stats, log
+        stored = journal.state("inputs")
+        inputs.recall(msgspec.msgpack.decode(stored, type=InputMemory) if stored else InputMemory())
         self._grouping = Grouping()
         self._held: deque[tuple[int, int]] = deque()  # the journal's count after each message, and its id
-        self._recent: set[bytes] = set()
+        self._recent: set[bytes] = set()  # with `_older`, the marks by which a repeated message is known
         self._older: set[bytes] = set()
-        self._undecoded: deque[tuple[str, Message]] = deque()
+        self._undecoded: deque[tuple[str, Message]] = (
+            deque()
+        )  # they wait for metadata, or behind one that does
         self._undecoded_bytes = 0
         self._metadata_due: float | None = None
         self._wake_at = 0.0

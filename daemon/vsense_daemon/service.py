@@ -136,9 +136,8 @@ class Service:
             self._apply(outcome)
             self._metrics.reload_succeeded = True
         except Exception as error:
-            if not self._started and isinstance(
-                error, NoGpu
-            ):  # at boot its driver may be late, so systemd retries
+            # At boot the GPU's driver may be late, so this must be an error that systemd retries.
+            if not self._started and isinstance(error, NoGpu):
                 raise VsenseError(str(error)) from error
             if not self._started:
                 raise

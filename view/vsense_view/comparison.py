@@ -134,7 +134,8 @@ class Comparison:
         leaves = "estimate", "truth", "broadband", "truth/broadband"
         self.subscriptions = {topic(structure, leaf): 1 for leaf in leaves}
         self._windows, self._segments = _Pairs(_tone_rows), _Pairs(_segment_rows)
-        self.truths, self.has_heard = 0, False  # the latter once any window's result has come
+        self.truths = 0  # of windows
+        self.has_heard = False  # whether any window's estimate has come
         self.expects_segments = False
 
     @property

@@ -23,9 +23,8 @@ class InputMemory(msgspec.Struct, omit_defaults=True):
     """What decoding needs of earlier messages."""
 
     metadata: dict[str, bytes] = msgspec.field(default_factory=dict)  # the last on each topic
-    next_ns: dict[str, int | None] = msgspec.field(
-        default_factory=dict
-    )  # by sensor whose messages carry no time
+    next_ns: dict[str, int | None] = msgspec.field(default_factory=dict)
+    """When the next block starts, for each sensor whose messages carry no time."""
 
 
 class Inputs:

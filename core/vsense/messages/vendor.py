@@ -60,10 +60,8 @@ class VendorSensor:
     def _start_ns(self, message: Any) -> int:
         if not self._fields.start:
             return self.next_ns or self._now_ns() // SECOND * SECOND
-        start, per_second = (
-            _field(message, self._fields.start, str | int | float),
-            _PER_SECOND[self._fields.start_unit],
-        )
+        start = _field(message, self._fields.start, str | int | float)
+        per_second = _PER_SECOND[self._fields.start_unit]
         if isinstance(start, str) and not (start.isdecimal() and len(start) < 20):
             return parse_time(start)
         whole, part = divmod(int(start) if isinstance(start, str) else start, per_second)

@@ -44,9 +44,8 @@ class Link:
 
     session_present: bool
     max_packet_bytes: int  # that the broker takes
-    session_expiry_seconds: (
-        int | None
-    )  # how long it keeps the session while we are away. MQTT 3.1.1 does not say
+    session_expiry_seconds: int | None
+    """How long it keeps the session while we are away. MQTT 3.1.1 does not say."""
 
 
 class Listener:

@@ -104,6 +104,7 @@ class _Clock:
         spans = list(pairwise([0, *find_gaps(times.astype(float), resolution), len(times)]))
         pieces = [(times[low:high] - times[low]).astype(float) for low, high in spans]
         indices = [np.arange(len(piece)) - (len(piece) - 1) / 2 for piece in pieces]
+        # The slope that all pieces share, by least squares: Σ i t / Σ i², with i counted from each one's middle.
         leverage = sum(float(index @ index) for index in indices)
         period = sum(float(i @ piece) for i, piece in zip(indices, pieces, strict=True)) / (leverage or 1)
         residuals = np.concatenate([p - p.mean() - period * i for i, p in zip(indices, pieces, strict=True)])

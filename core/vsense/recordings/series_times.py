@@ -35,7 +35,7 @@ def mapped_name(source: Source, names: Sequence[str]) -> str | None:
 
 
 class SeriesTimes:
-    """For the series of one open file."""
+    """Finds the times of each series of one open file. `clocks` are the series that hold times, by scope."""
 
     def __init__(self, source: Source, file: Any, series: Sequence[Series], facts: Facts) -> None:
         self._source, self._file, self._facts = source, file, facts

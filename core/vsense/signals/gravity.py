@@ -68,7 +68,11 @@ def _is_unit(factors: Reals) -> Mask:
 
 
 def _read(axes: _Axes, levels: Reals, ups: Reals | None) -> _Readings:
-    """Without `ups`, up may be along one of the model's axes, or where a sensor reads 1 g."""
+    """Without `ups`, up may be along one of the model's axes, or where a sensor reads 1 g.
+
+    A sensor whose axes should read e, and read l, has the factor f = e·l / |e|². It points the right way if
+    |l − f e| < |f| tan 15°.
+    """
     vectors = (axes.to_vector @ levels[..., None])[..., 0]
     lengths = np.sqrt((vectors**2).sum(axis=1))
     is_one_g = axes.is_whole & (np.abs(lengths - 1) <= ALONE)
@@ -87,18 +91,16 @@ def _suspects(factors: Reals, axes: _Axes, has_sound: bool) -> tuple[Mask, Mask]
     Two things speak against an offset: a vector that points up or down, and the same factor on other sensors.
     """
     sizes, is_unit = np.abs(factors), _is_unit(factors)
-    sharing = (np.abs(factors[:, None] - factors) <= 2 * ALONE * np.minimum(sizes[:, None], sizes)).sum(
-        axis=1
-    )
+    are_alike = np.abs(factors[:, None] - factors) <= 2 * ALONE * np.minimum(sizes[:, None], sizes)
+    sharing = are_alike.sum(axis=1)
     has_direction = axes.has_direction
     is_faint_unit = (sizes > _FAINT) & is_unit
     sure = has_direction & ((sizes >= 0.4) | is_faint_unit | (is_unit & (sharing >= 3)))
     sure |= (sizes > _FAINT) & (sharing + has_direction + has_sound >= 3)
     sure |= has_sound & (((sizes >= 0.4) & (sizes <= 2.5)) | is_faint_unit)
     is_in_g = np.abs(np.abs(np.log(sizes + 1e-300)) - np.log(STANDARD_GRAVITY)) <= ALONE
-    return sure | (np.abs(sizes - 1) <= _GROSS) | (is_in_g & (factors > 0)) | (
-        (sharing > 1) & (sizes >= 0.4)
-    ), sure
+    maybe = (np.abs(sizes - 1) <= _GROSS) | (is_in_g & (factors > 0)) | ((sharing > 1) & (sizes >= 0.4))
+    return sure | maybe, sure
 
 
 def _reason(factor: float) -> str:

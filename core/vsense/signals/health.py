@@ -46,7 +46,6 @@ def noisy_channels(values: Complexes, noise: Reals, model_error: float) -> Mask:
     for channel in np.flatnonzero(noisy):
         peers = sizes >= 0.3 * sizes[channel]
         peers[channel] = False
-        noisy[channel] = peers.any() and noise[channel] > _NOISY * np.percentile(
-            noise[peers], 50, method="lower"
-        )
+        usual = np.percentile(noise[peers], 50, method="lower") if peers.any() else np.inf
+        noisy[channel] = noise[channel] > _NOISY * usual
     return np.asarray(noisy)

@@ -69,9 +69,8 @@ class Intake:
         self._delays = {
             name: to_ns(s.delay_seconds) for name, s in settings.sensors.items() if s.delay_seconds
         }
-        self._cutters_by_shape: dict[
-            tuple[object, ...], list[Cutter]
-        ] = {}  # by kind of block, which needs no second check
+        # A block with the sensor, rate and axes of an earlier one needs no second check.
+        self._cutters_by_shape: dict[tuple[object, ...], list[Cutter]] = {}
         self._serial = 0
         self._recent: set[int] = set()
         self._older: set[int] = set()

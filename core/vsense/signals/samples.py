@@ -131,7 +131,10 @@ def _is_clipped_under_noise(samples: Reals) -> bool:
 
 
 def _staleness(samples: Reals) -> float:
-    """Of runs of equal samples that neither clipping explains, nor a coarse converter, which leaves by one step."""
+    """Of runs of equal samples that neither clipping explains, nor a coarse converter, which leaves by one step.
+
+    The ages in a run of n samples add up to n (n − 1) / 2.
+    """
     steps, levels = np.abs(np.diff(samples)), np.unique(samples)
     if len(levels) < _LONG_RUN:
         return 0.0

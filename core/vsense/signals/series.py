@@ -42,7 +42,7 @@ class Series:
     """Channels that share their sample times."""
 
     timing: Timing
-    samples: Reals  # (channels, samples), m/s²; 0 where missing
+    samples: Reals  # (channels, samples), in SI; 0 where missing
 
 
 def timing_of(blocks: Sequence[Block], start_ns: int, seconds: float) -> Timing:
@@ -59,6 +59,7 @@ def _timing(blocks: tuple[tuple[int, int, float], ...], seconds: float, odd_ns: 
     stated = sorted(rate for _, _, rate in blocks)[len(blocks) // 2]
     numbers = [k for k, (_, _, rate) in enumerate(blocks) if abs(rate / stated - 1) <= MAX_RATE_ERROR]
     starts, counts = np.array([blocks[k][:2] for k in numbers]).T
+    # Stamps that are all whole milliseconds were rounded. `odd_ns` is what the window's start has beyond one.
     resolution = 0.0 if ((starts + odd_ns) % 10**6).any() else 1e-3
     firsts = _first_indices(starts / SECOND * stated, counts, resolution * stated)
     origin, rate, error = _fit_clock(firsts, starts / SECOND, stated, seconds / 2)
@@ -76,8 +77,15 @@ def _timing(blocks: tuple[tuple[int, int, float], ...], seconds: float, odd_ns: 
             pieces.append((number, slice(low - first, high - first), slice(low, high)))
     gaps = None if present.all() else present.tobytes()
     return Timing(
-        *(origin + skipped / rate, rate, size, gaps, float(present.mean()), error, tuple(pieces)),
-        *(tuple(starts.tolist()), is_proven),
+        offset=origin + skipped / rate,
+        rate_hz=rate,
+        size=size,
+        present=gaps,
+        coverage=float(present.mean()),
+        offset_error=error,
+        pieces=tuple(pieces),
+        stamps_ns=tuple(starts.tolist()),
+        is_proven=is_proven,
     )
 
 
@@ -114,6 +122,7 @@ def _first_indices(positions: Reals, counts: Indices, resolution: float) -> Indi
 
 
 def _missing_samples(steps: Reals, lengths: Indices, resolution: float) -> Reals:
+    """After each block, from its length and the step to the next one's start. All are in samples."""
     adjacent = np.abs(steps / lengths - 1) < 0.5
     stretch, jitter = 1.0, 0.0
     if adjacent.any():
@@ -135,7 +144,11 @@ def _missing_samples(steps: Reals, lengths: Indices, resolution: float) -> Reals
 
 
 def _fit_clock(firsts: Indices, times: Reals, stated: float, middle: float) -> tuple[float, float, float]:
-    """The time of sample 0, the rate, and the standard error of the times near `middle`."""
+    """The time of sample 0, the rate, and the standard error of the times near `middle`.
+
+    A line is fitted to the drift t − k/`stated` of the n blocks' first samples k, so that 1/rate = 1/`stated` + slope.
+    With the scatter s about it, the error at sample m is s √(1/n + (m − k̄)² / Σ(k − k̄)²).
+    """
     index = firsts - firsts.mean()
     drift = times - firsts / stated
     mean = float(drift.mean())

@@ -32,7 +32,7 @@ class _Run:
         self.present_ns = 0  # where the present was when it last grew
         self.alone_since_ns = block.start_ns  # by its own clock: since then the present has stood still
         self.bytes = 0
-        self.overtook = False
+        self.overtook = False  # they came ahead of their sensor's earlier blocks, and are played in on time
         self.is_burst = is_ahead  # as long as nothing has come for the present
         self.away_since_ns: int | None = None  # by its own clock; None while its sensor is in the present
 
@@ -41,6 +41,8 @@ class _Run:
 
 
 class Timeline:
+    """It stands before a `Windower`, and passes on the blocks of the present. `steps` counts the clock's steps."""
+
     def __init__(self, windower: Windower, settings: WindowSettings) -> None:
         self._windower = windower
         self._length = to_ns(settings.seconds)

@@ -1,6 +1,6 @@
 """Cutting blocks into windows, by the data's own time.
 
-A window holds the same blocks in whatever order they arrived, and nothing after this stage remembers
+A window holds the same blocks in whatever order they arrived, and its numbers owe nothing to
 earlier windows. That is why a restart or a replay gives the same estimates.
 """
 
@@ -128,7 +128,7 @@ class Windower:
         return start, min(end, start + self._length)
 
     def _window(self, start_ns: int, end_ns: int, seconds: float) -> list[Window]:
-        """None if no block reaches into it."""
+        """The one window, or none if no block reaches into it."""
         blocks = tuple(buffer.select(start_ns, end_ns) for buffer in self._buffers)
         disputed = frozenset(
             block.sensor

@@ -172,9 +172,8 @@ class Journal:
             self.format = FORMAT
         # A file that cannot be written is opened for reading, and SQLite says nothing.
         self._pragma(f"user_version={FORMAT}")
-        if (
-            2 * self._pragma("freelist_count") > self._pragma("page_count") > 10_000
-        ):  # as after a deep backlog
+        # A deep backlog leaves a large file that is mostly empty.
+        if 2 * self._pragma("freelist_count") > self._pragma("page_count") > 10_000:
             with contextlib.suppress(sqlite3.OperationalError):
                 self._database.execute("VACUUM")
 
@@ -267,11 +266,8 @@ class Journal:
             for result in change.results:
                 self._put("results", result.id, result.leaf, data=result.payload)
 
-        self._marks, self.state, self.totals = (
-            marks,
-            {**self.state, **change.state},
-            {**self.totals, **change.totals},
-        )
+        self._marks = marks
+        self.state, self.totals = {**self.state, **change.state}, {**self.totals, **change.totals}
         self.size -= sum(each.size for each in self.groups[: change.expired])
         del self.groups[: change.expired]
         if group:

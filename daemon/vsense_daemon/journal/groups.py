@@ -37,12 +37,17 @@ _DECODER = msgspec.msgpack.Decoder(list[_Stored])
 
 
 def pack(entries: Sequence[Entry]) -> bytes:
+    """Each block as the fields of `_Stored`, in their order."""
     return msgspec.msgpack.encode(
         [
             (
-                *(block.sensor, block.start_ns, block.rate_hz),
+                block.sensor,
+                block.start_ns,
+                block.rate_hz,
                 {axis: (each.dtype.str, each.data) for axis, each in block.channels.items()},
-                *(redelivered, received, block.simulated),
+                redelivered,
+                received,
+                block.simulated,
             )
             for _, block, redelivered, received in entries
         ]

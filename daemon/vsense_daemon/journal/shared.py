@@ -30,7 +30,7 @@ _KEPT_SHARE = 0.9  # the share of the size limit that samples which are done wit
 
 
 class Closed(VsenseError):
-    pass
+    """The structure has stopped, and its journal may be another's by now."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,8 @@ def _first_entries(entries: Iterable[Entry], most_bytes: int) -> list[Entry]:
 
 
 class SharedJournal:
+    """`_on_disk` guards the file, and `_in_memory` what waits. A thread that needs both takes `_on_disk` first."""
+
     def __init__(self, journal: Journal, settings: StateSettings) -> None:
         self._journal = journal
         self._keep_ns, self._limit = to_ns(60 * settings.keep_minutes), settings.max_megabytes * 10**6

@@ -163,7 +163,7 @@ def restore(place: Place, backup: Path) -> Path | None:
 
 
 def reset(place: Place) -> Path | None:
-    """Likewise."""
+    """Start an empty journal. Returns where the one that it replaced is kept."""
     _existing(place)
     with _requesting(place, replacing.RESET) as replaced:
         place.beside(replacing.RESET).touch()

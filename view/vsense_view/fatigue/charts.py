@@ -66,10 +66,8 @@ def cycles_chart(name: str, histogram: Histogram, curve: Curve, factor: float) -
     bars = np.floor(_BARS * np.log10(megapascals))
     damages, paths = histogram.damages(curve, factor), {"harmless": "", "harmful": ""}
     for bar in np.unique(bars[bars >= _BARS * bottom]).tolist():
-        count, kind = (
-            histogram.counts[bars == bar].sum(),
-            "harmful" if damages[bars == bar].any() else "harmless",
-        )
+        count = histogram.counts[bars == bar].sum()
+        kind = "harmful" if damages[bars == bar].any() else "harmless"
         paths[kind] += _box(x, y, x.low, math.log10(count), (bar + 0.08) / _BARS, (bar + 0.92) / _BARS)
     ranges = np.geomspace(10.0 ** (top + 6), max(curve.cutoff, 10.0 ** (bottom + 6)), 200)
     lasts = -np.log10(np.maximum(curve.damage(ranges), 1e-99))

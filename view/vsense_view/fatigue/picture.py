@@ -50,6 +50,7 @@ def _nearest(points: Reals, triangles: Indices) -> tuple[Indices, Reals]:
         pixels = lows[own] + np.transpose(np.divmod(within, boxes[own, 1]))
         arms = corners[own, :, :2] - pixels[:, None]
         one, two = np.roll(arms, -1, axis=1), np.roll(arms, -2, axis=1)
+        # A corner's weight is the share of the area that the pixel spans with the other two corners.
         areas = one[..., 0] * two[..., 1] - one[..., 1] * two[..., 0]
         with np.errstate(divide="ignore", invalid="ignore"):
             shares = areas / areas.sum(axis=1, keepdims=True)
