@@ -41,7 +41,9 @@ class Flow(Listener):
         self._receiver = Receiver(self._inputs, journal, connection, stats, log)
         self._publisher = Publisher(prepared, presence.instance, journal, connection, stats, log)
         self.worker = Worker(prepared, journal, self._publisher, stats, log, turns)
-        self._closing, self._is_leaving = threading.Lock(), False
+        self._closing = threading.Lock()
+        self.is_leaving = False
+        """True from before `close` ends the connection's thread."""
         self._has_asked = False  # for `progress`
         self._dropped: set[str] = set()  # filters, on this connection
         self.refusal: str | None = None
@@ -50,7 +52,7 @@ class Flow(Listener):
     def close(self) -> None:
         """From any thread. What is not confirmed within a few seconds stays in the journal."""
         with self._closing:
-            if self._is_leaving:
+            if self.is_leaving:
                 return
             self.worker.interrupt.set()
             drained = threading.Event()
@@ -62,7 +64,7 @@ class Flow(Listener):
                 and time.monotonic() < deadline
             ):
                 time.sleep(0.01)
-            self._is_leaving = True
+            self.is_leaving = True
             self.connection.call(self._leave)
             self.connection.close()
             self._stats.online = False
@@ -140,4 +142,4 @@ class Flow(Listener):
     def tick(self) -> float | None:
         self._publisher.tick()
         # Acknowledging would keep a backlog coming, and the broker's last answers behind it.
-        return None if self._is_leaving else self._receiver.tick()
+        return None if self.is_leaving else self._receiver.tick()

@@ -64,7 +64,7 @@ class Monitor:
         """What is wrong, if only a restart can mend it."""
         now, limit = time.monotonic(), self.prepared.settings.max_solve_seconds
         if flow := self._flow:
-            if not flow.connection.alive and flow is self._flow:
+            if not flow.connection.alive and not flow.is_leaving:
                 return "its network thread has died"
             if now - flow.connection.last_turn > STUCK_NETWORK_SECONDS:
                 return "its network thread is stuck"

@@ -10,6 +10,7 @@ from vsense import VsenseError
 from vsense.settings.config import Config
 from vsense.tones.analysis import Analysis
 from vsense_daemon import monitor, service, worker
+from vsense_daemon.journal.file import Journal
 from vsense_daemon.publisher import Publisher
 from vsense_daemon.receiver import Receiver
 from vsense_daemon.service import Service
@@ -128,6 +129,25 @@ def test_while_it_waits_for_a_turn_it_takes_input_and_answers_and_is_not_stuck(
 
     in_process(drive)
     assert peer.estimates(0) == expected
+
+
+def test_writing_a_deleted_journal_again_is_no_fault(in_process, state_folder, monkeypatch):
+    copy_to, faults = Journal.copy_to, []
+
+    def drive(running):
+        def watched(self, path):
+            found = running._faults()
+            copy_to(self, path)
+            faults.append(found)
+
+        monkeypatch.setattr(Journal, "copy_to", watched)
+        for path in state_folder.iterdir():
+            path.unlink()
+        wait_for(lambda: faults)
+        running.stop()
+
+    in_process(drive)
+    assert faults == [[]]
 
 
 def test_a_window_that_always_fails_is_reported_and_passed(in_process, peer, stream, monkeypatch):
