@@ -34,8 +34,8 @@ def mapped_name(source: Source, names: Sequence[str]) -> str | None:
     return next((name for name in names if role(source, name)), None)
 
 
-class Timing:
-    """For the series of one open file."""
+class SeriesTimes:
+    """Finds the times of each series of one open file. `clocks` are the series that hold times, by scope."""
 
     def __init__(self, source: Source, file: Any, series: Sequence[Series], facts: Facts) -> None:
         self._source, self._file, self._facts = source, file, facts

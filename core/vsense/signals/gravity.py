@@ -46,7 +46,7 @@ class _Axes(NamedTuple):
     is_whole: Mask  # whether they span all three
 
     @property
-    def points(self) -> Mask:
+    def has_direction(self) -> Mask:
         """Whether it has several axes, so that its levels have a direction."""
         return np.asarray(np.count_nonzero(self.directions.any(axis=2), axis=1) > 1)
 
@@ -68,7 +68,11 @@ def _is_unit(factors: Reals) -> Mask:
 
 
 def _read(axes: _Axes, levels: Reals, ups: Reals | None) -> _Readings:
-    """Without `ups`, up may be along one of the model's axes, or where a sensor reads 1 g."""
+    """Without `ups`, up may be along one of the model's axes, or where a sensor reads 1 g.
+
+    A sensor whose axes should read e, and read l, has the factor f = e·l / |e|². It points the right way if
+    |l − f e| < |f| tan 15°.
+    """
     vectors = (axes.to_vector @ levels[..., None])[..., 0]
     lengths = np.sqrt((vectors**2).sum(axis=1))
     is_one_g = axes.is_whole & (np.abs(lengths - 1) <= ALONE)
@@ -87,18 +91,16 @@ def _suspects(factors: Reals, axes: _Axes, has_sound: bool) -> tuple[Mask, Mask]
     Two things speak against an offset: a vector that points up or down, and the same factor on other sensors.
     """
     sizes, is_unit = np.abs(factors), _is_unit(factors)
-    sharing = (np.abs(factors[:, None] - factors) <= 2 * ALONE * np.minimum(sizes[:, None], sizes)).sum(
-        axis=1
-    )
-    points = axes.points
+    are_alike = np.abs(factors[:, None] - factors) <= 2 * ALONE * np.minimum(sizes[:, None], sizes)
+    sharing = are_alike.sum(axis=1)
+    has_direction = axes.has_direction
     is_faint_unit = (sizes > _FAINT) & is_unit
-    sure = points & ((sizes >= 0.4) | is_faint_unit | (is_unit & (sharing >= 3)))
-    sure |= (sizes > _FAINT) & (sharing + points + has_sound >= 3)
+    sure = has_direction & ((sizes >= 0.4) | is_faint_unit | (is_unit & (sharing >= 3)))
+    sure |= (sizes > _FAINT) & (sharing + has_direction + has_sound >= 3)
     sure |= has_sound & (((sizes >= 0.4) & (sizes <= 2.5)) | is_faint_unit)
     is_in_g = np.abs(np.abs(np.log(sizes + 1e-300)) - np.log(STANDARD_GRAVITY)) <= ALONE
-    return sure | (np.abs(sizes - 1) <= _GROSS) | (is_in_g & (factors > 0)) | (
-        (sharing > 1) & (sizes >= 0.4)
-    ), sure
+    maybe = (np.abs(sizes - 1) <= _GROSS) | (is_in_g & (factors > 0)) | ((sharing > 1) & (sizes >= 0.4))
+    return sure | maybe, sure
 
 
 def _reason(factor: float) -> str:
@@ -158,7 +160,7 @@ class GravityCheck:
         sound &= ~wrong
         if self._ups is None and wrong.sum() == 1 and sound.sum() >= 3:
             # The sign of one single axis rests on the others either way, and their motion shows it as well.
-            wrong &= axes.points | ~(np.abs(factors + 1) <= ALONE)
+            wrong &= axes.has_direction | ~(np.abs(factors + 1) <= ALONE)
         if wrong.any() and (self._gains != 1).any():
             wrong &= ~_excused(_read(axes, picks @ raw, self._ups), factors, bool(sound.any()))
         flags, names = frozenset(["gravity_mismatch"] * int(wrong.any())), frozenset(compress(rows, sound))

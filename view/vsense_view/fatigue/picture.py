@@ -11,7 +11,7 @@ import numpy as np
 from vsense.arrays import Indices, Reals
 from vsense.fatigue.surface import DamageMap
 from vsense.model import Model
-from vsense_view.fatigue.tables import power
+from vsense_view.numbers import power
 
 _WIDTH, _HEIGHT, _BORDER = 1000, 700, 40
 _DECADES = 6
@@ -50,6 +50,7 @@ def _nearest(points: Reals, triangles: Indices) -> tuple[Indices, Reals]:
         pixels = lows[own] + np.transpose(np.divmod(within, boxes[own, 1]))
         arms = corners[own, :, :2] - pixels[:, None]
         one, two = np.roll(arms, -1, axis=1), np.roll(arms, -2, axis=1)
+        # A corner's weight is the share of the area that the pixel spans with the other two corners.
         areas = one[..., 0] * two[..., 1] - one[..., 1] * two[..., 0]
         with np.errstate(divide="ignore", invalid="ignore"):
             shares = areas / areas.sum(axis=1, keepdims=True)
