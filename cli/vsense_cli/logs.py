@@ -52,8 +52,8 @@ class _Handler(logging.Handler):
             self.handleError(record)
 
 
-def set_up_logging(*, as_json: bool = False, timed: bool = False, level: int = logging.INFO) -> None:
+def set_up_logging(*, as_json: bool = False, timed: bool = False) -> None:
     logging.basicConfig(handlers=[_Handler(as_json, timed)], level=logging.WARNING, force=True)
     logging.captureWarnings(True)
     for package in ("vsense", "vsense_offline", "vsense_daemon", "vsense_sim", "vsense_view", "vsense_cli"):
-        logging.getLogger(package).setLevel(level)
+        logging.getLogger(package).setLevel(logging.INFO)

@@ -19,10 +19,8 @@ from vsense.timestamps import format_time, to_ns
 from vsense_sim.faults import Faults
 from vsense_sim.sensors import at_rest, noise_of
 from vsense_sim.shaking import Shaking, parts_of, require_within_reach
-from vsense_sim.tones import Tones, amplitude_noise
+from vsense_sim.tones import Tones
 from vsense_sim.truth import true_segments
-
-__all__ = ["Simulator", "amplitude_noise"]
 
 
 class Simulator:

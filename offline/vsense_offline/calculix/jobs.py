@@ -80,7 +80,6 @@ class Jobs:
         self._gauged = gauged  # the elements whose integration points are printed
         self._deck, self._loaded, self._lone, self._folder = deck, loaded, lone, folder
         self._tensors, self._report = tensors, report
-        self._last_element = deck.last_element
 
     def modes(self, max_frequency_hz: float, forces: Sparse) -> Solved:
         """At least those that a reduced model keeps. `forces` are those that `responses` will be given."""
@@ -179,7 +178,7 @@ class Jobs:
             "*ELEMENT,TYPE=C3D4,ELSET=VSENSE_ADDED",
             *(
                 f"{k},{a},{b},{c},{tip}"
-                for k, ((a, b, c), tip, _) in enumerate(springs, self._last_element + 1)
+                for k, ((a, b, c), tip, _) in enumerate(springs, self._deck.last_element + 1)
             ),
             *("*MATERIAL,NAME=VSENSE_ADDED", "*ELASTIC", f"{modulus:.6e},0.", "*DENSITY", f"{density:.1f}"),
             *("*SOLID SECTION,ELSET=VSENSE_ADDED,MATERIAL=VSENSE_ADDED", "*BOUNDARY", "VSENSE_ADDED,2,3"),

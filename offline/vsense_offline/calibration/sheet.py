@@ -27,7 +27,6 @@ _ANGLES = {"deg": np.pi / 180, "degree": np.pi / 180, "°": np.pi / 180, "rad": 
 @dataclass(frozen=True, eq=False)
 class ChannelColumn:
     channel: int
-    label: str
     unit: str
     values: Complexes  # (rows,)
 
@@ -158,7 +157,7 @@ class Sheet:
             if len({self.units[first], self.units[second]} - {""}) > 1:
                 raise self.source.error(f"has the two parts of {name} in different units. Use one.")
             values = self.numbers(first) + 1j * self.numbers(second)
-            return ChannelColumn(channel, name, self.units[first] or self.units[second], values)
+            return ChannelColumn(channel, self.units[first] or self.units[second], values)
         if parts.keys() == {"size", "phase"}:
             first, second = parts["size"], parts["phase"]
             if not (radians := _ANGLES.get(self.units[second].lower().removesuffix("s"))):
@@ -166,10 +165,10 @@ class Sheet:
             sizes = self.numbers(first)
             self.require(~(sizes < 0), first, "is negative. Give magnitudes, and not decibels")
             return ChannelColumn(
-                channel, name, self.units[first], sizes * np.exp(1j * radians * self.numbers(second))
+                channel, self.units[first], sizes * np.exp(1j * radians * self.numbers(second))
             )
         if parts.keys() == {""} and not as_pairs:
-            return ChannelColumn(channel, name, self.units[parts[""]], self.numbers(parts[""]) + 0j)
+            return ChannelColumn(channel, self.units[parts[""]], self.numbers(parts[""]) + 0j)
         raise self.source.error(
             f"has {', '.join(repr(self.names[k]) for k in parts.values())} for {name}. It needs {name}_real and "
             f"{name}_imag, or {name}_magnitude and {name}_phase [deg]."

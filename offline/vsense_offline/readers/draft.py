@@ -18,10 +18,10 @@ from vsense_offline.mesh.mesh import Mesh
 from vsense_offline.mesh.mixed import MeshProblem, places_of, require_distinct
 from vsense_offline.mesh.validity import folded, inverted, mirrored, straightened
 
-ELSEWHERE = (
+ADVICE = (
+    "`mesh` takes tetrahedra or hexahedra, linear or quadratic. "
     "In its place, `deck` takes a whole Abaqus or CalculiX model, and `results` the modes from any program."
 )
-ADVICE = f"`mesh` takes tetrahedra or hexahedra, linear or quadratic. {ELSEWHERE}"
 
 _POINT_MASS = re.compile(r"MASS(21)?|CONM[12]|CMASS[1-4]")  # in Abaqus, Ansys and Nastran
 

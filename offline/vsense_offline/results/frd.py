@@ -148,10 +148,10 @@ def _with_groups(mesh: MixedMesh, path: Path, metres_per_unit: float) -> MixedMe
 def _require_global_axes(path: Path) -> None:
     """The result file does not say when its values are along the nodes' own axes."""
     keywords = read_keywords(path)[0]
-    names = ["".join(keyword.name.upper().split()) for keyword in keywords]
-    for name, keyword in zip(names, keywords, strict=True):
-        local = keyword.options.get("GLOBAL", "").upper() == "NO"
-        if local and name in ("NODEFILE", "NODEOUTPUT") and "TRANSFORM" in names:
+    if not any(keyword.name == "TRANSFORM" for keyword in keywords):
+        return
+    for keyword in keywords:
+        if keyword.name in ("NODEFILE", "NODEOUTPUT") and keyword.options.get("GLOBAL") == "NO":
             raise keyword.line.error(
                 "writes displacements along the axes of *TRANSFORM. Remove GLOBAL=NO, and solve again."
             )

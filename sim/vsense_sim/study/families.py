@@ -15,9 +15,9 @@ from vsense.operators.response import respond
 from vsense.results import Tone
 from vsense.tones.estimator import Estimator
 from vsense.tones.solution import loads_of, readings_of
-from vsense_sim.simulator import amplitude_noise
 from vsense_sim.study.setups import Case, percent_error
 from vsense_sim.study.shapes import FAMILIAR, HELD_OUT, Canvas
+from vsense_sim.tones import amplitude_noise
 
 NOISE = 0.03
 GAIN_ERROR = 0.02

@@ -118,15 +118,13 @@ def _sizes(result: Estimate | Broadband) -> list[Reals]:
     return [np.abs(forces), *(np.array(sizes) for sizes in by_unit if sizes)]
 
 
-def fault_study(
-    model: Model, tones_hz: Sequence[float], draws: int, seed: int = 1
-) -> dict[str, dict[str, int]]:
+def fault_study(model: Model, tones_hz: Sequence[float], draws: int) -> dict[str, dict[str, int]]:
     """For a reduced model with `up`. Counts of trials, by analysis."""
     results = {}
     for analysis, (faulty, sound) in _TRIALS.items():
         tones: Sequence[float | None] = tones_hz if analysis == "tones" else [None]
         rigs = [_Rig(model, knows_up, tone_hz) for knows_up in (True, False) for tone_hz in tones]
-        random, counts = np.random.default_rng([seed, faulty]), Counter[str]()
+        random, counts = np.random.default_rng([1, faulty]), Counter[str]()
         for number in range(draws * faulty):
             trial = rigs[number % len(rigs)].trial(random, 1 + int(random.integers(2)))
             counts.update(faults=1, revealable=int(trial.shows), wrong=int(trial.is_wrong))

@@ -17,7 +17,7 @@ from vsense.tones.estimator import Estimator
 from vsense.tones.solution import Solution
 from vsense_sim.cases import structure_path
 from vsense_sim.loads import gaussian, spread
-from vsense_sim.simulator import amplitude_noise
+from vsense_sim.tones import amplitude_noise
 
 
 class Build(Protocol):

@@ -59,11 +59,9 @@ def _by_broadband(model: Model, readings: Reals) -> tuple[slice, dict[str, Reals
     return slice(first, first + len(next(iter(joined.values())))), joined
 
 
-def compare_on(
-    model: Model, accelerations: Reals, stresses: Mapping[str, Reals], seed: int = 0
-) -> list[dict[str, Any]]:
+def compare_on(model: Model, accelerations: Reals, stresses: Mapping[str, Reals]) -> list[dict[str, Any]]:
     """For a reduced model, from exact periodic waveforms at `RATE_HZ`. Errors are the RMS over the stress gauges."""
-    random, levels = np.random.default_rng(seed), []
+    random, levels = np.random.default_rng(0), []
     rows = {gauge.name: part.start for gauge, part in zip(model.gauges, model.gauge_slices, strict=True)}
 
     def error(found: Mapping[str, Reals], span: slice) -> float:
