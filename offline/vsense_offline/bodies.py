@@ -8,6 +8,7 @@ from scipy import sparse
 
 from vsense.arrays import Indices, Reals, Sparse
 from vsense.settings.yamlfile import Key
+from vsense_offline.mesh.geometry import dofs_of
 from vsense_offline.mesh.mesh import Mesh
 from vsense_offline.selection import Selector
 from vsense_offline.structure import StructureFile
@@ -37,7 +38,7 @@ class Body:
 
     @cached_property
     def dofs(self) -> Indices:
-        return np.asarray(3 * self.nodes[:, None] + np.arange(3)).ravel()
+        return dofs_of(self.nodes)
 
     @cached_property
     def arms(self) -> Reals:

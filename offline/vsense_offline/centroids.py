@@ -6,7 +6,7 @@ import numpy as np
 
 from vsense.arrays import Indices, Mask, Reals
 from vsense_offline.mesh.geometry import Geometry, no_indices, row_labels
-from vsense_offline.mesh.shapes import SHAPES, Shape, gauss_rule
+from vsense_offline.mesh.shapes import SHAPES, Shape
 from vsense_offline.selection import Selection
 
 Pieces = list[tuple[Shape, Indices]]  # rows of nodes, by shape
@@ -61,9 +61,7 @@ def _edges(mesh: Geometry, held: Mask) -> Pieces:
 
 def _moments(shape: Shape, nodes: Reals) -> Reals:
     """∫ (1, x, y, z) over cells whose `nodes` are (cells, nodes of a cell, 3)."""
-    points, weights = gauss_rule(shape.dimension, 3, shape.simplex_axes == shape.dimension)
-    if (shape.simplex_axes, shape.dimension) == (2, 3):  # collapse the cube into a wedge
-        points[:, 1], weights = points[:, 1] * (1 - points[:, 0]), weights * (1 - points[:, 0])
+    points, weights = shape.gauss_rule(3)
     total = np.zeros(4)
     for weight, values, slopes in zip(weights, shape.shapes(points), shape.slopes(points), strict=True):
         tangents = slopes.T @ nodes

@@ -13,6 +13,7 @@ from scipy.linalg import eigh, orth
 from vsense.arrays import Reals
 from vsense.model import Model
 from vsense_offline.bodies import rigid_motions
+from vsense_offline.mesh.geometry import dofs_of
 
 _NODES = 5000  # that are sampled
 _DOFS_PER_MODE = 10  # with fewer, the modes hold any motion
@@ -47,7 +48,7 @@ def _weighted(model: Model) -> tuple[Reals, Reals]:
     nodes = np.sort(np.random.default_rng(0).choice(count, min(count, _NODES), replace=False))
     weights = np.repeat(np.sqrt(model.reduction.node_masses[nodes].clip(0)), 3)[:, None]
     arms = (model.nodes[nodes] - model.nodes.mean(axis=0)) / (np.ptp(model.nodes, axis=0).max() or 1)
-    shapes = model.reduction.shapes[(3 * nodes[:, None] + np.arange(3)).ravel(), : model.mode_count]
+    shapes = model.reduction.shapes[dofs_of(nodes), : model.mode_count]
     return weights * shapes, weights * rigid_motions(arms)
 
 

@@ -15,7 +15,7 @@ from vsense.model import Channel
 from vsense.model.probes import Point
 from vsense.settings.units import STANDARD_GRAVITY
 from vsense_offline.bodies import Body
-from vsense_offline.mesh.geometry import Geometry
+from vsense_offline.mesh.geometry import Geometry, dofs_of
 from vsense_offline.mesh.locate import Location, Locator
 
 
@@ -26,7 +26,7 @@ def _rotation(nodes: Reals, location: Location) -> tuple[Indices, Reals]:
     its twist, and a lone node shows no rotation at all.
     """
     own = location.nodes.ravel()
-    dofs = (3 * own[:, None] + np.arange(3)).ravel()
+    dofs = dofs_of(own)
     if not location.shape.dimension:
         return dofs, np.zeros((3, len(dofs)))
     gradients = location.gradients(nodes).reshape(-1, 3)

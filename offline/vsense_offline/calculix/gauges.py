@@ -87,7 +87,7 @@ class ExpandedProbes(NodalProbes):
                     averaged = True
             places.append(nodes)
             shares.append(own)
-        apart = not np.isin(location.nodes, location.nodes[0]).any(axis=1).all()
+        apart = location.is_in_separate_parts
         astride = len(location.cells) > 1 and (apart or np.abs(weights[jumps]).sum() > 0.9)
         if averaged:
             self.notes.append(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vsense.arrays import Indices, Reals
-from vsense_offline.mesh.shapes import SHAPES, Shape
+from vsense_offline.mesh.shapes import Shape
 
 _TABLE = re.compile(r"(stress|strain)e?s \(elem, integ.* set VSENSE_GAUGED.*\n\s*\n((?: +\d+ .*\n)*)")
 _LONG_EXPONENT = re.compile(r"(?<=\d)(?=[-+]\d{3})")  # Fortran drops its E
@@ -46,5 +46,5 @@ def to_nodes(shape: Shape, count: int) -> Reals | None:
     """(nodes, points), by a linear fit. None for points that are elsewhere, as in a pipe's wall."""
     if (points := _RULES.get((len(shape.corners), count))) is None:
         return None
-    linear = SHAPES[shape.name.rstrip("0123456789")]
+    linear = shape.linear
     return np.asarray(linear.shapes(shape.nodes) @ np.linalg.pinv(linear.shapes(np.array(points)), rtol=1e-9))

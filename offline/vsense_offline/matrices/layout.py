@@ -33,6 +33,11 @@ class Layout:
     nodes: Indices  # (rows,); meaningless where the direction is `INTERNAL`
     directions: Indices  # (rows,)
 
+    @property
+    def translations(self) -> Reals:
+        """(rows, 3): the whole body moved by 1 along x, y and z."""
+        return np.asarray(self.directions[:, None] == np.arange(3), float)
+
 
 def _labels(keys: Indices) -> DofTable:
     """Abaqus gives an element's own unknowns a node below 0."""
@@ -126,7 +131,7 @@ def _to_global(layout: Layout, axes: dict[int, Reals], name: Path) -> Layout:
                 )
     turn = turn.tocsr()
     stiffness, mass = (sparse.csr_array(turn.T @ matrix @ turn) for matrix in (layout.stiffness, layout.mass))
-    motions = (layout.directions[:, None] == np.arange(3)).astype(float)
+    motions = layout.translations
     turned, given = (
         np.linalg.norm((k @ motions)[layout.stiffness.diagonal() < PENALTY])
         for k in (stiffness, layout.stiffness)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from vsense.arrays import Indices, Reals
-from vsense_offline.mesh.shapes import SHAPES, Shape, gauss_rule
+from vsense_offline.mesh.shapes import SHAPES, Shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class Element(Shape):
     @cached_property
     def quadrature(self) -> tuple[Reals, Reals]:
         """Exact for the mass and stiffness of an undistorted cell."""
-        return gauss_rule(3, self.order + 1, self.simplex)
+        return self.gauss_rule(self.order + 1)
 
 
 ELEMENTS = {

@@ -17,6 +17,11 @@ def no_indices() -> Indices:
     return np.zeros(0, int)
 
 
+def dofs_of(nodes: Indices) -> Indices:
+    """(3 nodes,): displacement k of node j is number 3 j + k."""
+    return np.asarray(3 * nodes[:, None] + np.arange(3)).ravel()
+
+
 def row_labels(rows: Indices) -> Indices:
     """A number from 0 for each row, shared by rows that hold the same values in any order."""
     rows = np.sort(rows, axis=1)

@@ -28,6 +28,11 @@ class Location:
         """(cells, nodes of a cell), summing to 1: what a nodal value counts for at the point."""
         return self.shape.shapes(self.reference) / len(self.cells)
 
+    @property
+    def is_in_separate_parts(self) -> bool:
+        """Whether some of its cells share no node with the first, as where parts touch or overlap."""
+        return not np.isin(self.nodes, self.nodes[0]).any(axis=1).all()
+
     def gradients(self, nodes: Reals) -> Reals:
         """(cells, nodes of a cell, 3): of the shape functions, over the number of cells, which are averaged."""
         slopes = self.shape.slopes(self.reference)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from vsense.arrays import Indices, Reals
 from vsense_offline.mesh.geometry import Block, Geometry, Group, no_indices
-from vsense_offline.mesh.shapes import SHAPES, gauss_rule
+from vsense_offline.mesh.shapes import SHAPES
 
 
 class MeshProblem(Exception):
@@ -31,6 +31,17 @@ def require_distinct(ids: Indices, what: str) -> None:
     values, counts = np.unique(ids, return_counts=True)
     if (counts > 1).any():
         raise MeshProblem(f"defines {what} {values[counts > 1][0]} twice. Give each its own number.")
+
+
+def points_of(used: Indices, ids: Indices, points: Reals) -> Reals:
+    """(used, 3), from the `points` of all a file's nodes. Raises `MeshProblem` unless each has one real place."""
+    require_distinct(ids, "node")
+    if len(missing := np.setdiff1d(used, ids)):
+        raise MeshProblem(f"has an element with node {missing[0]}, which is not defined. Is the file whole?")
+    points = points[places_of(ids, used)]
+    if not (finite := np.isfinite(points).all(axis=1)).all():
+        raise MeshProblem(f"node {used[~finite][0]} has a coordinate that is no number.")
+    return points
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +68,7 @@ class MixedMesh(Geometry):
         volumes = np.zeros(len(self.nodes))
         for shape, cells, _ in self.blocks:
             if shape.dimension == 3:
-                points, weights = gauss_rule(3, 2, shape.simplex_axes == 3)
-                if shape.simplex_axes == 2:  # collapse the cube into a wedge
-                    points[:, 1], weights = points[:, 1] * (1 - points[:, 0]), weights * (1 - points[:, 0])
+                points, weights = shape.gauss_rule(2)
                 maps = np.einsum("cni,pnj->cpij", self.nodes[cells], shape.slopes(points), optimize=True)
                 np.add.at(volumes, cells, (np.abs(np.linalg.det(maps)) @ weights / cells.shape[1])[:, None])
         return volumes
@@ -89,23 +98,16 @@ class MixedDraft:
     def finish(self, metres_per_unit: float, keep: Iterable[int] = ()) -> MixedMesh:
         """With the nodes that are in a cell or in `keep`, by rising number. Raises `MeshProblem`."""
         ids, points = np.concatenate(self._node_ids), np.concatenate(self._points)
-        require_distinct(ids, "node")
         numbers = {kind: np.concatenate([own for own, _ in parts]) for kind, parts in self._cells.items()}
         cells = {kind: np.concatenate([rows for _, rows in parts]) for kind, parts in self._cells.items()}
         used = np.unique(np.concatenate([no_indices(), *(rows.ravel() for rows in cells.values())]))
-        if len(missing := np.setdiff1d(used, ids)):
-            raise MeshProblem(
-                f"has an element with node {missing[0]}, which is not defined. Is the file whole?"
-            )
         if len(lone := np.setdiff1d(np.intersect1d(np.fromiter(keep, np.int64), ids), used)):
             numbers["vertex"] = np.append(numbers.get("vertex", no_indices()), np.zeros(len(lone), int))
             cells["vertex"] = np.append(cells.get("vertex", no_indices()), lone)[:, None]
+        used = np.union1d(used, lone)
+        points = points_of(used, ids, points) * metres_per_unit
         if not cells:
             raise MeshProblem("has no elements.")
-        used = np.union1d(used, lone)
-        points = points[places_of(ids, used)] * metres_per_unit
-        if not (finite := np.isfinite(points).all(axis=1)).all():
-            raise MeshProblem(f"node {used[~finite][0]} has a coordinate that is no number.")
         cells = {kind: np.searchsorted(used, rows) for kind, rows in cells.items()}
         groups: dict[str, Group] = {}
         mesh = MixedMesh(points, cells, groups, used, np.concatenate(list(numbers.values())))

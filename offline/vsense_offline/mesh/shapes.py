@@ -39,6 +39,11 @@ class Shape:
     def dimension(self) -> int:
         return int(self.corners.shape[1])
 
+    @property
+    def linear(self) -> "Shape":
+        """The same shape, with nodes at its corners alone."""
+        return SHAPES[self.name.rstrip("0123456789")]
+
     @cached_property
     def nodes(self) -> Reals:
         return np.array([self.corners[list(parents)].mean(axis=0) for parents in self.parents])
@@ -80,6 +85,13 @@ class Shape:
             terms = (points[:, None] ** np.maximum(self._powers - step, 0)).prod(axis=-1)
             slopes[..., axis] = (terms * self._powers[:, axis]) @ self._coefficients
         return slopes
+
+    def gauss_rule(self, count: int) -> tuple[Reals, Reals]:
+        """Reference points and weights, with `count` points along each axis."""
+        points, weights = gauss_rule(self.dimension, count, self.simplex_axes == self.dimension)
+        if (self.simplex_axes, self.dimension) == (2, 3):  # collapse the cube into a wedge
+            points[:, 1], weights = points[:, 1] * (1 - points[:, 0]), weights * (1 - points[:, 0])
+        return points, weights
 
     def nodes_at(self, points: Reals) -> Indices:
         """Which node lies at each reference point: the way to match another library's numbering."""

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import linear_sum_assignment
 
-from vsense.arrays import Indices, Reals
+from vsense.arrays import Indices
 from vsense_offline.mesh.elements import ELEMENTS
-from vsense_offline.mesh.geometry import Group, row_labels
+from vsense_offline.mesh.geometry import Group, no_indices, row_labels
 from vsense_offline.mesh.mesh import Mesh
-from vsense_offline.mesh.mixed import MeshProblem, places_of, require_distinct
+from vsense_offline.mesh.mixed import MeshProblem, places_of, points_of, require_distinct
 from vsense_offline.mesh.validity import folded, inverted, mirrored, straightened
 
 ADVICE = (
@@ -56,8 +56,7 @@ class Draft:
 
     def __init__(self, scale: float, orientation: Literal["fixed", "free", "generated"]) -> None:
         self._scale, self._orientation = scale, orientation
-        self._node_ids: list[Indices] = []
-        self._points: list[Reals] = []
+        self._node_ids, self._points = [no_indices()], [np.zeros((0, 3))]
         self._solids: dict[str, list[tuple[Indices, Indices]]] = defaultdict(list)
         self._markers: list[tuple[str, int, Indices, Indices]] = []
         self.unsupported: Counter[str] = Counter()
@@ -95,7 +94,8 @@ class Draft:
         used = np.unique(cells)
         # Gmsh writes a cell once for each group that it is in.
         _, first, copies = np.unique(row_labels(cells), return_index=True, return_inverse=True)
-        mesh = Mesh(self._coordinates(used), np.searchsorted(used, cells[first]), ELEMENTS[kind])
+        points = points_of(used, np.concatenate(self._node_ids), np.concatenate(self._points))
+        mesh = Mesh(points * self._scale, np.searchsorted(used, cells[first]), ELEMENTS[kind])
         mesh = self._oriented(_with_face_nodes_matched(mesh), cell_ids[first])
 
         markers = [
@@ -114,21 +114,6 @@ class Draft:
             return Group(np.unique(copies[np.isin(cell_ids, members)]), faces, np.unique(nodes[nodes >= 0]))
 
         return replace(mesh, groups={name: group(name) for name in self.cell_sets | self.node_sets})
-
-    def _coordinates(self, used: Indices) -> Reals:
-        ids = np.concatenate([np.zeros(0, np.int64), *self._node_ids])
-        require_distinct(ids, "node")
-        if len(missing := np.setdiff1d(used, ids)):
-            raise MeshProblem(
-                f"has an element with node {missing[0]}, which is not defined. Is the file whole?"
-            )
-        order = np.argsort(ids)
-        points = np.concatenate(self._points)[order[np.searchsorted(ids[order], used)]]
-        if not np.isfinite(points).all():
-            raise MeshProblem(
-                f"node {used[~np.isfinite(points).all(axis=1)][0]} has a coordinate that is no number."
-            )
-        return np.asarray(points * self._scale)
 
     def _oriented(self, mesh: Mesh, ids: Indices) -> Mesh:
         if self._orientation != "fixed":

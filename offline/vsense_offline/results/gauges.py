@@ -126,7 +126,7 @@ class ResultProbes(NodalProbes):
                 probe, key, f"is on a beam, a spring or a point, whose {quantity} is not read.", False
             )
         location = self._facing(location, probe, key) if dimension == 2 else self._on_surface(location)
-        if not np.isin(location.nodes, location.nodes[0]).any(axis=1).all():
+        if location.is_in_separate_parts:
             self.notes.append(
                 f"{_title(key)} is where parts touch or overlap, and reads their mean. Move it onto one of them."
             )

@@ -7,7 +7,6 @@ import numpy as np
 from vsense.arrays import Reals
 from vsense_offline.mesh.geometry import Block
 from vsense_offline.mesh.mixed import MixedMesh
-from vsense_offline.mesh.shapes import gauss_rule
 
 _CELLS_AT_ONCE = 500
 
@@ -22,9 +21,7 @@ def _quadratures(mesh: MixedMesh) -> Iterator[tuple[Block, Reals, Reals]]:
         if not highest:
             yield block, np.ones((1, 1)), np.ones((len(cells), 1))
             continue
-        points, weights = gauss_rule(highest, shape.order + 1, shape.simplex_axes == highest)
-        if 1 < shape.simplex_axes < highest:  # collapse the cube into a wedge
-            points[:, 1], weights = points[:, 1] * (1 - points[:, 0]), weights * (1 - points[:, 0])
+        points, weights = shape.gauss_rule(shape.order + 1)
         maps = np.einsum("cni,pnj->cpij", mesh.nodes[cells], shape.slopes(points), optimize=True)
         stretch = np.sqrt(np.abs(np.linalg.det(np.swapaxes(maps, -1, -2) @ maps)))
         yield block, shape.shapes(points), stretch * weights

@@ -14,7 +14,7 @@ from vsense_offline.mesh.faces_at import nearest_faces
 from vsense_offline.mesh.geometry import Block
 from vsense_offline.mesh.locate import Locator
 from vsense_offline.mesh.mixed import MeshProblem, MixedMesh
-from vsense_offline.mesh.shapes import SHAPES, Shape
+from vsense_offline.mesh.shapes import Shape
 from vsense_offline.probe_specs import GaugeSpec
 from vsense_offline.probes import PAIRS
 
@@ -114,7 +114,7 @@ def place_weights(shape: Shape, places: int, points: Reals) -> Reals:
     """(points, places): for values at all of a cell's nodes, at its corners, or at its centre."""
     if places == 1:
         return np.ones((len(points), 1))
-    return (shape if places == len(shape.parents) else SHAPES[shape.name.rstrip("0123456789")]).shapes(points)
+    return (shape if places == len(shape.parents) else shape.linear).shapes(points)
 
 
 def from_axes(matrices: Reals, axes: Reals) -> Reals:

@@ -19,7 +19,7 @@ from vsense_offline.calculix.sections import elements_near
 from vsense_offline.calculix.surface import SurfaceReader
 from vsense_offline.load_patches import patch_patterns
 from vsense_offline.loads import build_loads
-from vsense_offline.mesh.geometry import Group
+from vsense_offline.mesh.geometry import Group, dofs_of
 from vsense_offline.mesh.locate import Location
 from vsense_offline.mesh.mixed import MeshProblem, MixedMesh
 from vsense_offline.nodal_probes import NodalProbes
@@ -125,7 +125,7 @@ def build(file: StructureFile, options: Options) -> Model:
     strained = [probe for probe in file.spec.probes if probe.quantity in TENSOR_QUANTITIES]
     patterns = patch_patterns(regions, np.reshape([probe.at for probe in strained], (-1, 3)))
     loaded = np.unique(force_map.nonzero()[0] // 3)
-    dofs = (3 * loaded[:, None] + np.arange(3)).ravel()
+    dofs = dofs_of(loaded)
     loads = sparse.diags_array(np.isin(dofs, free).astype(float)) @ force_map[dofs]
     totals = abs(loads @ patterns).sum(axis=0)
     patterns, totals = patterns[:, totals > 0], totals[totals > 0]

@@ -36,7 +36,7 @@ class _MatrixProbes(NodalProbes):
 
 def _checked_mass(layout: Layout, file: StructureFile) -> float:
     """In kg: what moves when all rows along one axis move together."""
-    motions = (layout.directions[:, None] == np.arange(3)).astype(float)
+    motions = layout.translations
     masses = np.einsum("ij,ij->j", motions, layout.mass @ motions)
     if not masses.max() > 1e-9 * (layout.mass.diagonal() @ motions).max():
         raise file.error((*_KEY, "mass"), "holds no mass along x, y or z. Are stiffness and mass swapped?")
