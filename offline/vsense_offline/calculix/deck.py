@@ -17,7 +17,7 @@ from vsense_offline.calculix.steps import Held, boundary_lines, split_steps, wit
 from vsense_offline.readers.abaqus.contents import Contents
 from vsense_offline.readers.abaqus.flatten import flatten
 from vsense_offline.readers.abaqus.keywords import Keyword, fields, numbers, read_keywords
-from vsense_offline.readers.abaqus.transforms import nodal_axes
+from vsense_offline.readers.abaqus.transforms import axes_at, nodal_axes
 from vsense_offline.readers.decks import Line
 from vsense_offline.readers.programs import usual_suffix
 
@@ -78,9 +78,7 @@ class Deck:
 
     def axes_at(self, node: int) -> Reals:
         """Rows: the directions that the node's degrees of freedom 1 to 3 have."""
-        if np.isnan(axes := self._axes.get(node, np.eye(3))).any():
-            raise self.contents.node_lines[node].error("this node's *TRANSFORM gives it no directions.")
-        return axes
+        return axes_at(node, self._axes, self.contents)
 
     def free_dofs(self, node_ids: Indices) -> Indices:
         """Of those nodes, along the global axes."""

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from vsense_offline.calculix.steps import place
 from vsense_offline.readers.abaqus.contents import Contents
 from vsense_offline.readers.abaqus.keywords import ROW_FIELDS, Keyword, element_rows, fields, numbers, rows_of
 from vsense_offline.readers.decks import Line
@@ -75,7 +74,7 @@ class Dialect:
         yield keyword
 
     def _note(self, keyword: Keyword, kind: str, text: str) -> None:
-        self.notes.setdefault(kind, f"{place(keyword.line)}: {text}")
+        self.notes.setdefault(kind, f"{keyword.line.place}: {text}")
 
     def _face(self, row: Line) -> Line:
         """A shell's edges E1 to E4 are its faces S3 to S6."""

@@ -10,7 +10,6 @@ from vsense.arrays import Reals
 from vsense_offline.calculix.regions import Regions
 from vsense_offline.calculix.relations import Relations, Terms
 from vsense_offline.calculix.rotations import Rotations
-from vsense_offline.calculix.steps import place
 from vsense_offline.calculix.ties import Ties, hinged
 from vsense_offline.readers.abaqus.contents import Contents
 from vsense_offline.readers.abaqus.keywords import Keyword, fields
@@ -90,7 +89,7 @@ class Joints:
         self._relations.taken |= {(node, way) for node in nodes for way in _SHIFTS}
         if hinged(nodes, self._contents, self._relations):
             self.notes.append(
-                f"{place(keyword.line)}: this *{keyword.name} is a hinge at its shell or beam nodes, since "
+                f"{keyword.line.place}: this *{keyword.name} is a hinge at its shell or beam nodes, since "
                 "CalculiX joins only their translations. If it should be stiff, take in the next row of nodes too."
             )
 

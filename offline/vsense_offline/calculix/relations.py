@@ -14,6 +14,7 @@ from vsense.arrays import Reals
 from vsense_offline.calculix.steps import Held
 from vsense_offline.readers.abaqus.contents import Contents
 from vsense_offline.readers.abaqus.keywords import Keyword, rows_of
+from vsense_offline.readers.abaqus.transforms import axes_at
 from vsense_offline.readers.decks import Line
 
 Dof = tuple[int, int]
@@ -66,9 +67,7 @@ class Relations:
         return self._rotation_nodes[node]
 
     def axes(self, node: int) -> Reals:
-        if np.isnan(axes := self._axes.get(node, np.eye(3))).any():
-            raise self._contents.node_lines[node].error("this node's *TRANSFORM gives it no directions.")
-        return axes
+        return axes_at(node, self._axes, self._contents)
 
     def shift(self, node: int, along: Reals) -> Terms:
         """The node's displacement times a global vector."""

@@ -15,7 +15,6 @@ from pathlib import Path
 
 from vsense.errors import InputError, VsenseError
 from vsense_offline.calculix.deck import Deck
-from vsense_offline.calculix.steps import place
 from vsense_offline.readers.decks import Line
 
 _STAGES = {
@@ -127,9 +126,7 @@ def _review(deck: Deck, output: str) -> list[str]:
             )
         if _IGNORED in text and (option := text.partition(_IGNORED)[2].strip(": ")) not in notes:
             line = _culprit(deck, whole)
-            notes[option] = (
-                f"{place(line) if line else deck.path.name}: CalculiX ignores the option {option}."
-            )
+            notes[option] = f"{line.place if line else deck.path.name}: CalculiX ignores the option {option}."
         elif _UNTIED in text and deck.welds and _is_expanded(deck, text):
             raise deck.welds[0].error(
                 f"CalculiX finds no face for part of the thickness of an edge in this *TIE{' or another' * several}, "

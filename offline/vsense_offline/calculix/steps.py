@@ -30,10 +30,6 @@ class Stepless:
     notes: list[str]
 
 
-def place(line: Line) -> str:
-    return f"{line.path.name}:{line.number}"
-
-
 def _hold(held: Held, keywords: list[Keyword], contents: Contents, notes: list[str]) -> Held:
     """`held`, after the boundary conditions among `keywords`."""
     boundaries = [keyword for keyword in keywords if keyword.name == "BOUNDARY"]
@@ -48,10 +44,10 @@ def _hold(held: Held, keywords: list[Keyword], contents: Contents, notes: list[s
                 held |= {(node, way): row for node in contents.nodes_of(target) for way in ways}
                 moved |= bool(ways and numbers([value])[0])
             if first.endswith("SYMM"):
-                notes.append(f"{place(row)}: with {first}, the model lacks every mode of the other symmetry.")
+                notes.append(f"{row.place}: with {first}, the model lacks every mode of the other symmetry.")
         if moved:
             notes.append(
-                f"{place(keyword.line)}: this *BOUNDARY prescribes a motion, and is taken as a fixed support."
+                f"{keyword.line.place}: this *BOUNDARY prescribes a motion, and is taken as a fixed support."
             )
     return held
 
@@ -60,7 +56,7 @@ def _dropped(steps: list[list[Keyword]], model: list[Keyword], before_modes: int
     notes, names = [], {keyword.name for keyword in model}
     for number, step in enumerate(steps):
         opening, own = step[0], {keyword.name for keyword in step}
-        title = f"{place(opening.line)}: the step {opening.options.get('NAME') or number + 1} is left out"
+        title = f"{opening.line.place}: the step {opening.options.get('NAME') or number + 1} is left out"
         if own & _LOADING and (names | own) & _CONTACT:
             notes.append(f"{title}, with the contact that it closes.")
         elif own & _LOADING and (
@@ -72,20 +68,18 @@ def _dropped(steps: list[list[Keyword]], model: list[Keyword], before_modes: int
                 f"{title}, so its preload neither stiffens nor softens the model. `results` can keep that."
             )
         notes += [
-            f"{place(keyword.line)}: this *{keyword.name} is left out with its step."
+            f"{keyword.line.place}: this *{keyword.name} is left out with its step."
             for keyword in step
             if keyword.name.startswith("CHANGE") or keyword.name in ("MODELCHANGE", "EQUATION")
         ]
     for keyword in model:
         if keyword.name in _CONTACT:
             notes.append(
-                f"{place(keyword.line)}: no load closes this contact, so it may pass no force. "
+                f"{keyword.line.place}: no load closes this contact, so it may pass no force. "
                 "If it stays closed in service, make it a *TIE."
             )
         elif keyword.name == "INITIALCONDITIONS" and keyword.options.get("TYPE") == "STRESS":
-            notes.append(
-                f"{place(keyword.line)}: this initial stress neither stiffens nor softens the model."
-            )
+            notes.append(f"{keyword.line.place}: this initial stress neither stiffens nor softens the model.")
     return notes
 
 
@@ -111,7 +105,7 @@ def without_steps(model: list[Keyword], steps: list[list[Keyword]], contents: Co
     for step in steps[chosen + 1 :]:
         if _hold(held, step, contents, []).keys() != held.keys():
             notes.append(
-                f"{place(step[0].line)}: this step has other supports. Those of step {chosen + 1} are used."
+                f"{step[0].line.place}: this step has other supports. Those of step {chosen + 1} are used."
             )
             break
     for keyword in model:

@@ -4,7 +4,6 @@ from collections.abc import Collection
 
 from vsense_offline.calculix.regions import Regions
 from vsense_offline.calculix.relations import Relations
-from vsense_offline.calculix.steps import place
 from vsense_offline.mesh.shapes import SHAPES
 from vsense_offline.readers.abaqus.contents import Contents
 from vsense_offline.readers.abaqus.keywords import Keyword, fields, rows_of
@@ -56,13 +55,13 @@ class Ties:
         if follower in contents.surfaces:
             if self._from_abaqus and not stiff:
                 self._notes.append(
-                    f"{place(tie.line)}: this *TIE holds the shell's edge over its whole thickness, so it passes "
+                    f"{tie.line.place}: this *TIE holds the shell's edge over its whole thickness, so it passes "
                     "moments. For a hinge, tie a surface of nodes."
                 )
             return [tie]
         if not (self._from_abaqus and stiff):
             self._notes.append(
-                f"{place(tie.line)}: this *TIE is a hinge at its shell or beam nodes, since it joins only their "
+                f"{tie.line.place}: this *TIE is a hinge at its shell or beam nodes, since it joins only their "
                 "translations. If it should be stiff, tie the elements' edges in place of the nodes."
             )
             return [tie]

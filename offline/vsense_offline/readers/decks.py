@@ -1,7 +1,7 @@
 """Text decks, line by line, with their included files."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -16,6 +16,11 @@ class Line(NamedTuple):
     path: Path
     number: int
     text: str
+
+    @property
+    def place(self) -> str:
+        """For a note, as `job.inp:12`."""
+        return f"{self.path.name}:{self.number}"
 
     def error(self, problem: str) -> InputError:
         return InputError(f"{self.path}:{self.number}: {problem}")
@@ -68,3 +73,10 @@ def named_lines(name: str, line: Line, included: Included, within: tuple[Path, .
             *(line.path, line.number, *files),
         )
     return deck_lines(files[0], included, within)
+
+
+def number_range(first: int, last: int, step: int = 1) -> Sequence[int]:
+    """An inclusive range from a deck."""
+    if step < 1 or not 0 <= (last - first) // step <= 10**7:
+        raise ValueError(f"the range from {first} to {last} by {step} is empty or too long")
+    return range(first, last + 1, step)

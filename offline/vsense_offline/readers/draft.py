@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
@@ -156,10 +155,3 @@ def _with_face_nodes_matched(mesh: Mesh) -> Mesh:
         (np.linalg.norm(expected[:, :, None] - points[:, None, 20:], axis=-1) ** 2).sum(0)
     )
     return Mesh(mesh.nodes, mesh.cells[:, [*range(20), *(20 + order)]], mesh.element)
-
-
-def number_range(first: int, last: int, step: int = 1) -> Sequence[int]:
-    """An inclusive range from a deck."""
-    if step < 1 or not 0 <= (last - first) // step <= 10**7:
-        raise ValueError(f"the range from {first} to {last} by {step} is empty or too long")
-    return range(first, last + 1, step)

@@ -8,8 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from vsense.arrays import Reals
-from vsense_offline.readers.decks import Line, deck_lines
-from vsense_offline.readers.draft import number_range
+from vsense_offline.readers.decks import Line, deck_lines, number_range
 
 _BARE_EXPONENT = re.compile(r"(?<=[\d.])(?=[-+])")
 _INCLUDE = re.compile(r"""INCLUDE\s|\s*INCLUDE\s*(?=['"])""", re.IGNORECASE)

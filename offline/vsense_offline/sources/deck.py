@@ -9,8 +9,9 @@ from vsense.arrays import Reals
 from vsense.errors import InputError
 from vsense.model import Model, Reduction
 from vsense.model.reduction import TOLERANCE, kept_modes
+from vsense_offline.calculix.cases import read_cases, stress_unit
 from vsense_offline.calculix.deck import Deck, read_deck
-from vsense_offline.calculix.expanded import discrete_cells, expand, read_cases, stress_unit
+from vsense_offline.calculix.expanded import discrete_cells, expand
 from vsense_offline.calculix.gauges import ExpandedProbes
 from vsense_offline.calculix.jobs import Jobs, Solved
 from vsense_offline.calculix.residuals import ResidualFit
@@ -21,10 +22,11 @@ from vsense_offline.load_patches import patch_patterns
 from vsense_offline.loads import build_loads
 from vsense_offline.mesh.geometry import Group, dofs_of
 from vsense_offline.mesh.locate import Location
-from vsense_offline.mesh.mixed import MeshProblem, MixedMesh
+from vsense_offline.mesh.mixed import MixedMesh
 from vsense_offline.nodal_probes import NodalProbes
 from vsense_offline.plausibility import check_mass, check_modulus, check_size
 from vsense_offline.probe_specs import TENSOR_QUANTITIES
+from vsense_offline.readers import naming
 from vsense_offline.readers.abaqus import mixed_draft
 from vsense_offline.sources.common import (
     Options,
@@ -49,10 +51,8 @@ class _RoughProbes(NodalProbes):
 
 
 def _checked_mesh(deck: Deck, file: StructureFile) -> MixedMesh:
-    try:
+    with naming(deck.path):
         mesh = mixed_draft(deck.contents, without=deck.rotation_nodes).finish(file.metres_per_unit)
-    except MeshProblem as problem:
-        raise InputError(f"{deck.path}: {problem}") from problem
     check_size(mesh, file)
     if deck.moduli:
         check_modulus(file, max(deck.moduli))

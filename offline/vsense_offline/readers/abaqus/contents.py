@@ -16,8 +16,7 @@ from vsense_offline.readers.abaqus.keywords import (
     numbers,
     shape_of,
 )
-from vsense_offline.readers.decks import Line
-from vsense_offline.readers.draft import number_range
+from vsense_offline.readers.decks import Line, number_range
 
 CONSTRAINTS = {"TIE", "EQUATION", "MPC", "COUPLING", "KINEMATICCOUPLING", "DISTRIBUTINGCOUPLING", "RIGIDBODY"}
 """The keywords that make some nodes follow others."""
@@ -102,8 +101,7 @@ class Contents:
                 if number in self.nodes and not self._lenient:
                     first = self.node_lines[number]
                     raise line.error(
-                        f"this node is defined twice: also at {first.path.name}:{first.number}. "
-                        "Give each its own number."
+                        f"this node is defined twice: also at {first.place}. Give each its own number."
                     )
                 self.nodes[number], self.node_lines[number] = [*numbers(coordinates[:3]), 0, 0, 0][:3], line
             if "NSET" in keyword.options:

@@ -1,6 +1,6 @@
 """The nodes whose degrees of freedom a *TRANSFORM turns."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
@@ -31,3 +31,10 @@ def nodal_axes(
                         axes / lengths if lengths.all() and kind in "RC" else np.full((3, 3), np.nan)
                     )
     return found
+
+
+def axes_at(node: int, axes: Mapping[int, Reals], contents: Contents) -> Reals:
+    """Rows: the directions of the node's degrees of freedom 1 to 3. `axes` are from `nodal_axes`."""
+    if np.isnan(own := axes.get(node, np.eye(3))).any():
+        raise contents.node_lines[node].error("this node's *TRANSFORM gives it no directions.")
+    return own
