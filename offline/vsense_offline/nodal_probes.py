@@ -9,7 +9,8 @@ from vsense.model.probes import Point
 from vsense.settings.yamlfile import Key
 from vsense_offline.mesh.locate import Location
 from vsense_offline.probe_specs import Probe
-from vsense_offline.probes import MAX_DISTANCE, PAIRS, Probes, tensors_of
+from vsense_offline.probes import MAX_DISTANCE, Probes
+from vsense_offline.tensors import contractions, tensor_name, tensors_of
 
 COLUMNS = {
     "displacement": slice(0, 3),
@@ -18,11 +19,6 @@ COLUMNS = {
     "strain": slice(12, 18),
 }
 """Each node's values, along the global axes. A tensor is xx, yy, zz, xy, yz, zx, with tensor shear strains."""
-
-
-def contractions(probe: Probe) -> Reals:
-    """(rows, 6): from a tensor's six components to the probe's rows."""
-    return np.asarray(tensors_of(probe)[:, PAIRS[0], PAIRS[1]] * [1, 1, 1, 2, 2, 2])
 
 
 def read_rows(rows: Sparse, values: Mapping[str, Reals]) -> Reals:
@@ -58,8 +54,10 @@ class NodalProbes(Probes):
         return super()._displacement(location, point, directions)
 
     def _tensor(self, location: Location, probe: Probe, key: Key) -> Sparse:
-        first = COLUMNS["strain" if probe.quantity == "strain" else "stress"].start
-        return self._rows(location, np.einsum("cn,ri->rcni", location.weights, contractions(probe)), first)
+        first = COLUMNS[tensor_name(probe)].start
+        return self._rows(
+            location, np.einsum("cn,ri->rcni", location.weights, contractions(tensors_of(probe))), first
+        )
 
     def _strain_from_displacements(self, location: Location, probe: Probe) -> Sparse:
         """In a solid."""

@@ -29,32 +29,6 @@ MAX_DISTANCE = 0.02
 MAX_REACH = 10
 """How far from its centre a point on a rigid body may be, in the larger of the body's reach and radius."""
 
-PAIRS = np.array([[0, 1, 2, 0, 1, 2], [0, 1, 2, 1, 2, 0]])
-"""The row and column of a tensor's components xx, yy, zz, xy, yz, zx."""
-
-
-def von_mises_tensors() -> Reals:
-    """(6, 3, 3): contracted with a stress, they give a vector whose length is the von Mises stress."""
-    tensors = np.zeros((6, 3, 3))
-    for i, j in ((0, 1), (1, 2), (2, 0)):
-        tensors[i, i, i], tensors[i, j, j] = np.sqrt(0.5), -np.sqrt(0.5)
-        tensors[3 + i, i, j] = tensors[3 + i, j, i] = np.sqrt(3) / 2
-    return tensors
-
-
-def component_tensors() -> Reals:
-    """(6, 3, 3): contracted with a tensor, they give its components."""
-    tensors = np.zeros((6, 3, 3))
-    tensors[range(6), PAIRS[0], PAIRS[1]] = 0.5
-    return np.asarray(tensors + tensors.swapaxes(1, 2))
-
-
-def tensors_of(probe: Probe) -> Reals:
-    """(rows, 3, 3): what a probe of strain or stress contracts its tensor with."""
-    if probe.directions:
-        return np.array([np.outer(way, way) for way in probe.directions])
-    return von_mises_tensors() if probe.quantity == "von_mises" else component_tensors()
-
 
 def channels_of(name: str, sensor: Sensor, distance: float) -> list[Channel]:
     return [

@@ -15,8 +15,9 @@ from vsense_offline.materials import CellMaterials
 from vsense_offline.mesh.locate import Location
 from vsense_offline.mesh.mesh import Mesh
 from vsense_offline.probe_specs import Probe
-from vsense_offline.probes import Probes, tensors_of
+from vsense_offline.probes import Probes
 from vsense_offline.structure import StructureFile
+from vsense_offline.tensors import tensors_of
 
 
 class SolidProbes(Probes):

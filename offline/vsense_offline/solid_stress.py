@@ -8,7 +8,7 @@ from vsense.model import SurfaceStress
 from vsense_offline.coordinates import Coordinates
 from vsense_offline.materials import CellMaterials
 from vsense_offline.mesh.mesh import Mesh
-from vsense_offline.probes import component_tensors
+from vsense_offline.tensors import component_tensors
 
 
 def surface_stress(mesh: Mesh, materials: CellMaterials, coordinates: Coordinates) -> SurfaceStress:

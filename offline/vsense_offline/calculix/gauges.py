@@ -16,9 +16,10 @@ from vsense_offline.junctions import touched_nodes
 from vsense_offline.mesh.faces_at import OUT_OF_PLANE
 from vsense_offline.mesh.locate import Location
 from vsense_offline.mesh.mixed import MixedMesh
-from vsense_offline.nodal_probes import COLUMNS, NodalProbes, contractions
+from vsense_offline.nodal_probes import COLUMNS, NodalProbes
 from vsense_offline.probe_specs import Probe
 from vsense_offline.structure import StructureFile
+from vsense_offline.tensors import contractions, tensor_name, tensors_of
 
 _MIDDLE = 1e-3  # of a shell's thickness
 _LEANS = 1e-3  # the weight of a node that counts
@@ -69,7 +70,7 @@ class ExpandedProbes(NodalProbes):
 
     def _one_sided(self, location: Location, weights: Reals, probe: Probe, key: Key) -> Sparse:
         """From the `weights` of each cell's nodes. At a junction, the cell's own value stands for the node's."""
-        quantity = "strain" if probe.quantity == "strain" else "stress"
+        quantity = tensor_name(probe)
         jumps = self._junctions[location.nodes] | touched_nodes(self._mesh, location)
         places, shares, sides, averaged = [], [], [], False
         mixed = jumps & self._means[location.nodes]
@@ -104,7 +105,7 @@ class ExpandedProbes(NodalProbes):
                 f"{dotted(key)} is in an element that another part is tied to or touches. A tie spreads its force over "
                 f"the element, so the {quantity} may be far too low. Move it one element away, or refine the mesh."
             )
-        values = np.einsum("n,ri->rni", np.concatenate(shares), contractions(probe))[:, None]
+        values = np.einsum("n,ri->rni", np.concatenate(shares), contractions(tensors_of(probe)))[:, None]
         return self._rows(
             replace(location, nodes=np.concatenate(places)[None]), values, COLUMNS[quantity].start
         )
@@ -138,7 +139,7 @@ class ExpandedProbes(NodalProbes):
     def _differ(self, sides: list[Reals], probe: Probe) -> bool:
         """Each side is (modes, 6). The modes count as they do under a slow load."""
         eigenvalues = self._modes.eigenvalues
-        values = np.array(sides)[:, : len(eigenvalues)] @ contractions(probe).T
+        values = np.array(sides)[:, : len(eigenvalues)] @ contractions(tensors_of(probe)).T
         values /= np.maximum(eigenvalues, 1e-4 * np.median(eigenvalues))[:, None]
         mean = values.mean(axis=0)
         return bool(np.linalg.norm(values - mean, axis=(1, 2)).max() > _AGREE * np.linalg.norm(mean))

@@ -13,13 +13,13 @@ from vsense_offline.mesh.faces_at import OUT_OF_PLANE
 from vsense_offline.mesh.locate import Location
 from vsense_offline.nodal_probes import NodalProbes, read_rows
 from vsense_offline.probe_specs import TENSOR_QUANTITIES, GaugeSpec, Probe, Sensor
-from vsense_offline.probes import tensors_of
 from vsense_offline.results.consistency import TOLERANCE, misfits, sample_points
 from vsense_offline.results.junctions import junction_problem, parts_by_group
 from vsense_offline.results.modes import Modes
 from vsense_offline.results.node_means import SAME_FACE
 from vsense_offline.results.solution import Case, Solution, place_weights
 from vsense_offline.structure import StructureFile
+from vsense_offline.tensors import tensor_name, tensors_of
 
 _OFF_MIDDLE = 1e-3  # of a cell's size
 _ON_FACE = 0.02  # the weight of the nodes that are off it
@@ -120,7 +120,7 @@ class ResultProbes(NodalProbes):
         return self._file.error(key, f"{cause} {export} it {listing}`modal_values`: its value in each mode.")
 
     def _from_file(self, location: Location, probe: Probe, key: Key) -> Reals:
-        quantity, dimension = "strain" if probe.quantity == "strain" else "stress", location.shape.dimension
+        quantity, dimension = tensor_name(probe), location.shape.dimension
         if dimension < 2:
             raise self._refusal(
                 probe, key, f"is on a beam, a spring or a point, whose {quantity} is not read.", False

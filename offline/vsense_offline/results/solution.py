@@ -16,7 +16,7 @@ from vsense_offline.mesh.locate import Locator
 from vsense_offline.mesh.mixed import MeshProblem, MixedMesh
 from vsense_offline.mesh.shapes import Shape
 from vsense_offline.probe_specs import GaugeSpec
-from vsense_offline.probes import PAIRS
+from vsense_offline.tensors import PAIRS
 
 Tensors = dict[tuple[str, int], Reals]
 """By `stress` or `strain`, and cell: (faces, places, 3, 3).

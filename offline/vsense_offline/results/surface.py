@@ -7,15 +7,15 @@ import numpy as np
 from vsense.arrays import Indices, Mask, Reals
 from vsense_offline.mesh.geometry import Block
 from vsense_offline.mesh.shapes import Shape
-from vsense_offline.probes import PAIRS, von_mises_tensors
 from vsense_offline.results.consistency import TOLERANCE, misfits, sample_points
 from vsense_offline.results.modes import Modes
 from vsense_offline.results.node_means import node_means, shell_normals
 from vsense_offline.results.solution import Case, Solution, as_matrices, place_weights, surface_cells
+from vsense_offline.tensors import contractions, von_mises_tensors
 
 _CELLS = 200  # that are checked at a time
 _MOST_REFUSED = 0.5  # of the cells with stresses: beyond it, the others may have passed by chance
-_VON_MISES = von_mises_tensors()[:, PAIRS[0], PAIRS[1]] * [1, 1, 1, 2, 2, 2]
+_VON_MISES = contractions(von_mises_tensors())
 
 
 def _stresses(case: Case, shape: Shape, cells: Indices, points: Reals) -> Reals:
