@@ -51,9 +51,10 @@ def estimate(
     from vsense.recordings import Recording
     from vsense.recordings.forces import forces_of
     from vsense.settings.config import load_config
-    from vsense_cli import exports
+    from vsense_cli.field_files import field_writer, stress_writer
     from vsense_cli.recorded import choose_structure, count_windows, estimating, require_fatigue, windows_of
-    from vsense_cli.waveform_files import stress_writer, waveform_writer
+    from vsense_cli.table_file import table_writer
+    from vsense_cli.waveform_files import waveform_writer
 
     everything = load_config(config)
     name = choose_structure(config, everything, structure)
@@ -73,10 +74,9 @@ def estimate(
         raise InputError(f"--vtu has nothing to write: {config} has no tones, and the model has no stresses.")
     recording = Recording(recordings, model.channels, settings, forces_of(model))
     with ExitStack() as stack:
-        writers = [stack.enter_context(exports.table_writer(csv, model, settings))] if csv else []
-        writers += (
-            [stack.enter_context(exports.field_writer(vtu, model))] if vtu and settings.tones_hz else []
-        )
+        writers = [stack.enter_context(table_writer(csv, model, settings))] if csv else []
+        if vtu and settings.tones_hz:
+            writers.append(stack.enter_context(field_writer(vtu, model)))
         segment_writers = [stack.enter_context(waveform_writer(waveforms, model))] if waveforms else []
         segment_writers += [stress_writer(vtu, model)] if vtu and settings.broadband else []
         fatigue_file = stack.enter_context(atomic_write(fatigue)) if fatigue else None

@@ -1,11 +1,10 @@
-"""Broadband results as files: the waveforms as `.npz` or CSV, and the stress fields as VTU for ParaView."""
+"""The broadband waveforms as a `.npz` or CSV file."""
 
 import csv
 import tempfile
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
@@ -17,7 +16,6 @@ from vsense.errors import InputError
 from vsense.files import atomic_write, reading
 from vsense.model import Model
 from vsense.recordings.spreadsheet import csv_line, original_text
-from vsense_cli.exports import write_vtu
 
 if TYPE_CHECKING:
     from vsense.broadband.analysis import Segment
@@ -29,14 +27,15 @@ _CHUNK = 2**16  # samples
 
 def _is_ours(path: Path, names: tuple[str, ...]) -> bool:
     """Whether it has a load's waveforms, as a recording or a model has not."""
+    moment = names[3]  # the first load's `mx`: a sensor has an x, y and z too
     with reading(path):
         if not path.is_file() or not path.stat().st_size:
             return path.is_file()
         if zipfile.is_zipfile(path):
             with zipfile.ZipFile(path) as archive:
-                return f"{names[3]}.npy" in archive.namelist()
+                return f"{moment}.npy" in archive.namelist()
         with path.open(encoding="utf-8", errors="replace", newline="") as file:
-            return names[3] in map(original_text, next(csv.reader([file.readline(100_000)])))
+            return moment in map(original_text, next(csv.reader([file.readline(100_000)])))
 
 
 def _write_npz(file: BinaryIO, names: tuple[str, ...], table: Reals) -> None:
@@ -73,21 +72,3 @@ def waveform_writer(path: Path, model: Model) -> Iterator[SegmentWriter]:
         rows.flush()
         table = np.memmap(rows, float, "r") if rows.tell() else np.zeros(0)
         finish(file, ("time", *names), table.reshape(-1, 1 + len(names)))
-
-
-def stress_writer(folder: Path, model: Model) -> SegmentWriter:
-    """A file for each segment, with NaN at the nodes that are not on the surface."""
-    if any(folder.glob("stress_*.vtu")):
-        raise InputError(f"{folder}: already holds fields. Remove them, or choose another folder.")
-    with reading(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-    numbers = count()
-
-    def write(segment: "Segment") -> None:
-        number = next(numbers)
-        if field := segment.stress_field():
-            rms = np.full(len(model.nodes), np.nan)
-            rms[field.nodes] = field.rms
-            write_vtu(folder / f"stress_{number:06d}.vtu", model, {"von_mises_rms": rms})
-
-    return write

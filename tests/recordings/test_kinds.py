@@ -16,7 +16,7 @@ from vsense.model import Channel
 from vsense.recordings import Recording
 from vsense.settings.config import StructureSettings
 from vsense.settings.schema import validate
-from vsense_cli.exports import table_writer
+from vsense_cli.table_file import table_writer
 
 CHANNELS = [
     Channel(sensor, axis, (0, 0, 0), (0, 0, 1), quantity=quantity)

@@ -15,8 +15,8 @@ from vsense.recordings.spreadsheet import csv_line, original_text
 from vsense.recordings.writing import Track
 from vsense.settings.config import StructureSettings
 from vsense.settings.schema import validate
-from vsense_cli.exports import table_writer
 from vsense_cli.state_export import _write_csv
+from vsense_cli.table_file import table_writer
 from vsense_cli.waveform_files import waveform_writer
 
 NAMES = ["a,b;=2*3", "=1", "a\t@b", 'a;"-1', "a; =1"]

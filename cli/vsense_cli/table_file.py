@@ -1,22 +1,17 @@
-"""Estimates as a CSV table, and fields as VTU files for ParaView."""
+"""The estimates of tones as a CSV table."""
 
 import cmath
-import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from vsense.arrays import Reals, cycle_peak
 from vsense.errors import InputError
 from vsense.files import atomic_write, reading
 from vsense.model import Channel, Model
 from vsense.recordings.spreadsheet import csv_line
-from vsense.results import Field, Tone
+from vsense.results import Tone
 from vsense.settings.estimation import PipelineSettings
-from vsense.timestamps import SECOND
 
 if TYPE_CHECKING:
     from vsense.tones.analysis import Result
@@ -25,8 +20,6 @@ Writer = Callable[["Result"], None]
 
 _WINDOW_COLUMNS = ("start", "seconds", "status", "flags", "excluded")
 _ENDS = ("low", "high")
-_INDEX = "fields.pvd"
-_FIELD_FILE = re.compile(r"field_\d{6,}_\d+\.vtu")
 
 
 def _tone_columns(model: Model) -> list[str]:
@@ -112,47 +105,3 @@ def _is_table(path: Path) -> bool:
     opening = ",".join(_WINDOW_COLUMNS).encode()
     with path.open("rb") as file:
         return file.read(len(opening)) in (opening, b"")
-
-
-@contextmanager
-def field_writer(folder: Path, model: Model) -> Iterator[Writer]:
-    """A file for each window and tone, and an index whose times are seconds since the first window."""
-    if folder.exists():
-        with reading(folder):
-            if any(path.name == _INDEX or _FIELD_FILE.fullmatch(path.name) for path in folder.iterdir()):
-                raise InputError(f"{folder}: already holds fields. Remove them, or choose another folder.")
-    with atomic_write(folder / _INDEX) as index:
-        index.write(b'<?xml version="1.0"?>\n<VTKFile type="Collection" version="0.1">\n<Collection>\n')
-        count, first_ns = 0, 0
-
-        def write(result: "Result") -> None:
-            nonlocal count, first_ns
-            first_ns = first_ns if count else result.estimate.start_ns
-            seconds = (result.estimate.start_ns - first_ns) / SECOND
-            for part, field in enumerate(result.fields()):
-                name = f"field_{count:06d}_{part}.vtu"
-                _write_field(folder / name, model, field)
-                index.write(f'<DataSet timestep="{seconds}" part="{part}" file="{name}"/>\n'.encode())
-            count += 1
-
-        yield write
-        index.write(b"</Collection>\n</VTKFile>\n")
-
-
-def _write_field(path: Path, model: Model, field: Field) -> None:
-    data = {"frequency_hz": np.full(len(model.nodes), field.frequency_hz)}
-    for name, values in (("displacement", field.displacement), ("force", field.force)):
-        data |= {f"{name}_real": values.real, f"{name}_imag": values.imag, f"{name}_peak": cycle_peak(values)}
-    write_vtu(path, model, data)
-
-
-def write_vtu(path: Path, model: Model, data: dict[str, Reals]) -> None:
-    """The mesh, with arrays over its nodes."""
-    import meshio
-
-    # meshio cannot write quadratic wedges, so they go without their middle nodes.
-    cells = [("wedge", c[:, :6]) if kind == "wedge15" else (kind, c) for kind, c in model.cell_blocks.items()]
-    try:
-        meshio.Mesh(model.nodes, cells, data).write(path, "vtu")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror or error}.") from error
