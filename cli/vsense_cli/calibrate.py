@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from vsense.errors import InputError
-from vsense_cli.common import ConfigArgument, progress
+from vsense_cli.common import ConfigArgument, progress, require_html
 
 log = logging.getLogger(__name__)
 
@@ -105,8 +105,8 @@ def _check_outputs(output: Path, report: Path | None, models: Sequence[Path], in
 
     if output.suffix.lower() != ".npz":
         raise InputError(f"-o {output}: a model file's name ends with .npz.")
-    if report and report.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"--report {report}: the report is a web page, so end its name with .html.")
+    if report:
+        require_html("--report", report, "report")
     for path in filter(None, (output, report)):
         if any(_is_same(path, model) for model in models):
             raise InputError(

@@ -10,6 +10,8 @@ from typing import Annotated
 
 import typer
 
+from vsense.errors import InputError
+
 ConfigArgument = Annotated[
     Path, typer.Argument(metavar="CONFIG.yaml", help="The config file.", show_default=False)
 ]
@@ -39,6 +41,11 @@ def hertz(text: str) -> float:
         raise typer.BadParameter(f"it {error}{advice}") from error
     positive(value)
     return value
+
+
+def require_html(option: str, path: Path, what: str) -> None:
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{option} {path}: the {what} is a web page, so end its name with .html.")
 
 
 def on_termination(stop: Callable[[], None]) -> None:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from vsense.errors import InputError
-from vsense_cli.common import ModelArgument, hertz, positive
+from vsense_cli.common import ModelArgument, hertz, positive, require_html
 
 
 def inspect(
@@ -52,8 +52,8 @@ def inspect(
     from vsense_view.plot.document import write_plot
     from vsense_view.report import render_report
 
-    if plot and plot.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"--plot {plot}: the plot is a web page, so end its name with .html.")
+    if plot:
+        require_html("--plot", plot, "plot")
     if force and not noise:
         raise InputError("--force is the load that --noise is judged against. Give --noise too.")
     built = load_model(model)

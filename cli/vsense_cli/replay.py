@@ -5,7 +5,6 @@ from pathlib import Path
 
 from vsense.errors import InputError
 from vsense.messages.blocks import encode_block
-from vsense.messages.topics import topic
 from vsense.model import load_model
 from vsense.recordings import Recording
 from vsense.recordings.forces import forces_of
@@ -13,7 +12,7 @@ from vsense.settings.config import StructureSettings
 from vsense.settings.sensors import SensorSettings
 from vsense.timestamps import to_ns
 from vsense_cli.recorded import count_windows
-from vsense_sim.stream import Due
+from vsense_sim.stream import Due, samples_topic
 
 
 def replayed_messages(
@@ -42,7 +41,7 @@ def _messages(
         first_ns = block.start_ns - delay_ns if first_ns is None else first_ns
         if seconds and block.start_ns - delay_ns - first_ns >= to_ns(seconds):
             return
-        where = sensor.topic if isinstance(sensor.topic, str) else topic(name, f"accel/{block.sensor}")
+        where = samples_topic(name, block.sensor, sensor)
         # JSON, since MessagePack would round the samples to single precision. The daemon reads a sensor's
         # samples in the config's unit, whatever a message says.
         yield Due(block.end_ns - delay_ns, where, encode_block(block, "json", sensor.unit))

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from vsense.errors import InputError
-from vsense_cli.common import ConfigArgument, progress
+from vsense_cli.common import ConfigArgument, progress, require_html
 
 
 def report(
@@ -51,8 +51,7 @@ def report(
     name = choose_structure(config, everything, structure)
     settings = everything.structures[name]
     require_fatigue(config, settings, "a report")
-    if output.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"-o {output}: the report is a web page, so end its name with .html.")
+    require_html("-o", output, "report")
     try:
         map_curve = None if curve is None else standard_curve(curve)
     except ValueError as error:

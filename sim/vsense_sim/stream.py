@@ -33,6 +33,11 @@ class Due(NamedTuple):
     payload: bytes
 
 
+def samples_topic(structure: str, name: str, sensor: SensorSettings) -> str:
+    """Where the sensor of that `name` publishes in vsense's own format."""
+    return sensor.topic if isinstance(sensor.topic, str) else topic(structure, f"accel/{name}")
+
+
 def block_messages(structure: str, blocks: Iterable[Block], encoding: str) -> Iterator[Due]:
     for block in blocks:
         yield Due(block.end_ns, topic(structure, f"accel/{block.sensor}"), encode_block(block, encoding))
@@ -49,9 +54,7 @@ def _sensor_messages(simulator: Simulator, settings: StructureSettings, seconds:
                 axis: samples / (scale * sensor.gain_of(axis)) for axis, samples in block.channels.items()
             }
             block = replace(block, start_ns=block.start_ns + to_ns(sensor.delay_seconds), channels=channels)
-        where = (
-            sensor.topic if isinstance(sensor.topic, str) else topic(simulator.name, f"accel/{block.sensor}")
-        )
+        where = samples_topic(simulator.name, block.sensor, sensor)
         yield Due(due_ns, where, encode_block(block, settings.simulation.encoding))
 
 
