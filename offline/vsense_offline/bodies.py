@@ -135,7 +135,7 @@ def _inertia_doubt(body: Body) -> str:
     )
 
 
-def doubts_about(bodies: list[Body]) -> list[str]:
+def inertia_notes(bodies: list[Body]) -> list[str]:
     """A note on each inertia that is possible, but more likely a slip of units."""
     return [
         f"masses[{body.index}].inertia {_inertia_doubt(body)}"

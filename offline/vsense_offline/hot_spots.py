@@ -11,7 +11,7 @@ from vsense_offline.mesh.geometry import Geometry
 from vsense_offline.mesh.locate import Location, Locator
 from vsense_offline.probe_specs import GaugeSpec
 
-CELLS = 0.25
+CELL_SIZE = 0.25
 """The size of the cells that it needs, in thicknesses. The nearer point is then in none that touches the toe."""
 
 _SLACK = 0.2  # thicknesses by which a point may miss the surface, as it does where that is curved
@@ -71,7 +71,8 @@ class HotSpotPath:
         if length > _COARSE * self._thickness:
             yield (
                 f"is in cells {length / self._thickness:.2g} thicknesses long, which cannot show how the stress rises "
-                f"to the toe, so it may be well off. Refine the mesh there to {1e3 * CELLS * self._thickness:.2g} mm."
+                f"to the toe, so it may be well off. "
+                f"Refine the mesh there to {1e3 * CELL_SIZE * self._thickness:.2g} mm."
             )
         if far.shape.dimension == 3 and (wall := self._wall(far)):
             yield f"has a thickness of {1e3 * self._thickness:.4g} mm, and the wall there is {wall}. Check it."

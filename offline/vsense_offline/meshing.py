@@ -80,7 +80,7 @@ def _spots(file: StructureFile, path: Path) -> tuple[Spot, ...]:
     spots = [Spot(each.near, each.radius, each.size) for each in file.mesh.refine]
     for gauge in file.spec.gauges.values() if file.mesh.refine_gauges else ():
         if gauge.thickness:
-            spots.append(Spot(gauge.terms[0][1].at, gauge.thickness, hot_spots.CELLS * gauge.thickness))
+            spots.append(Spot(gauge.terms[0][1].at, gauge.thickness, hot_spots.CELL_SIZE * gauge.thickness))
         elif gauge.quantity in STRESSES:
             spots.append(Spot(gauge.at))
     return tuple(spots)

@@ -175,12 +175,12 @@ def load_structure(path: Path, **overrides: Any) -> StructureFile:
     data = {"name": path.stem} | document.data | overrides
     scale = units.LENGTH.get(str(data.get("length_unit")), 1.0)
     file = StructureFile(validate(Structure, data, document, metres_per_unit=scale), document)
-    for key, problem in _misfits(file.spec):
+    for key, problem in _key_problems(file.spec):
         raise file.error(key, problem)
     return file
 
 
-def _misfits(spec: Structure) -> Iterator[tuple[Key, str]]:
+def _key_problems(spec: Structure) -> Iterator[tuple[Key, str]]:
     """The keys that the source needs and lacks, or has and cannot use."""
     if spec.mesh:
         if not spec.materials:

@@ -37,7 +37,7 @@ def parse_fault(text: str) -> Fault:
         raise InputError(f"--fault {text}: {error}") from error
 
 
-def _line(fault: Fault, channel: Channel, level: float) -> tuple[float, float]:
+def _factor_and_shift(fault: Fault, channel: Channel, level: float) -> tuple[float, float]:
     """What the fault multiplies the samples by, and what it then adds."""
     turned = 1.0 if channel.axis == "y" else -1.0
     factors = {"reversed": -1.0, "upside_down": turned, "in_g": 1 / STANDARD_GRAVITY, "gain": fault.size}
@@ -98,7 +98,7 @@ class Faults:
                 return None
             if fault.kind in _OF_ACCELEROMETERS and channel.quantity != "acceleration":
                 continue
-            factor, shift = _line(fault, channel, level)
+            factor, shift = _factor_and_shift(fault, channel, level)
             samples = factor * self._distorted(fault, channel, samples, level, swing, noise) + shift
             level, swing, noise = factor * level + shift, abs(factor) * swing, abs(factor) * noise
         return samples

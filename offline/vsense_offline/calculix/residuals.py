@@ -12,7 +12,7 @@ import numpy as np
 from vsense.arrays import Indices, Reals
 from vsense.model.reduction import MODES_UP_TO
 
-_POINTS = (0.95, 0.146, 0.854)  # as shares of the band's top ω²: the check, and Chebyshev's two
+_SOLVED_AT = (0.95, 0.146, 0.854)  # as shares of the band's top ω²: the check, and Chebyshev's two
 _POLES = np.array([1.2, 5.0])  # times the lowest ω² that the other modes can have
 _CHECKED_PATTERNS = 6
 
@@ -37,7 +37,7 @@ class ResidualFit:
     def __init__(self, eigenvalues: Reals, modal_forces: Reals, max_frequency_hz: float) -> None:
         top, every = (2 * np.pi * max_frequency_hz) ** 2, np.arange(modal_forces.shape[1])
         self._eigenvalues, self._modal_forces = eigenvalues, modal_forces
-        self._squares = np.array([_between_modes(share * top, eigenvalues) for share in _POINTS])
+        self._squares = np.array([_between_modes(share * top, eigenvalues) for share in _SOLVED_AT])
         checked = every[:: -(-len(every) // _CHECKED_PATTERNS)]
         self._patterns = checked, *[np.append(checked, np.setdiff1d(every, checked))] * 2
         self._poles = _POLES * np.clip(eigenvalues[-1], MODES_UP_TO**2 * top, 100 * top)

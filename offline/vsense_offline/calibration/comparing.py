@@ -42,7 +42,7 @@ def mode_changes(before: Model, after: Model, seen: Collection[int]) -> tuple[Mo
     )
 
 
-def beside(
+def measured_and_expected(
     modes: ModelModes, model: Model, responses: Responses, without: Sequence[str]
 ) -> tuple[Complexes, Complexes]:
     """The measured responses and the model's, weighted, at the frequencies in its band that are clear of noise."""
@@ -60,7 +60,7 @@ def beside(
 
 def misfit(modes: ModelModes, model: Model, responses: Responses, without: Sequence[str]) -> float:
     """The median of ‖measured − model‖ / ‖measured‖."""
-    measured, expected = beside(modes, model, responses, without)
+    measured, expected = measured_and_expected(modes, model, responses, without)
     misses = np.linalg.norm(measured - expected, axis=1) / np.linalg.norm(measured, axis=1)
     return float(np.median(misses)) if len(misses) else np.nan
 

@@ -18,7 +18,7 @@ from vsense_offline.calibration.shapes import ModelModes
 
 SURE = 0.95
 LEAST_MAC = 0.7
-FURTHEST = 1.6
+MAX_FREQUENCY_FACTOR = 1.6
 """The largest factor between two frequencies that are paired without being stated."""
 
 _FREQUENCY = Prior(0.16, shared=0.88, neighbours=0.06)  # wider than the default doubt, to refuse in time
@@ -63,7 +63,7 @@ def pair(modes: ModelModes, found: Sequence[FoundMode], driven: Reals | None = N
     hertz = np.array([each.frequency_hz for each in found])
     shifts = np.log(hertz[:, None] / modes.frequencies_hz)
     macs, mixed, scores = map(np.array, zip(*(_by_shape(modes, each) for each in found), strict=True))
-    scores[np.abs(shifts) > np.log(FURTHEST)] = -np.inf
+    scores[np.abs(shifts) > np.log(MAX_FREQUENCY_FACTOR)] = -np.inf
     for row, each in enumerate(found):
         if each.stated is not None:
             scores[:, each.stated] = scores[row] = -np.inf
@@ -107,14 +107,14 @@ def _by_shape(modes: ModelModes, found: FoundMode) -> tuple[Reals, Reals, Reals]
     count = len(modes.frequencies_hz)
     if found.shape is None:
         return np.full(count, np.nan), np.zeros(count, bool), np.zeros(count)
-    own, telling = modes.macs(found.shape), modes.telling(np.isfinite(found.shape))
-    if telling < 2:  # then it shows only that the mode moves the sensor
+    own, moving = modes.macs(found.shape), modes.moving_channels(np.isfinite(found.shape))
+    if moving < 2:  # then it shows only that the mode moves the sensor
         return np.full(count, np.nan), np.zeros(count, bool), np.where(own > 0, 0, -np.inf)
     together = np.array([modes.family_mac(found.shape, mode) for mode in range(count)])
     best = np.array([own[modes.families == family].max() for family in modes.families])
     mixed = (together > 0.9) & (best < together - 0.05)
     macs = np.where(mixed, together, own)
-    odds = -(min(telling, 7) - 1) / 2 * np.log(1.02 - macs) + mixed * own
+    odds = -(min(moving, 7) - 1) / 2 * np.log(1.02 - macs) + mixed * own
     return macs, mixed, np.where(macs >= LEAST_MAC, odds, -np.inf)
 
 

@@ -13,13 +13,13 @@ from vsense.model.doubt import Prior
 from vsense.model.record import CalibrationRecord, MeasuredMode
 from vsense.model.updating import updated
 from vsense.recordings.forces import Force, forces_of
-from vsense_offline.calibration.comparing import beside
+from vsense_offline.calibration.comparing import measured_and_expected
 from vsense_offline.calibration.driving import Driving, spot_advice
 from vsense_offline.calibration.findings import Findings, Peak, combined
 from vsense_offline.calibration.measured import Responses
 from vsense_offline.calibration.shapes import ModelModes, new_places
 
-FURTHEST = 1.6
+_MAX_MASS_FACTOR = 1.6
 """The largest factor by which a model's mass is believed to be off. Beyond it, a unit is the likelier cause."""
 
 _INSTRUMENTS = 0.03  # the calibration of the hammer against the sensors
@@ -70,7 +70,7 @@ def _scaled(
         advice = _likelier_load(modes, force, peaks) or "Check where and along which axis it was hit."
         problem = f"{source}: its modes do not respond as they would to a force at {force.name}. {advice}"
         raise InputError("\n".join([problem, *spot_advice(modes.model, force)]))
-    if not modes.model.is_unscaled and abs(np.log(typical)) > np.log(FURTHEST):
+    if not modes.model.is_unscaled and abs(np.log(typical)) > np.log(_MAX_MASS_FACTOR):
         advice = (
             "Check the units of force and response (g is 9.81 m/s^2, and lbf 4.45 N), and the model's mass."
         )
@@ -123,7 +123,7 @@ def levelled(
     after, weighing, forces = updated(model, CalibrationRecord("", (), tuple(modes))), ModelModes(model), []
     for each in findings:
         if isinstance(each.data, Responses) and any(mode.scale for mode in each.modes):
-            measured, expected = beside(weighing, after, each.data, list(each.gains))
+            measured, expected = measured_and_expected(weighing, after, each.data, list(each.gains))
             forces += (np.abs(np.vecdot(expected, measured)) / np.vecdot(expected, expected).real).tolist()
     level = float(np.median(forces or 1))
     if not abs(np.log(level)) <= min((mode.scale_error for mode in modes if mode.scale), default=0):
@@ -147,7 +147,7 @@ def _ratios(modes: ModelModes, at: Force, peaks: Sequence[Peak]) -> _Ratios:
             continue
         ratio = complex(np.vdot(expected, measured) / np.vdot(expected, expected))
         # The shape is as wrong at the force, and along itself at the sensors, as the sensors show it to be.
-        free, motion = modes.telling(seen) - 1, float(np.linalg.norm(modes.motions[own]))
+        free, motion = modes.moving_channels(seen) - 1, float(np.linalg.norm(modes.motions[own]))
         force, sensed = np.linalg.norm(forces[own]), np.linalg.norm(expected) / np.linalg.norm(forces[own])
         missed = np.linalg.norm(measured - ratio * expected) / np.linalg.norm(measured) * sensed
         wrong = (
@@ -183,6 +183,6 @@ def _likelier_load(modes: ModelModes, stated: Force, peaks: Sequence[Peak]) -> s
             continue
         if force != stated and len(ratios) > 1:
             _, typical, odd = _consensus(ratios, False)
-            if not odd and abs(np.log(typical)) < np.log(FURTHEST):
+            if not odd and abs(np.log(typical)) < np.log(_MAX_MASS_FACTOR):
                 return f"They fit a force at {force.name}."
     return ""

@@ -52,12 +52,12 @@ class ModelModes:
             self.shapes[self.families == self.families[mode]][:, seen],
             (self.weights * shape)[seen],
         )
-        if not 1 < len(twins) < self.telling(seen) - 1:
+        if not 1 < len(twins) < self.moving_channels(seen) - 1:
             return 0.0
         nearest = twins.T @ np.linalg.lstsq(twins.T, measured, rcond=_UNSEEN)[0]
         return float((np.linalg.norm(nearest) / (np.linalg.norm(measured) or 1)) ** 2)
 
-    def telling(self, seen: Mask) -> int:
+    def moving_channels(self, seen: Mask) -> int:
         """How many of those channels any mode moves."""
         return int((np.abs(self.shapes[:, seen]) > 5 * _UNSEEN * self.motions[:, None]).any(axis=0).sum())
 
@@ -69,7 +69,7 @@ class ModelModes:
             return self._agreement([np.where(kept, shape, np.nan) for shape in shapes])
 
         seen = np.isfinite(shapes).all(axis=0)
-        if len(shapes) < 2 or self.telling(seen) < 4:
+        if len(shapes) < 2 or self.moving_channels(seen) < 4:
             return None
         best = max(np.flatnonzero(seen).tolist(), key=agreement)
         return (

@@ -9,7 +9,7 @@ from vsense_offline.calibration.measured import FoundMode
 from vsense_offline.calibration.shapes import ModelModes
 
 _SAME_PEAK = 0.02  # a peak this near a stated frequency is the one that was meant
-_FURTHEST = 3.0  # a factor
+_MAX_STATED_FACTOR = 3.0  # between a stated frequency and the model's
 
 
 def with_stated(
@@ -41,7 +41,9 @@ def with_stated(
             raise InputError(f"{said}, and the model has the modes 1 to {count}.")
         if numbers.count(each.stated) > 1:
             raise InputError(f"{said}, and so is another frequency. Give each mode once.")
-        if abs(math.log(each.frequency_hz / modes.frequencies_hz[each.stated])) > math.log(_FURTHEST):
+        if abs(math.log(each.frequency_hz / modes.frequencies_hz[each.stated])) > math.log(
+            _MAX_STATED_FACTOR
+        ):
             raise InputError(
                 f"{said}, which the model has at {modes.frequencies_hz[each.stated]:.5g} Hz. Check that it is in Hz. "
                 "If it is, correct the model's supports, masses or units first."

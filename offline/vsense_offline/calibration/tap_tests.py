@@ -8,7 +8,7 @@ import numpy as np
 
 from vsense.errors import InputError
 from vsense.model.record import MeasuredMode
-from vsense_offline.calibration import doubts
+from vsense_offline.calibration import unpaired
 from vsense_offline.calibration.band import highest_usable_hz
 from vsense_offline.calibration.driving import Driving
 from vsense_offline.calibration.findings import Findings, Peak
@@ -46,23 +46,25 @@ def from_list(modes: ModelModes, listed: ModeList, typed: Sequence[FoundMode]) -
         return Findings(listed.source, (), warnings=warnings)
     pairs, odd = _pairs(modes, found, source)
     open_points = [
-        doubts.doubt(modes, each, own) for each, own in zip(found, pairs, strict=True) if own.rivals
+        unpaired.ambiguous(modes, each, own) for each, own in zip(found, pairs, strict=True) if own.rivals
     ]
-    if open_points := open_points or list(doubts.gaps(modes, found, pairs)):
+    if open_points := open_points or list(unpaired.out_of_sequence(modes, found, pairs)):
         guess = ",".join(
             f"{0 if p.mode is None else p.mode + 1}={f.frequency_hz:.5g}"
             for f, p in zip(found, pairs, strict=True)
         )
         raise InputError(
-            f"{source}: {' '.join(open_points[:4])}\n{doubts.model_has(modes, found)} Say which is which, with 0 "
+            f"{source}: {' '.join(open_points[:4])}\n{unpaired.model_modes(modes, found)} Say which is which, with 0 "
             f"for a mode to leave out. If the likeliest pairs are right, that is --frequencies {guess}"
         )
     paired = _paired(modes, found, pairs)
     warnings += [
-        f"{source}: {doubts.lacking(modes, f)}" for f, p in zip(found, pairs, strict=True) if p.mode is None
+        f"{source}: {unpaired.not_in_model(modes, f)}"
+        for f, p in zip(found, pairs, strict=True)
+        if p.mode is None
     ]
     if 2 * len(paired) < len(found):
-        raise InputError("\n".join([*warnings[:6], doubts.few_fit(modes, source, found, len(paired))]))
+        raise InputError("\n".join([*warnings[:6], unpaired.too_few(modes, source, found, len(paired))]))
     return _findings(modes, listed.source, paired, odd, warnings)
 
 
@@ -75,7 +77,7 @@ def from_responses(modes: ModelModes, responses: Responses, typed: Sequence[Foun
         low, high = responses.frequencies_hz[[0, -1]]
         raise InputError(
             f"{source}: shows no resonance from {low:.4g} to {high:.4g} Hz that stands clear of its noise. "
-            f"{doubts.model_has(modes, [])} Measure over their band, with a finer resolution or more averages."
+            f"{unpaired.model_modes(modes, [])} Measure over their band, with a finer resolution or more averages."
         )
     pairs, odd = _pairs(modes, found, source, Driving.of(modes.model, responses.force))
     peaks = [(each, own) for each, own in zip(found, pairs, strict=True) if not each.is_faint]
@@ -85,12 +87,12 @@ def from_responses(modes: ModelModes, responses: Responses, typed: Sequence[Foun
             advice = (
                 f"It is left out, unless you say which, as in --frequencies {number}={each.frequency_hz:.5g}"
             )
-            warnings.append(f"{source}: {doubts.doubt(modes, each, own)} {advice}")
+            warnings.append(f"{source}: {unpaired.ambiguous(modes, each, own)} {advice}")
         elif own.mode is None:
-            warnings.append(f"{source}: {doubts.lacking(modes, each)}")
+            warnings.append(f"{source}: {unpaired.not_in_model(modes, each)}")
     paired = _paired(modes, found, pairs)
     if not paired or 4 * len(paired) < len(peaks):
-        raise InputError("\n".join([*warnings[:6], doubts.few_fit(modes, source, found, len(paired))]))
+        raise InputError("\n".join([*warnings[:6], unpaired.too_few(modes, source, found, len(paired))]))
     return replace(_findings(modes, source, paired, odd, warnings), data=responses)
 
 

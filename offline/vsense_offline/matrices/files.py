@@ -14,6 +14,8 @@ from vsense.arrays import Indices, Reals, Sparse
 from vsense.errors import InputError
 from vsense.files import read_text
 
+KEYS_PER_NODE = 100
+
 _ASYMMETRY = 1e-5  # of the root of the two diagonal entries' product: six digits may be all that a file has
 _FORMS = "It should be Matrix Market, Abaqus's *MATRIX OUTPUT, or CalculiX's .sti or .mas."
 
@@ -51,11 +53,8 @@ class MatrixFile:
 
 
 def dof_key(nodes: Indices, directions: Indices) -> Indices:
-    """One number for a node and a direction from 1, which `divmod` by `KEYS` takes apart again."""
-    return np.asarray(KEYS * nodes + directions)
-
-
-KEYS = 100
+    """One number for a node and a direction from 1, which `divmod` by `KEYS_PER_NODE` takes apart again."""
+    return np.asarray(KEYS_PER_NODE * nodes + directions)
 
 
 def read_matrix(path: Path) -> MatrixFile:

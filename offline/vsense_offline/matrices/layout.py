@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from vsense.arrays import Indices, Reals, Sparse
 from vsense.errors import InputError
-from vsense_offline.matrices.files import KEYS, MatrixFile, read_matrix
+from vsense_offline.matrices.files import KEYS_PER_NODE, MatrixFile, read_matrix
 from vsense_offline.matrices.table import INTERNAL, DofTable, read_table
 from vsense_offline.mesh.mixed import MixedDraft, MixedMesh, places_of
 from vsense_offline.readers import abaqus, nastran, read_mixed_mesh
@@ -41,7 +41,7 @@ class Layout:
 
 def _labels(keys: Indices) -> DofTable:
     """Abaqus gives an element's own unknowns a node below 0."""
-    ids, directions = np.divmod(keys, KEYS)
+    ids, directions = np.divmod(keys, KEYS_PER_NODE)
     return DofTable(
         np.where((ids > 0) & (directions >= 1) & (directions <= 6), directions - 1, INTERNAL), ids, None
     )

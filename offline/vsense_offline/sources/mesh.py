@@ -12,7 +12,7 @@ from vsense.model.modes import lowest_modes
 from vsense.model.parameters import Part
 from vsense.model.reduction import LEAST_MODES
 from vsense_offline.assembly import assemble
-from vsense_offline.bodies import doubts_about, find_bodies
+from vsense_offline.bodies import find_bodies, inertia_notes
 from vsense_offline.heap import reusing_memory
 from vsense_offline.loads import build_loads
 from vsense_offline.materials import assign_materials
@@ -70,7 +70,7 @@ def _assembled(
     probes = SolidProbes(mesh, materials, file, bodies)
     (channels, sensor_rows), (gauges, gauge_rows) = probes.sensors(), probes.gauges()
     masses = [probes.mass(index, coordinates) for index in range(len(file.spec.masses))]
-    notes = noted([*doubts_about(bodies), *probes.notes])
+    notes = noted([*inertia_notes(bodies), *probes.notes])
 
     options.report("Assembling")
     assembler, stiffness, mass = assemble(mesh, materials, options.assembler)

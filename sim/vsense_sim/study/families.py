@@ -16,7 +16,7 @@ from vsense.results import Tone
 from vsense.tones.estimator import Estimator
 from vsense.tones.solution import loads_of, readings_of
 from vsense_sim.study.setups import Case, percent_error
-from vsense_sim.study.shapes import FAMILIAR, HELD_OUT, Canvas
+from vsense_sim.study.shapes import FAMILIAR, HELD_OUT, LoadedSurface
 from vsense_sim.tones import amplitude_noise
 
 NOISE = 0.03
@@ -70,7 +70,7 @@ def family_study(
 
     With `finer`, the truth comes from that model, and every channel has a gain error too.
     """
-    model, hertz, canvas = case.noisy.model, case.noisy.frequency_hz, Canvas(case)
+    model, hertz, surface = case.noisy.model, case.noisy.frequency_hz, LoadedSurface(case)
     source = replace(finer, damping=model.damping) if finer else model
     solve, (region,) = factorise(source, hertz).solve, source.regions
     onto_coarse = _interpolation(source.nodes, model.nodes)
@@ -80,7 +80,7 @@ def family_study(
         rows: dict[str, list[Any]] = {method: [] for method in estimators}
         for draw in range(draws):
             random = np.random.default_rng((number, draw))
-            load = make(canvas, random)(region.points).ravel() * np.exp(2j * np.pi * random.random())
+            load = make(surface, random)(region.points).ravel() * np.exp(2j * np.pi * random.random())
             response = respond(source, hertz, load, solve(source.load_map @ load))
             true = Tone(hertz, 0, 0, 0, loads_of(source, response), readings_of(source, hertz, response))
             clean = response.accelerations

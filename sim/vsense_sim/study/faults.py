@@ -42,7 +42,7 @@ class Trial(NamedTuple):
     shows: bool = True  # whether the data can reveal the faults
 
 
-class _Rig:
+class _Monitoring:
     """One way to monitor a structure: at a tone or, with none, over the band. It may not know which way is up."""
 
     def __init__(self, true: Model, knows_up: bool, tone_hz: float | None) -> None:
@@ -123,14 +123,14 @@ def fault_study(model: Model, tones_hz: Sequence[float], draws: int) -> dict[str
     results = {}
     for analysis, (faulty, sound) in _TRIALS.items():
         tones: Sequence[float | None] = tones_hz if analysis == "tones" else [None]
-        rigs = [_Rig(model, knows_up, tone_hz) for knows_up in (True, False) for tone_hz in tones]
+        setups = [_Monitoring(model, knows_up, tone_hz) for knows_up in (True, False) for tone_hz in tones]
         random, counts = np.random.default_rng([1, faulty]), Counter[str]()
         for number in range(draws * faulty):
-            trial = rigs[number % len(rigs)].trial(random, 1 + int(random.integers(2)))
+            trial = setups[number % len(setups)].trial(random, 1 + int(random.integers(2)))
             counts.update(faults=1, revealable=int(trial.shows), wrong=int(trial.is_wrong))
             counts.update(missed=int(trial.is_wrong and trial.shows))
         for number in range(draws * sound):
-            trial = rigs[number % len(rigs)].trial(random, 0)
+            trial = setups[number % len(setups)].trial(random, 0)
             is_flagged = not trial.found or trial.found.status != "ok"
             counts.update(healthy=1, flagged=int(is_flagged), healthy_wrong=int(trial.is_wrong))
         results[analysis] = dict(counts)

@@ -16,7 +16,7 @@ Shape = Callable[[Reals], Numbers]
 _PLATE_WIDTH, _CYLINDER_HEIGHT = 0.6, 6.0  # m
 
 
-class Canvas:
+class LoadedSurface:
     """Where one case's loads are drawn. Lengths are in units of its own patch's width."""
 
     def __init__(self, case: Case) -> None:
@@ -63,92 +63,92 @@ def _phases(random: Random, count: int) -> Complexes:
     return np.exp(2j * np.pi * random.random(count))
 
 
-def _points(canvas: Canvas, random: Random) -> Shape:
-    centre, force = canvas.point(random), canvas.force(random)
+def _points(surface: LoadedSurface, random: Random) -> Shape:
+    centre, force = surface.point(random), surface.force(random)
     return lambda points: np.outer(np.arange(len(points)) == KDTree(points).query(centre)[1], force)
 
 
-def _two_patches(canvas: Canvas, random: Random) -> Shape:
-    first, second = (canvas.blob(random, _bell, 0.6, 1.4) for _ in range(2))
+def _two_patches(surface: LoadedSurface, random: Random) -> Shape:
+    first, second = (surface.blob(random, _bell, 0.6, 1.4) for _ in range(2))
     ratio = random.uniform(0.5, 1)
     return lambda points: first(points) + ratio * second(points)
 
 
-def _flat_topped(canvas: Canvas, random: Random) -> Shape:
-    return canvas.blob(random, lambda r: 1.0 * (r <= 1), 1.2, 2.5)
+def _flat_topped(surface: LoadedSurface, random: Random) -> Shape:
+    return surface.blob(random, lambda r: 1.0 * (r <= 1), 1.2, 2.5)
 
 
-def _lines(canvas: Canvas, random: Random) -> Shape:
+def _lines(surface: LoadedSurface, random: Random) -> Shape:
     """The sites nearest to a straight piece between two of them."""
-    start, force = canvas.point(random), canvas.force(random)
-    while not 2 < np.linalg.norm((end := canvas.point(random)) - start) / canvas.width < 7:
+    start, force = surface.point(random), surface.force(random)
+    while not 2 < np.linalg.norm((end := surface.point(random)) - start) / surface.width < 7:
         pass
     path = np.linspace(start, end, 60)
     return lambda points: np.outer(np.isin(np.arange(len(points)), KDTree(points).query(path)[1]), force)
 
 
-def _uniform(canvas: Canvas, random: Random) -> Shape:
-    force = canvas.force(random)
+def _uniform(surface: LoadedSurface, random: Random) -> Shape:
+    force = surface.force(random)
     return lambda points: np.outer(np.ones(len(points)), force)
 
 
-def _smooth(canvas: Canvas, random: Random) -> Shape:
+def _smooth(surface: LoadedSurface, random: Random) -> Shape:
     """A few plane waves, each with a direction of its own."""
-    waves = random.standard_normal((3, 8)) / (canvas.width * random.uniform(2, 6))
-    phases, forces = random.uniform(0, 2 * np.pi, 8), np.array([canvas.force(random) for _ in range(8)])
+    waves = random.standard_normal((3, 8)) / (surface.width * random.uniform(2, 6))
+    phases, forces = random.uniform(0, 2 * np.pi, 8), np.array([surface.force(random) for _ in range(8)])
     return lambda points: np.cos(points @ waves + phases) @ forces
 
 
-def _wave(order: int, canvas: Canvas, random: Random) -> Shape:
+def _wave(order: int, surface: LoadedSurface, random: Random) -> Shape:
     """A pressure that travels either way, and fades above and below some height."""
     turns, middle, reach = order * random.choice([-1, 1]), random.uniform(0.3, 0.7), random.uniform(0.15, 0.6)
-    return canvas.pressure(
+    return surface.pressure(
         lambda points: (
-            np.exp(1j * turns * canvas.angle(points)) * _bell((canvas.height(points) - middle) / reach)
+            np.exp(1j * turns * surface.angle(points)) * _bell((surface.height(points) - middle) / reach)
         )
     )
 
 
-def _spots(count: int, canvas: Canvas, random: Random) -> Shape:
+def _spots(count: int, surface: LoadedSurface, random: Random) -> Shape:
     """Small patches, each with its own direction and phase."""
-    spots, phases = [canvas.blob(random, _bell, 0.3, 0.8) for _ in range(count)], _phases(random, count)
+    spots, phases = [surface.blob(random, _bell, 0.3, 0.8) for _ in range(count)], _phases(random, count)
     return lambda points: np.tensordot(phases, [spot(points) for spot in spots], 1)
 
 
-def _rings(canvas: Canvas, random: Random) -> Shape:
+def _rings(surface: LoadedSurface, random: Random) -> Shape:
     """The rim of a circle, as under a flange."""
-    return canvas.blob(random, lambda r: _bell((r - 1) / 0.2), 2, 3.5)
+    return surface.blob(random, lambda r: _bell((r - 1) / 0.2), 2, 3.5)
 
 
-def _couples(canvas: Canvas, random: Random) -> Shape:
+def _couples(surface: LoadedSurface, random: Random) -> Shape:
     """A patch that pushes on one side and pulls on the other, with little net force."""
-    centre, width, force = canvas.point(random), canvas.width * random.uniform(1, 2), canvas.force(random)
-    while not (arm := canvas.point(random) - centre)[:2].any():
+    centre, width, force = surface.point(random), surface.width * random.uniform(1, 2), surface.force(random)
+    while not (arm := surface.point(random) - centre)[:2].any():
         pass
     return lambda points: np.outer(
         (points - centre) @ arm * _bell(np.linalg.norm(points - centre, axis=1) / width), force
     )
 
 
-def _sloshing(canvas: Canvas, random: Random) -> Shape:
+def _sloshing(surface: LoadedSurface, random: Random) -> Shape:
     """A liquid that sways: its pressure is greatest at its level, and nothing above."""
     level, depth, side = random.uniform(0.4, 0.9), random.uniform(0.1, 0.4), random.uniform(0, 2 * np.pi)
 
     def values(points: Reals) -> Reals:
-        below = level - canvas.height(points)
-        return np.asarray(np.cos(canvas.angle(points) - side) * np.exp(-below / depth) * (below >= 0))
+        below = level - surface.height(points)
+        return np.asarray(np.cos(surface.angle(points) - side) * np.exp(-below / depth) * (below >= 0))
 
-    return canvas.pressure(values)
+    return surface.pressure(values)
 
 
-def _turbulence(canvas: Canvas, random: Random) -> Shape:
+def _turbulence(surface: LoadedSurface, random: Random) -> Shape:
     """A pressure with eddies of every size: its waves' numbers have a Cauchy distribution."""
     waves = random.standard_normal((3, 200)) / np.abs(random.standard_normal(200))
-    waves, phases = waves / (canvas.width * random.uniform(1, 4)), _phases(random, 200)
-    return canvas.pressure(lambda points: np.exp(1j * points @ waves) @ phases)
+    waves, phases = waves / (surface.width * random.uniform(1, 4)), _phases(random, 200)
+    return surface.pressure(lambda points: np.exp(1j * points @ waves) @ phases)
 
 
-Family = Callable[[Canvas, Random], Shape]
+Family = Callable[[LoadedSurface, Random], Shape]
 
 FAMILIAR: dict[str, Family] = {
     "points": _points,
