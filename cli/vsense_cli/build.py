@@ -71,10 +71,10 @@ def _checked_against_richer_mesh(file: "StructureFile", model: "Model") -> "Mode
 
     with progress(None) as report:
 
-        def richer(step: str) -> None:
+        def report_richer(step: str) -> None:
             report(f"A richer mesh: {step[0].lower()}{step[1:]}")
 
-        check = check_mesh(file, model, richer)
+        check = check_mesh(file, model, report_richer)
     modes = zip(model.natural_frequencies_hz, check.frequencies_hz, check.excess, strict=True)
     rows = [
         (k, f"{own:.5g}", f"{richer:.5g}", f"{excess:+.2%}")

@@ -84,10 +84,8 @@ def calibrate(
         data = calibrating.Data(journal=kept_blocks(place))
     inputs = [*data.recordings, *data.modes, *(split_frf(option)[1] for option in data.frfs)]
     _check_outputs(output, report, [each.model for each in everything.structures.values()], [config, *inputs])
-    model, cache = (
-        load_model(settings.model),
-        Cache(everything.cache.folder, everything.cache.max_megabytes * 10**6),
-    )
+    model = load_model(settings.model)
+    cache = Cache(everything.cache.folder, everything.cache.max_megabytes * 10**6)
     with progress(None) as step:
         date = format_time(int(time.time()) * SECOND)
         calibrated, changes = calibrating.calibrate(model, settings, data, cache, date, step)

@@ -1,4 +1,4 @@
-"""What `estimate` and `simulate --replay` do before they start: choose the structure, and check the files."""
+"""What the commands that read recordings share: choosing the structure, checking the files, and their windows."""
 
 import logging
 import sys

@@ -15,9 +15,8 @@ UNITS = {
     for length in lengths.split()
 } | {"lbfins2": STIFFNESS["lbf/in"] * LENGTH["in"] ** 2}
 
-_ROUNDING = (
-    0.01  # of the largest moment: a flat plate is at the limit, and its values are typed to a few digits
-)
+_ROUNDING = 0.01
+"""Of the largest moment: a flat plate is at the limit, and its values are typed to a few digits."""
 
 _Given = tuple[float | str, float | str, float | str]
 

@@ -18,6 +18,7 @@ def junction_nodes(mesh: Geometry, parts: Indices) -> Mask:
     entries = []
     for shape, cells, first in mesh.blocks:
         own = parts[first : first + len(cells)]
+        # One number for each part and dimension.
         cells, own = cells[own >= 0], 4 * own[own >= 0, None] + shape.dimension
         ways = _ways(shape, mesh.nodes[cells])
         seen[cells], first_ways[cells] = own, ways
@@ -47,6 +48,7 @@ def touched_nodes(mesh: Geometry, location: Location) -> Mask:
         points = mesh.nodes[nodes]
         corners, margin = points[: len(shape.corners)], 0.1 * np.ptp(points, axis=0).max()
         low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
+        # A bit for each side of the box that a node is beyond. A cell whose nodes all share one is clear of it.
         sides = (mesh.nodes < low) @ [1, 2, 4] + (mesh.nodes > high) @ [8, 16, 32]
         hit = np.zeros(len(corners), bool)
         for other, cells, _ in (block for block in mesh.blocks if block.shape.dimension == 3):

@@ -72,12 +72,8 @@ def _region(mesh: Geometry, free: Indices, file: StructureFile, name: str) -> tu
                 ("loads", name), "needs whole faces for a traction. Widen its `where`, or use `basis: nodal`."
             )
         surface = surface_points(mesh, selection.faces)
-        points, scales, shapes, normals = (
-            surface.points,
-            np.sqrt(surface.areas),
-            surface.shapes,
-            surface.normals,
-        )
+        points, scales = surface.points, np.sqrt(surface.areas)
+        shapes, normals = surface.shapes, surface.normals
     else:
         nodes = np.intersect1d(selection.nodes, free // 3)
         points, scales = mesh.nodes[nodes], np.ones(len(nodes))

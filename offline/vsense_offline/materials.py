@@ -27,9 +27,8 @@ def assign_materials(mesh: Mesh, file: StructureFile) -> CellMaterials:
     materials = file.spec.materials
     owner = np.full(len(mesh.cells), -1)
     for index, material in enumerate(materials):
-        owner[
-            Selector(mesh, file).cells_by_centre(mesh.centres, material.where, ("materials", index, "where"))
-        ] = index
+        key = ("materials", index, "where")
+        owner[Selector(mesh, file).cells_by_centre(mesh.centres, material.where, key)] = index
     if (owner < 0).any():
         raise file.error(
             ("materials",),
@@ -41,9 +40,8 @@ def assign_materials(mesh: Mesh, file: StructureFile) -> CellMaterials:
             ("materials", hidden[0]),
             "is used nowhere, because later entries cover it. Put the general entry first.",
         )
-    young, poisson, density = np.array([(m.youngs_modulus, m.poisson_ratio, m.density) for m in materials])[
-        owner
-    ].T
-    return CellMaterials(
-        young * poisson / ((1 + poisson) * (1 - 2 * poisson)), young / (2 * (1 + poisson)), density, owner
-    )
+    table = np.array([(m.youngs_modulus, m.poisson_ratio, m.density) for m in materials])
+    young, poisson, density = table[owner].T
+    lame = young * poisson / ((1 + poisson) * (1 - 2 * poisson))
+    shear = young / (2 * (1 + poisson))
+    return CellMaterials(lame, shear, density, owner)

@@ -34,6 +34,7 @@ def with_likely_mounts(model: Model) -> Model:
     motions = orth(motions, 1e-6)
     mixes = np.linalg.lstsq(modes, motions)[0]
     missed, held = eigh((left := motions - modes @ mixes).T @ left)
+    # In the modes K is Λ, so the formula above is √Λ U Uᵀ √Λ, where U is orthonormal and spans √Λ R.
     roots = np.sqrt(eigenvalues)[:, None]
     strained = np.linalg.svd(roots * (mixes @ held[:, missed < _MISSED]), full_matrices=False)[0]
     forces = roots * strained[:, : max(strained.shape[1] - model.rigid_modes, 0)]

@@ -82,7 +82,11 @@ class _Tone:
         return max(1 - float(np.linalg.norm(explained) ** 2), 0.0)
 
     def gains(self, rows: Complexes, model_error: float) -> Reals:
-        """How far each candidate would lower the variance, if the present channels kept their noise."""
+        """How far each candidate would lower the variance, if the present channels kept their noise.
+
+        For its three rows C, with the posterior covariance P and the targets T, that is
+        tr[T P Cᴴ (C P Cᴴ + σ² I)⁻¹ C P Tᴴ].
+        """
         each = self.candidates
         explainer = self._explainer(rows, model_error)
         flat = each.reshape(-1, each.shape[-1])
@@ -92,9 +96,8 @@ class _Tone:
             * (np.linalg.norm(rows) ** 2 + np.linalg.norm(each, axis=(1, 2)) ** 2)
             / (len(rows) + 3)
         )
-        own = left.reshape(each.shape) @ each.conj().transpose(0, 2, 1) + (noise + 1e-300)[
-            :, None, None
-        ] * np.eye(3)
+        own = left.reshape(each.shape) @ each.conj().transpose(0, 2, 1)
+        own += (noise + 1e-300)[:, None, None] * np.eye(3)
         links = (left @ self.targets.conj().T).reshape(len(each), 3, -1)
         return np.asarray((links.conj() * np.linalg.solve(own, links)).sum(axis=(1, 2)).real)
 
@@ -128,8 +131,6 @@ def place_sensors(
         yield Step(None, error([]))
     for _ in range(count):
         gains = np.sum([tone.gains(rows(tone, chosen), model_error) for tone in tones], axis=0)
-        shortlist = [int(pick) for pick in np.argsort(-gains, kind="stable") if pick not in chosen][
-            :_SHORTLIST
-        ]
-        chosen.append(min(shortlist, key=lambda pick: error([*chosen, pick])))
+        ranked = [int(pick) for pick in np.argsort(-gains, kind="stable") if pick not in chosen]
+        chosen.append(min(ranked[:_SHORTLIST], key=lambda pick: error([*chosen, pick])))
         yield Step(int(nodes[chosen[-1]]), error(chosen))

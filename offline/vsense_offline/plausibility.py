@@ -1,4 +1,4 @@
-"""Values that are possible, but more likely a slip of units."""
+"""Values that are possible, but more likely a slip: mostly of units."""
 
 import logging
 import re

@@ -63,7 +63,7 @@ class SolidProbes(Probes):
         cells, materials = location.cells, self._materials
         tensors, gradients = tensors_of(probe), location.gradients(self._mesh.nodes)
         values = np.einsum("rij,cnj->rcni", tensors, gradients)
-        if probe.quantity != "strain":
+        if probe.quantity != "strain":  # T : σ = 2μ T : ε + λ tr T ∇·u
             dilation = np.einsum("rii,c,cnk->rcnk", tensors, materials.lame[cells], gradients)
             values = 2 * materials.shear[cells, None, None] * values + dilation
         return self._rows(location, values)

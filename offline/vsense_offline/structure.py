@@ -28,9 +28,8 @@ MASS_UNITS = {"kg": 1.0, "t": 1e3, "lbf s2/in": units.STIFFNESS["lbf/in"]}
 
 def _mass_unit(value: Any) -> Any:
     spelt = re.sub(r"[\s^*·.-]", "", str(value).lower()).replace("²", "2").replace("sec", "s")
-    return {"kg": "kg", "t": "t", "tonne": "t", "lbfs2/in": "lbf s2/in", "slinch": "lbf s2/in"}.get(
-        spelt, value
-    )
+    spellings = {"kg": "kg", "t": "t", "tonne": "t", "lbfs2/in": "lbf s2/in", "slinch": "lbf s2/in"}
+    return spellings.get(spelt, value)
 
 
 class MatricesSource(Settings):

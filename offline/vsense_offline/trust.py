@@ -55,20 +55,18 @@ def trusted_bands(model: Model, densities: Mapping[str, float], force: float | N
     edges = np.geomspace(lowest_hz, top_hz, int(_PER_DECADE * np.log10(top_hz / lowest_hz)) + 1)
     hertz = np.sqrt(edges[1:] * edges[:-1])
     readings, outputs, unseen, kinds = Responses(model, hertz).tables
-    prior = (force**2 / (hertz / np.sqrt(2)) / force_variance(model))[
-        :, None
-    ]  # a spectral density, like the noise
+    # A spectral density, like the noise: F² over the width f/√2 of the octave around f.
+    prior = (force**2 / (hertz / np.sqrt(2)) / force_variance(model))[:, None]
     signal = prior * (np.abs(readings) ** 2).sum(axis=2) @ kinds / kinds.sum(axis=0)
     noise = (
         np.array([densities[channel.quantity] ** 2 for channel in model.channels]) + PATTERN_FLOOR**2 * signal
     )
+    # With the whitened readings U S Vᴴ, a share 1 / (1 + s²) of the load's variance along each v is left in doubt.
     _, gains, right = np.linalg.svd(np.sqrt(prior / noise)[..., None] * readings, full_matrices=False)
     along = np.abs(outputs @ right.conj().swapaxes(1, 2)) ** 2
-    first = 6 * len(model.regions)
-    left, whole = (
-        (unseen + (along / (1 + gains[:, None] ** 2)).sum(axis=2))[:, first:],
-        (unseen + along.sum(axis=2))[:, first:],
-    )
+    first = 6 * len(model.regions)  # the gauges' rows follow the net forces and moments
+    left = (unseen + (along / (1 + gains[:, None] ** 2)).sum(axis=2))[:, first:]
+    whole = (unseen + along.sum(axis=2))[:, first:]
     bands = {
         gauge.name: spans(edges, left[:, part].sum(axis=1) <= TRUSTED_ERROR**2 * whole[:, part].sum(axis=1))
         for gauge, part in zip(model.gauges, model.gauge_slices, strict=True)

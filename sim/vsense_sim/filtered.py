@@ -68,6 +68,7 @@ class Filtered:
         edges = np.union1d(np.flatnonzero(np.diff(numbers)) + 1, np.arange(0, len(times), 8192))
         for part in map(slice, edges, [*edges[1:], None]):
             distances = fraction[part, None] - _TAPS
+            # exp β (√(1 − x²) − 1), which is close to Kaiser's window.
             window = np.exp(_WINDOW_SHAPE * (np.sqrt(1 - (distances / _TAPS[-1]) ** 2) - 1))
             weights, nearby = np.sinc(distances) * window, places[part, None] + _TAPS - _TAPS[0]
             chunk = self._chunk(int(numbers[part][0]))

@@ -23,9 +23,7 @@ from vsense_sim.sensors import liveliest
 from vsense_sim.transfer import DECAYS, Transfer, decay_seconds
 from vsense_sim.truth import BAND_REMEDY, settling_seconds
 
-_HEADROOM = (
-    2.0  # times the loads' top frequency: the turns of a run-up, and a stop, spread a little beyond it
-)
+_HEADROOM = 2.0  # times the loads' top frequency: a run-up's turns, and a stop, spread a little beyond it
 _FADE_CYCLES = 20  # of that frequency, in which the loads die away before a stop
 _LEAST_CYCLES = 1000  # of it in a margin, for the slow tail that a loss factor gives a blow
 _DRIFT_HZ = 1.0

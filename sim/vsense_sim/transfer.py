@@ -25,6 +25,7 @@ def decay_seconds(model: Model, highest_hz: float) -> float:
     """The longest decay time of any mode up to `highest_hz`."""
     slowest = math.inf
     for hertz, ratio in zip(*resonances_up_to(model, highest_hz), strict=True):
+        # A mode decays at the rate ζω, or at about ω / 2ζ if it is overdamped.
         slowest = min(slowest, 2 * np.pi * hertz * (ratio if ratio < 1 else 1 / (2 * ratio)))
     if slowest <= 0:
         raise InputError(

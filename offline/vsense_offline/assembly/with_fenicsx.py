@@ -68,6 +68,5 @@ def assemble(mesh: Mesh, materials: CellMaterials) -> tuple[Sparse, Sparse]:
     kind = np.int32 if blocks.size < 2**31 else np.int64
     pattern = places.indices.astype(kind), places.indptr.astype(kind)
     mass = sparse.csr_array((np.add(*assembled(of_mass)) / 2, *pattern))
-    return sparse.bsr_array((blocks, *pattern)).tocsr(), sparse.kron(
-        mass, sparse.eye_array(3, format="csr"), "csr"
-    )
+    stiffness = sparse.bsr_array((blocks, *pattern)).tocsr()
+    return stiffness, sparse.kron(mass, sparse.eye_array(3, format="csr"), "csr")

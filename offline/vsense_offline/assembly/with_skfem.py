@@ -32,6 +32,8 @@ def assemble(mesh: Mesh, materials: CellMaterials) -> tuple[Sparse, Sparse]:
 
     # Scalar blocks take a ninth of the form evaluations that a vector element would.
     def block(i: int, j: int) -> Sparse:
+        """Kᵢⱼ = ∫ λ ∂ᵢv ∂ⱼu + μ ∂ⱼv ∂ᵢu + δᵢⱼ μ ∇u·∇v."""
+
         def form(u: Any, v: Any, _: Any) -> Any:
             energy = lame * v.grad[i] * u.grad[j] + shear * v.grad[j] * u.grad[i]
             return energy + shear * (u.grad * v.grad).sum(axis=0) if i == j else energy

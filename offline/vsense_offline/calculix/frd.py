@@ -36,9 +36,7 @@ class Field:
     step: int
     analysis: int  # 0 for static, 1 for a time step, 2 for modes; there are others
     value: float  # a mode's frequency in cycles, or else the time
-    parameters: dict[
-        str, str
-    ]  # such as GM, a mode's generalised mass; GK, its ω²; and HID, its nodal diameter
+    parameters: dict[str, str]  # such as a mode's GM, generalised mass; GK, stiffness; HID, nodal diameter
     components: int
     count: int
     encoding: int  # 0 or 1 for text, 2 for float32, 3 for float64
@@ -108,15 +106,16 @@ class ResultFile:
         step = int(parameters.get("STEP", "0").split()[-1])
         self.fields.append(
             Field(
-                *(
-                    head[5:13].strip(),
-                    int(line[58:63]),
-                    step,
-                    int(line[56:58]),
-                    float(line[12:24]),
-                    parameters,
-                ),
-                *(components, count, encoding, self._skip(encoding, components, count)),
+                name=head[5:13].strip(),
+                case=int(line[58:63]),
+                step=step,
+                analysis=int(line[56:58]),
+                value=float(line[12:24]),
+                parameters=parameters,
+                components=components,
+                count=count,
+                encoding=encoding,
+                span=self._skip(encoding, components, count),
             )
         )
 

@@ -83,7 +83,7 @@ class Jobs:
 
     def modes(self, max_frequency_hz: float, forces: Sparse) -> Solved:
         """At least those that a reduced model keeps. `forces` are those that `responses` will be given."""
-        wanted, spare_nodes = 6 + 2 * LEAST_MODES, sum(3 + len(pattern) for pattern in _parts(forces))
+        wanted, spare_nodes = 6 + 2 * LEAST_MODES, sum(3 + len(pattern) for pattern in _node_groups(forces))
         while True:
             solved = self._lowest(wanted, max_frequency_hz, spare_nodes)
             found = solved.frequencies_hz
@@ -104,9 +104,8 @@ class Jobs:
             lines += self._equation(probes[index], axis + 1, [self._loaded[index]], np.eye(3)[[axis]])
         # The eigensolver needs several times as many masses as modes, so a small model gets some that are no part
         # of it, and whose modes lie far above its own.
-        padding = np.linspace(
-            1, 0.1, 5 * wanted * (len(self._deck.contents.nodes) - len(self._lone) < 10 * wanted)
-        )
+        is_small = len(self._deck.contents.nodes) - len(self._lone) < 10 * wanted
+        padding = np.linspace(1, 0.1, 5 * wanted if is_small else 0)
         lowest = (2 * np.pi * _PADDING_RATIO * max_frequency_hz) ** 2
         if len(padding):
             base = [next(nodes) for _ in range(3)]
@@ -129,7 +128,7 @@ class Jobs:
         `softness` is a stiffness that is negligible beside the structure's.
         """
         nodes, handles, springs, lines = count(self._deck.last_node + 1), [], [], []
-        for pattern in _parts(forces):
+        for pattern in _node_groups(forces):
             base = [next(nodes) for _ in range(3)]
             handles.append(base[0])
             lines += ["*EQUATION", *(f"2\n{node},1,-1.,{base[0]},1,1." for node in base[1:])]
@@ -233,7 +232,7 @@ class Jobs:
         )
 
 
-def _parts(forces: Sparse) -> Iterator[list[tuple[Indices, Reals]]]:
+def _node_groups(forces: Sparse) -> Iterator[list[tuple[Indices, Reals]]]:
     """For each column, its loaded nodes in small groups, with their forces."""
     forces = sparse.csc_array(forces)
     for index in range(forces.shape[1]):

@@ -209,7 +209,11 @@ class Joints:
     def _distribute(
         self, keyword: Keyword, weights: dict[int, Reals], node: int, ways: Collection[int]
     ) -> None:
-        """The node follows the rigid motion that fits the weighted nodes' best."""
+        """The node follows the rigid motion that fits the weighted nodes' best.
+
+        With shares w that sum to 1, and arms r from their centre, that is the translation Σ w u and the rotation
+        J⁻¹ Σ w r × u, where J = Σ w (r·r I − r rᵀ).
+        """
         relations, line = self._relations, keyword.line
         integrals = np.array(list(weights.values()))
         shares, moments = np.split(integrals / integrals[:, 0].sum(), [1], axis=1)

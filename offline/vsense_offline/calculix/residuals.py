@@ -56,6 +56,7 @@ class ResidualFit:
             for own, patterns, square in zip(direct, self._patterns, self._squares, strict=True)
         ]
         flexibilities = 1 / (self._poles - self._squares[:, None])
+        # r(ω²) = Σₖ sₖ / (poleₖ − ω²): the last two responses give the two shapes s, and the first checks them.
         shapes = np.tensordot(np.linalg.inv(flexibilities[1:]), left[1:], 1)[..., np.argsort(order)]
         misses = np.tensordot(flexibilities[0], shapes[..., checked], 1) - left[0]
         error = np.linalg.norm(misses[:field_size]) / (float(np.linalg.norm(direct[0][:field_size])) + 1e-300)

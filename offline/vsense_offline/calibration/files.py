@@ -62,9 +62,5 @@ def _is_universal(source: Source) -> bool:
         raise source.error("is empty. Check that it was copied whole.")
     if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise source.error("is a workbook or an archive. Save the table as CSV.")
-    return head.decode(detect_encoding(head), "replace").split()[:1] == [
-        "-1"
-    ] or source.path.suffix.lower() in (
-        ".uff",
-        ".unv",
-    )
+    words = head.decode(detect_encoding(head), "replace").split()
+    return words[:1] == ["-1"] or source.path.suffix.lower() in (".uff", ".unv")

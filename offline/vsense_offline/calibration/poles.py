@@ -173,6 +173,7 @@ def find_modes(responses: Responses, is_strain: Mask) -> list[FoundMode]:
     fit = search.best_fit()
     if not len(fit.poles):
         return []
+    # The poles' covariance is (2 JᵀJ)⁻¹, which is inverted with its diagonal scaled to 1.
     matrix = 2 * search.normal_equations(fit)[0]
     sizes = np.sqrt(matrix.diagonal() + 1e-30)
     variances = (

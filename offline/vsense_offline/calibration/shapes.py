@@ -48,10 +48,8 @@ class ModelModes:
     def family_mac(self, shape: Complexes, mode: int) -> float:
         """The same for the best mixture of a mode and its twins. It is 0 if too few channels can tell."""
         seen = np.isfinite(shape)
-        twins, measured = (
-            self.shapes[self.families == self.families[mode]][:, seen],
-            (self.weights * shape)[seen],
-        )
+        twins = self.shapes[self.families == self.families[mode]][:, seen]
+        measured = (self.weights * shape)[seen]
         if not 1 < len(twins) < self.moving_channels(seen) - 1:
             return 0.0
         nearest = twins.T @ np.linalg.lstsq(twins.T, measured, rcond=_UNSEEN)[0]
@@ -84,9 +82,8 @@ class ModelModes:
             return None
         best, found = max(0.95, 1 - (1 - stated) / 5), None
         for words, changed in self._rewired(np.array(shapes)):
-            if (np.isnan(changed) == np.isnan(shapes)).all() and (
-                agreement := self._agreement(list(changed))
-            ) > best:
+            same_channels = (np.isnan(changed) == np.isnan(shapes)).all()
+            if same_channels and (agreement := self._agreement(list(changed))) > best:
                 best, found = agreement, words
         return found
 

@@ -22,9 +22,8 @@ def nearest_faces(mesh: Geometry, location: Location) -> tuple[float, Reals]:
     for cell, nodes, at in zip(location.cells, location.nodes, location.reference, strict=True):
         inverse = np.linalg.pinv(mesh.nodes[nodes].T @ shape.slopes(at[None])[0], rtol=1e-12)
         for face in mesh.boundary[mesh.face_cells[mesh.boundary] == cell]:
-            origin, first, *_, last = shape.corners[
-                list(shape.sides[face - np.searchsorted(mesh.face_cells, cell)])
-            ]
+            side = shape.sides[face - np.searchsorted(mesh.face_cells, cell)]
+            origin, first, *_, last = shape.corners[list(side)]
             outward = np.cross(first - origin, last - origin)
             depths.append((origin - at) @ outward)
             normals.append(outward @ inverse)  # the gradient of the height above the face

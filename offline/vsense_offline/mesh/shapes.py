@@ -161,4 +161,4 @@ SHAPES = {
     )
     for shape in family
 }
-"""A pyramid is a hexahedron whose top nodes are all the same."""
+"""By name. A pyramid is a hexahedron whose top nodes are all the same."""

@@ -64,10 +64,8 @@ class Misfit:
         """
         scales, errors = [], []
         for each in self.scaled:
-            column, shape = (
-                self._model.rigid_modes + each.mode,
-                followed.modes.shapes[:, followed.places[each.mode]],
-            )
+            column = self._model.rigid_modes + each.mode
+            shape = followed.modes.shapes[:, followed.places[each.mode]]
             sensed, forced = self._sensor_rows[:, column], self._forces[column]
             at_sensors = self._other_rows[each.mode] @ shape @ sensed / (sensed @ sensed)
             now_forced = shape @ self._other_forces

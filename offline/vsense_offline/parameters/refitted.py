@@ -55,10 +55,8 @@ def _damping(model: Model, followed: Followed) -> Damping:
         return model.damping
     rigid = model.rigid_modes
     eigenvalues = model.stiffness.diagonal()[rigid:]
-    before, order = (
-        np.take(model.damping.ratios, range(len(eigenvalues)), mode="clip"),
-        np.argsort(eigenvalues),
-    )
+    before = np.take(model.damping.ratios, range(len(eigenvalues)), mode="clip")
+    order = np.argsort(eigenvalues)
     ratios = np.interp(
         np.sqrt(followed.modes.eigenvalues[rigid:]), np.sqrt(eigenvalues[order]), before[order]
     )

@@ -162,6 +162,5 @@ def _take_set(card: Card, draft: Draft | MixedDraft) -> None:
     elif card.name == "SET1":
         draft.node_sets[f"set{card.integer(0)}"] += card.ids(1)
     elif card.name == "SET3" and card.fields[1] in ("GRID", "ELEM"):
-        (draft.node_sets if card.fields[1] == "GRID" else draft.cell_sets)[f"set{card.integer(0)}"] += (
-            card.ids(2)
-        )
+        sets = draft.node_sets if card.fields[1] == "GRID" else draft.cell_sets
+        sets[f"set{card.integer(0)}"] += card.ids(2)

@@ -66,9 +66,8 @@ def read_msh(source: Source) -> Draft:
         head = file.read(16)
     if detect_encoding(head) in ("utf-8", "cp1252") and not re.search(rb"\r[^\n]", head):
         return _read_plain_msh(source)
-    with (
-        tempfile.TemporaryDirectory() as folder
-    ):  # an editor has saved it with a byte-order mark, or CR for line ends
+    # An editor has saved it with a byte-order mark, or CR for line ends.
+    with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, source.path.name)
         copy.write_bytes(read_text(source.path).encode())
         return _read_plain_msh(replace(source, path=copy))

@@ -45,9 +45,8 @@ def misfits(quantity: str, corners: Reals, motions: Reals, tensors: Reals, norma
     lengths = np.linalg.norm(lines, axis=-1)
     along = lines / np.maximum(lengths, 1e-300)[..., None]
     changes = motions[:, :, second] - motions[:, :, first]
-    means = (
-        tensors[:, :, :, first] + 4 * tensors[:, :, :, count:] + tensors[:, :, :, second]
-    ) / 6  # Simpson's rule
+    # The mean along each line, by Simpson's rule.
+    means = (tensors[:, :, :, first] + 4 * tensors[:, :, :, count:] + tensors[:, :, :, second]) / 6
     # Each is (faces, cells, 1, cases × pairs).
     normal_parts, traces = (
         np.einsum("zcfpij,zpij->fzcp", means, weights).reshape(means.shape[2], cells, 1, -1)

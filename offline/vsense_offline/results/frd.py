@@ -78,7 +78,12 @@ def read(path: Path, request: Request) -> Solution:
             "For those, solve with OUTPUT=3D."
         )
     return Solution(
-        *(mesh, [*map(case, modes)], stiffnesses / masses, masses, [*map(case, statics)], _ADVICE),
+        mesh,
+        modes=[*map(case, modes)],
+        eigenvalues=stiffnesses / masses,
+        modal_masses=masses,
+        statics=[*map(case, statics)],
+        export_advice=_ADVICE,
         notes=notes,
         parts=np.array([results.materials.get(number, 0) for number in mesh.cell_ids.tolist()]),
         averaged=dict.fromkeys(("stress", "strain"), _UNAVERAGED),

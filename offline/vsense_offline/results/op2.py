@@ -156,11 +156,8 @@ def _motions(tables: Tables) -> list[Output]:
     analyses = set()
     for output in tables.outputs(*_MOTIONS):
         analyses.add(output.analysis)
-        wanted = output.analysis in (_STATIC, _MODAL) and output.header.integers[1] in (
-            _DISPLACEMENT,
-            _EIGENVECTOR,
-        )
-        if not wanted:
+        is_motion = output.header.integers[1] in (_DISPLACEMENT, _EIGENVECTOR)
+        if not is_motion or output.analysis not in (_STATIC, _MODAL):
             continue
         known = found.get(output.case)
         if known and not np.array_equal(known.ids, output.ids):

@@ -98,9 +98,10 @@ def _require_whole(path: Path) -> str:
             raise MeshProblem("is not a binary Nastran .op2 file. Solve with PARAM,POST,-1.")
         with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
             length, place, zeros = struct.Struct(f"{order}I"), 0, 0
-            while place + 4 <= len(data) and (
-                end := place + 4 + length.unpack_from(data, place)[0]
-            ) + 4 <= len(data):
+            while place + 4 <= len(data):
+                end = place + 4 + length.unpack_from(data, place)[0]
+                if end + 4 > len(data):
+                    break
                 if data[place : place + 4] != data[end : end + 4]:
                     raise MeshProblem(f"is damaged at byte {place:,}. Copy it again, as a binary file.")
                 zeros = zeros + 1 if end - place <= 12 and not any(data[place + 4 : end]) else 0

@@ -77,9 +77,8 @@ def _at_corners(table: Record, first: int, words: int, corners: Indices) -> tupl
     matches = corners[:, :, None] == grids[:, None]
     matches[..., 0] = False
     cornered = matches.any(axis=2).all(axis=1)
-    return np.take_along_axis(
-        points, (cornered[:, None] * matches.argmax(axis=2))[..., None], axis=1
-    ), cornered
+    chosen = cornered[:, None] * matches.argmax(axis=2)
+    return np.take_along_axis(points, chosen[..., None], axis=1), cornered
 
 
 def _solids(table: Record, corners: Indices, shear: float) -> tuple[Mask, Reals, Mask]:

@@ -95,9 +95,8 @@ class Solution:
     faces_in_order: bool = True  # if not, the rotations show which of a shell's faces is its top
     notes: Sequence[str] = field(default_factory=list)
     parts: Indices | None = None  # (cells,): alike for one material and section, as far as the file shows
-    averaged: Mapping[str, str] = field(
-        default_factory=dict
-    )  # for a quantity that is nodal means, the remedy
+    averaged: Mapping[str, str] = field(default_factory=dict)
+    """For `stress` or `strain`, if the file has only its means at the nodes: how to get each cell's own."""
 
 
 def as_matrices(components: Reals) -> Reals:

@@ -37,9 +37,8 @@ class ResultSurface:
         # With equal damping ratios, a mode's mean square under white forces is in proportion to ‖Φᵀ P‖² / ωₙ³.
         self._mean_squares = np.zeros(len(modes.cases))
         elastic = slice(modes.rigid, None)
-        self._mean_squares[elastic] = (modal_forces[elastic] ** 2).sum(axis=1) / modes.eigenvalues[
-            elastic
-        ] ** 1.5
+        forced = (modal_forces[elastic] ** 2).sum(axis=1)
+        self._mean_squares[elastic] = forced / modes.eigenvalues[elastic] ** 1.5
         self.notes: list[str] = []
 
     def values(self) -> tuple[Indices, Reals]:

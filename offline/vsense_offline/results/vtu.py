@@ -99,9 +99,8 @@ def _draft(grid: Any) -> MixedDraft:
         if kind not in SHAPES:
             raise MeshProblem(f"has cells of type {kind}. Write them as linear or quadratic VTK cells.")
         if kind == "wedge":  # VTK's versions disagree on which way its triangles turn
-            edges = points.take(nodes[:, 1:4], axis=0, mode="clip") - points.take(
-                nodes[:, :1], axis=0, mode="clip"
-            )
+            corners = points.take(nodes[:, :4], axis=0, mode="clip")
+            edges = corners[:, 1:] - corners[:, :1]
             nodes = np.where(np.linalg.det(edges)[:, None] < 0, nodes[:, [0, 2, 1, 3, 5, 4]], nodes)
         draft.add_cells(kind, 1 + count + np.arange(len(nodes)), nodes + 1)
         count += len(nodes)

@@ -61,7 +61,7 @@ def _checked_mesh(deck: Deck, file: StructureFile) -> MixedMesh:
             f"{deck.path}: has no *DENSITY, so nothing vibrates. Give each material its density."
         )
     probes = _RoughProbes(mesh, file)
-    probes.sensors(), probes.gauges()
+    probes.sensors(), probes.gauges()  # only for their refusals
     return mesh
 
 
@@ -138,10 +138,8 @@ def build(file: StructureFile, options: Options) -> Model:
     with scratch_folder() as folder:
         jobs = Jobs(deck, own.node_ids[loaded], own.node_ids[lone], folder, outputs, options.report, gauged)
         solved = jobs.modes(max_frequency_hz, forces)
-        rigid_modes, mass = (
-            count_rigid_modes(file, solved.eigenvalues),
-            deck.segments * solved.mass + deck.point_mass,
-        )
+        rigid_modes = count_rigid_modes(file, solved.eigenvalues)
+        mass = deck.segments * solved.mass + deck.point_mass
         _check_mass(deck, mass, own.size, file)
         notes += noted([*solved.notes, *loose_parts(rigid_modes), *_idle_supports(deck, solved, rigid_modes)])
         count = kept_modes(solved.frequencies_hz, max_frequency_hz, rigid_modes)
@@ -164,10 +162,8 @@ def build(file: StructureFile, options: Options) -> Model:
         stresses = surface.read(solved, count), surface.read(direct, len(direct.cases))
     notes += noted(_agreement_notes(residuals.error, file))
 
-    sizes, to_si = (
-        _like_modes(residuals.shapes[:size], modes[:size]),
-        (file.kg_per_unit * deck.segments) ** -0.5,
-    )
+    sizes = _like_modes(residuals.shapes[:size], modes[:size])
+    to_si = (file.kg_per_unit * deck.segments) ** -0.5
     columns = to_si * np.hstack([modes, residuals.shapes / sizes])
     scales = to_si * stress_unit(file) / np.append(np.ones(count), sizes)
     surface_stress, stress_notes = surface.on_coordinates(*stresses, fitter, scales)

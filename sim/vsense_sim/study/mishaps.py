@@ -121,14 +121,15 @@ def _effect(spoiler: Faults, channel: Channel, level: float, size: float) -> tup
 
 
 def _least_miss(transfer: Complexes, read: Complexes, largest: float) -> float:
-    """The mean square residual under any load up to the `largest` norm, over a healthy channel's error."""
+    """The mean square residual under any load up to the `largest` norm, over a healthy channel's error.
+
+    It tries Tikhonov's solutions θ = Σ v s (uᴴ y) / (s² + α). Each leaves a share α / (s² + α) of uᴴ y unfitted.
+    """
     sizes = np.abs(read) ** 2
     weights = 1 / (GAIN_ERROR * np.sqrt(sizes + sizes.mean()))
     left, gains, _ = np.linalg.svd(weights[:, None] * transfer, full_matrices=False)
-    powers, alphas = (
-        np.abs(left.conj().T @ (weights * read)) ** 2,
-        gains[0] ** 2 * np.logspace(-12, 2, 141)[:, None],
-    )
+    powers = np.abs(left.conj().T @ (weights * read)) ** 2
+    alphas = gains[0] ** 2 * np.logspace(-12, 2, 141)[:, None]
     allowed = (gains / (gains**2 + alphas)) ** 2 @ powers <= largest**2
     fitted = (1 - (alphas / (gains**2 + alphas)) ** 2) @ powers
     return float((weights**2 @ sizes - fitted[allowed].max(initial=0)) / len(read))

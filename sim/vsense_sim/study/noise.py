@@ -20,10 +20,8 @@ def quartiles(values: Sequence[float]) -> dict[str, float]:
 def errors_under_noise(setup: Setup, estimator: Estimator, level: float, draws: int) -> dict[str, Any]:
     """Quartiles of each error, and the per cent of draws that raised each flag."""
     solutions = [estimator.estimate(*draw) for draw in setup.draws(level, draws if level else 1)]
-    errors, flags = (
-        list(map(setup.errors, solutions)),
-        Counter(flag for each in solutions for flag in each.flags),
-    )
+    errors = list(map(setup.errors, solutions))
+    flags = Counter(flag for each in solutions for flag in each.flags)
     raised = {"flags": {flag: 100 * count / len(solutions) for flag, count in flags.items()}}
     return {kind: quartiles([each[kind] for each in errors]) for kind in errors[0]} | raised
 

@@ -50,7 +50,7 @@ _SHAPES = {
 
 @dataclass
 class Keyword:
-    """Its name and its options' names are in upper case, without spaces. So are its values, but for spaces."""
+    """Its name and its options' names are in upper case, without spaces. Its values are in upper case too."""
 
     line: Line
     name: str
