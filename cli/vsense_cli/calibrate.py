@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from vsense.errors import InputError
-from vsense_cli.common import ConfigArgument, progress
+from vsense_cli.common import ConfigArgument, progress, require_html
 
 log = logging.getLogger(__name__)
 
@@ -84,10 +84,8 @@ def calibrate(
         data = calibrating.Data(journal=kept_blocks(place))
     inputs = [*data.recordings, *data.modes, *(split_frf(option)[1] for option in data.frfs)]
     _check_outputs(output, report, [each.model for each in everything.structures.values()], [config, *inputs])
-    model, cache = (
-        load_model(settings.model),
-        Cache(everything.cache.folder, everything.cache.max_megabytes * 10**6),
-    )
+    model = load_model(settings.model)
+    cache = Cache(everything.cache.folder, everything.cache.max_megabytes * 10**6)
     with progress(None) as step:
         date = format_time(int(time.time()) * SECOND)
         calibrated, changes = calibrating.calibrate(model, settings, data, cache, date, step)
@@ -105,8 +103,8 @@ def _check_outputs(output: Path, report: Path | None, models: Sequence[Path], in
 
     if output.suffix.lower() != ".npz":
         raise InputError(f"-o {output}: a model file's name ends with .npz.")
-    if report and report.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"--report {report}: the report is a web page, so end its name with .html.")
+    if report:
+        require_html("--report", report, "report")
     for path in filter(None, (output, report)):
         if any(_is_same(path, model) for model in models):
             raise InputError(

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from vsense.arrays import Indices, Reals, Sparse
 from vsense.settings.yamlfile import Key
+from vsense_offline.mesh.geometry import dofs_of
 from vsense_offline.mesh.mesh import Mesh
 from vsense_offline.selection import Selector
 from vsense_offline.structure import StructureFile
@@ -37,7 +38,7 @@ class Body:
 
     @cached_property
     def dofs(self) -> Indices:
-        return np.asarray(3 * self.nodes[:, None] + np.arange(3)).ravel()
+        return dofs_of(self.nodes)
 
     @cached_property
     def arms(self) -> Reals:
@@ -134,7 +135,7 @@ def _inertia_doubt(body: Body) -> str:
     )
 
 
-def doubts_about(bodies: list[Body]) -> list[str]:
+def inertia_notes(bodies: list[Body]) -> list[str]:
     """A note on each inertia that is possible, but more likely a slip of units."""
     return [
         f"masses[{body.index}].inertia {_inertia_doubt(body)}"

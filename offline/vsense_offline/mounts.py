@@ -13,6 +13,7 @@ from scipy.linalg import eigh, orth
 from vsense.arrays import Reals
 from vsense.model import Model
 from vsense_offline.bodies import rigid_motions
+from vsense_offline.mesh.geometry import dofs_of
 
 _NODES = 5000  # that are sampled
 _DOFS_PER_MODE = 10  # with fewer, the modes hold any motion
@@ -33,6 +34,7 @@ def with_likely_mounts(model: Model) -> Model:
     motions = orth(motions, 1e-6)
     mixes = np.linalg.lstsq(modes, motions)[0]
     missed, held = eigh((left := motions - modes @ mixes).T @ left)
+    # In the modes K is Λ, so the formula above is √Λ U Uᵀ √Λ, where U is orthonormal and spans √Λ R.
     roots = np.sqrt(eigenvalues)[:, None]
     strained = np.linalg.svd(roots * (mixes @ held[:, missed < _MISSED]), full_matrices=False)[0]
     forces = roots * strained[:, : max(strained.shape[1] - model.rigid_modes, 0)]
@@ -47,7 +49,7 @@ def _weighted(model: Model) -> tuple[Reals, Reals]:
     nodes = np.sort(np.random.default_rng(0).choice(count, min(count, _NODES), replace=False))
     weights = np.repeat(np.sqrt(model.reduction.node_masses[nodes].clip(0)), 3)[:, None]
     arms = (model.nodes[nodes] - model.nodes.mean(axis=0)) / (np.ptp(model.nodes, axis=0).max() or 1)
-    shapes = model.reduction.shapes[(3 * nodes[:, None] + np.arange(3)).ravel(), : model.mode_count]
+    shapes = model.reduction.shapes[dofs_of(nodes), : model.mode_count]
     return weights * shapes, weights * rigid_motions(arms)
 
 

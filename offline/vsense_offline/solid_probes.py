@@ -15,8 +15,9 @@ from vsense_offline.materials import CellMaterials
 from vsense_offline.mesh.locate import Location
 from vsense_offline.mesh.mesh import Mesh
 from vsense_offline.probe_specs import Probe
-from vsense_offline.probes import Probes, tensors_of
+from vsense_offline.probes import Probes
 from vsense_offline.structure import StructureFile
+from vsense_offline.tensors import tensors_of
 
 
 class SolidProbes(Probes):
@@ -62,7 +63,7 @@ class SolidProbes(Probes):
         cells, materials = location.cells, self._materials
         tensors, gradients = tensors_of(probe), location.gradients(self._mesh.nodes)
         values = np.einsum("rij,cnj->rcni", tensors, gradients)
-        if probe.quantity != "strain":
+        if probe.quantity != "strain":  # T : σ = 2μ T : ε + λ tr T ∇·u
             dilation = np.einsum("rii,c,cnk->rcnk", tensors, materials.lame[cells], gradients)
             values = 2 * materials.shear[cells, None, None] * values + dilation
         return self._rows(location, values)

@@ -28,9 +28,8 @@ MASS_UNITS = {"kg": 1.0, "t": 1e3, "lbf s2/in": units.STIFFNESS["lbf/in"]}
 
 def _mass_unit(value: Any) -> Any:
     spelt = re.sub(r"[\s^*·.-]", "", str(value).lower()).replace("²", "2").replace("sec", "s")
-    return {"kg": "kg", "t": "t", "tonne": "t", "lbfs2/in": "lbf s2/in", "slinch": "lbf s2/in"}.get(
-        spelt, value
-    )
+    spellings = {"kg": "kg", "t": "t", "tonne": "t", "lbfs2/in": "lbf s2/in", "slinch": "lbf s2/in"}
+    return spellings.get(spelt, value)
 
 
 class MatricesSource(Settings):
@@ -175,12 +174,12 @@ def load_structure(path: Path, **overrides: Any) -> StructureFile:
     data = {"name": path.stem} | document.data | overrides
     scale = units.LENGTH.get(str(data.get("length_unit")), 1.0)
     file = StructureFile(validate(Structure, data, document, metres_per_unit=scale), document)
-    for key, problem in _misfits(file.spec):
+    for key, problem in _key_problems(file.spec):
         raise file.error(key, problem)
     return file
 
 
-def _misfits(spec: Structure) -> Iterator[tuple[Key, str]]:
+def _key_problems(spec: Structure) -> Iterator[tuple[Key, str]]:
     """The keys that the source needs and lacks, or has and cannot use."""
     if spec.mesh:
         if not spec.materials:

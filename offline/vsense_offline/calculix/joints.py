@@ -10,7 +10,6 @@ from vsense.arrays import Reals
 from vsense_offline.calculix.regions import Regions
 from vsense_offline.calculix.relations import Relations, Terms
 from vsense_offline.calculix.rotations import Rotations
-from vsense_offline.calculix.steps import place
 from vsense_offline.calculix.ties import Ties, hinged
 from vsense_offline.readers.abaqus.contents import Contents
 from vsense_offline.readers.abaqus.keywords import Keyword, fields
@@ -90,7 +89,7 @@ class Joints:
         self._relations.taken |= {(node, way) for node in nodes for way in _SHIFTS}
         if hinged(nodes, self._contents, self._relations):
             self.notes.append(
-                f"{place(keyword.line)}: this *{keyword.name} is a hinge at its shell or beam nodes, since "
+                f"{keyword.line.place}: this *{keyword.name} is a hinge at its shell or beam nodes, since "
                 "CalculiX joins only their translations. If it should be stiff, take in the next row of nodes too."
             )
 
@@ -210,7 +209,11 @@ class Joints:
     def _distribute(
         self, keyword: Keyword, weights: dict[int, Reals], node: int, ways: Collection[int]
     ) -> None:
-        """The node follows the rigid motion that fits the weighted nodes' best."""
+        """The node follows the rigid motion that fits the weighted nodes' best.
+
+        With shares w that sum to 1, and arms r from their centre, that is the translation Σ w u and the rotation
+        J⁻¹ Σ w r × u, where J = Σ w (r·r I − r rᵀ).
+        """
         relations, line = self._relations, keyword.line
         integrals = np.array(list(weights.values()))
         shares, moments = np.split(integrals / integrals[:, 0].sum(), [1], axis=1)

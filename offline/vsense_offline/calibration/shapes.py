@@ -48,16 +48,14 @@ class ModelModes:
     def family_mac(self, shape: Complexes, mode: int) -> float:
         """The same for the best mixture of a mode and its twins. It is 0 if too few channels can tell."""
         seen = np.isfinite(shape)
-        twins, measured = (
-            self.shapes[self.families == self.families[mode]][:, seen],
-            (self.weights * shape)[seen],
-        )
-        if not 1 < len(twins) < self.telling(seen) - 1:
+        twins = self.shapes[self.families == self.families[mode]][:, seen]
+        measured = (self.weights * shape)[seen]
+        if not 1 < len(twins) < self.moving_channels(seen) - 1:
             return 0.0
         nearest = twins.T @ np.linalg.lstsq(twins.T, measured, rcond=_UNSEEN)[0]
         return float((np.linalg.norm(nearest) / (np.linalg.norm(measured) or 1)) ** 2)
 
-    def telling(self, seen: Mask) -> int:
+    def moving_channels(self, seen: Mask) -> int:
         """How many of those channels any mode moves."""
         return int((np.abs(self.shapes[:, seen]) > 5 * _UNSEEN * self.motions[:, None]).any(axis=0).sum())
 
@@ -69,7 +67,7 @@ class ModelModes:
             return self._agreement([np.where(kept, shape, np.nan) for shape in shapes])
 
         seen = np.isfinite(shapes).all(axis=0)
-        if len(shapes) < 2 or self.telling(seen) < 4:
+        if len(shapes) < 2 or self.moving_channels(seen) < 4:
             return None
         best = max(np.flatnonzero(seen).tolist(), key=agreement)
         return (
@@ -84,9 +82,8 @@ class ModelModes:
             return None
         best, found = max(0.95, 1 - (1 - stated) / 5), None
         for words, changed in self._rewired(np.array(shapes)):
-            if (np.isnan(changed) == np.isnan(shapes)).all() and (
-                agreement := self._agreement(list(changed))
-            ) > best:
+            same_channels = (np.isnan(changed) == np.isnan(shapes)).all()
+            if same_channels and (agreement := self._agreement(list(changed))) > best:
                 best, found = agreement, words
         return found
 

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from vsense.arrays import Indices, Reals, Sparse
 from vsense.errors import InputError
-from vsense_offline.matrices.files import KEYS, MatrixFile, read_matrix
+from vsense_offline.matrices.files import KEYS_PER_NODE, MatrixFile, read_matrix
 from vsense_offline.matrices.table import INTERNAL, DofTable, read_table
 from vsense_offline.mesh.mixed import MixedDraft, MixedMesh, places_of
 from vsense_offline.readers import abaqus, nastran, read_mixed_mesh
@@ -33,10 +33,15 @@ class Layout:
     nodes: Indices  # (rows,); meaningless where the direction is `INTERNAL`
     directions: Indices  # (rows,)
 
+    @property
+    def translations(self) -> Reals:
+        """(rows, 3): the whole body moved by 1 along x, y and z."""
+        return np.asarray(self.directions[:, None] == np.arange(3), float)
+
 
 def _labels(keys: Indices) -> DofTable:
     """Abaqus gives an element's own unknowns a node below 0."""
-    ids, directions = np.divmod(keys, KEYS)
+    ids, directions = np.divmod(keys, KEYS_PER_NODE)
     return DofTable(
         np.where((ids > 0) & (directions >= 1) & (directions <= 6), directions - 1, INTERNAL), ids, None
     )
@@ -126,7 +131,7 @@ def _to_global(layout: Layout, axes: dict[int, Reals], name: Path) -> Layout:
                 )
     turn = turn.tocsr()
     stiffness, mass = (sparse.csr_array(turn.T @ matrix @ turn) for matrix in (layout.stiffness, layout.mass))
-    motions = (layout.directions[:, None] == np.arange(3)).astype(float)
+    motions = layout.translations
     turned, given = (
         np.linalg.norm((k @ motions)[layout.stiffness.diagonal() < PENALTY])
         for k in (stiffness, layout.stiffness)

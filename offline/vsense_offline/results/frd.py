@@ -78,7 +78,12 @@ def read(path: Path, request: Request) -> Solution:
             "For those, solve with OUTPUT=3D."
         )
     return Solution(
-        *(mesh, [*map(case, modes)], stiffnesses / masses, masses, [*map(case, statics)], _ADVICE),
+        mesh,
+        modes=[*map(case, modes)],
+        eigenvalues=stiffnesses / masses,
+        modal_masses=masses,
+        statics=[*map(case, statics)],
+        export_advice=_ADVICE,
         notes=notes,
         parts=np.array([results.materials.get(number, 0) for number in mesh.cell_ids.tolist()]),
         averaged=dict.fromkeys(("stress", "strain"), _UNAVERAGED),
@@ -148,10 +153,10 @@ def _with_groups(mesh: MixedMesh, path: Path, metres_per_unit: float) -> MixedMe
 def _require_global_axes(path: Path) -> None:
     """The result file does not say when its values are along the nodes' own axes."""
     keywords = read_keywords(path)[0]
-    names = ["".join(keyword.name.upper().split()) for keyword in keywords]
-    for name, keyword in zip(names, keywords, strict=True):
-        local = keyword.options.get("GLOBAL", "").upper() == "NO"
-        if local and name in ("NODEFILE", "NODEOUTPUT") and "TRANSFORM" in names:
+    if not any(keyword.name == "TRANSFORM" for keyword in keywords):
+        return
+    for keyword in keywords:
+        if keyword.name in ("NODEFILE", "NODEOUTPUT") and keyword.options.get("GLOBAL") == "NO":
             raise keyword.line.error(
                 "writes displacements along the axes of *TRANSFORM. Remove GLOBAL=NO, and solve again."
             )

@@ -14,9 +14,9 @@ from vsense_offline.mesh.faces_at import nearest_faces
 from vsense_offline.mesh.geometry import Block
 from vsense_offline.mesh.locate import Locator
 from vsense_offline.mesh.mixed import MeshProblem, MixedMesh
-from vsense_offline.mesh.shapes import SHAPES, Shape
+from vsense_offline.mesh.shapes import Shape
 from vsense_offline.probe_specs import GaugeSpec
-from vsense_offline.probes import PAIRS
+from vsense_offline.tensors import PAIRS
 
 Tensors = dict[tuple[str, int], Reals]
 """By `stress` or `strain`, and cell: (faces, places, 3, 3).
@@ -95,9 +95,8 @@ class Solution:
     faces_in_order: bool = True  # if not, the rotations show which of a shell's faces is its top
     notes: Sequence[str] = field(default_factory=list)
     parts: Indices | None = None  # (cells,): alike for one material and section, as far as the file shows
-    averaged: Mapping[str, str] = field(
-        default_factory=dict
-    )  # for a quantity that is nodal means, the remedy
+    averaged: Mapping[str, str] = field(default_factory=dict)
+    """For `stress` or `strain`, if the file has only its means at the nodes: how to get each cell's own."""
 
 
 def as_matrices(components: Reals) -> Reals:
@@ -114,7 +113,7 @@ def place_weights(shape: Shape, places: int, points: Reals) -> Reals:
     """(points, places): for values at all of a cell's nodes, at its corners, or at its centre."""
     if places == 1:
         return np.ones((len(points), 1))
-    return (shape if places == len(shape.parents) else SHAPES[shape.name.rstrip("0123456789")]).shapes(points)
+    return (shape if places == len(shape.parents) else shape.linear).shapes(points)
 
 
 def from_axes(matrices: Reals, axes: Reals) -> Reals:

@@ -9,8 +9,9 @@ from vsense.arrays import Reals
 from vsense.errors import InputError
 from vsense.model import Model, Reduction
 from vsense.model.reduction import TOLERANCE, kept_modes
+from vsense_offline.calculix.cases import read_cases, stress_unit
 from vsense_offline.calculix.deck import Deck, read_deck
-from vsense_offline.calculix.expanded import discrete_cells, expand, read_cases, stress_unit
+from vsense_offline.calculix.expanded import discrete_cells, expand
 from vsense_offline.calculix.gauges import ExpandedProbes
 from vsense_offline.calculix.jobs import Jobs, Solved
 from vsense_offline.calculix.residuals import ResidualFit
@@ -19,12 +20,13 @@ from vsense_offline.calculix.sections import elements_near
 from vsense_offline.calculix.surface import SurfaceReader
 from vsense_offline.load_patches import patch_patterns
 from vsense_offline.loads import build_loads
-from vsense_offline.mesh.geometry import Group
+from vsense_offline.mesh.geometry import Group, dofs_of
 from vsense_offline.mesh.locate import Location
-from vsense_offline.mesh.mixed import MeshProblem, MixedMesh
+from vsense_offline.mesh.mixed import MixedMesh
 from vsense_offline.nodal_probes import NodalProbes
 from vsense_offline.plausibility import check_mass, check_modulus, check_size
 from vsense_offline.probe_specs import TENSOR_QUANTITIES
+from vsense_offline.readers import naming
 from vsense_offline.readers.abaqus import mixed_draft
 from vsense_offline.sources.common import (
     Options,
@@ -49,10 +51,8 @@ class _RoughProbes(NodalProbes):
 
 
 def _checked_mesh(deck: Deck, file: StructureFile) -> MixedMesh:
-    try:
+    with naming(deck.path):
         mesh = mixed_draft(deck.contents, without=deck.rotation_nodes).finish(file.metres_per_unit)
-    except MeshProblem as problem:
-        raise InputError(f"{deck.path}: {problem}") from problem
     check_size(mesh, file)
     if deck.moduli:
         check_modulus(file, max(deck.moduli))
@@ -61,7 +61,7 @@ def _checked_mesh(deck: Deck, file: StructureFile) -> MixedMesh:
             f"{deck.path}: has no *DENSITY, so nothing vibrates. Give each material its density."
         )
     probes = _RoughProbes(mesh, file)
-    probes.sensors(), probes.gauges()
+    probes.sensors(), probes.gauges()  # only for their refusals
     return mesh
 
 
@@ -125,7 +125,7 @@ def build(file: StructureFile, options: Options) -> Model:
     strained = [probe for probe in file.spec.probes if probe.quantity in TENSOR_QUANTITIES]
     patterns = patch_patterns(regions, np.reshape([probe.at for probe in strained], (-1, 3)))
     loaded = np.unique(force_map.nonzero()[0] // 3)
-    dofs = (3 * loaded[:, None] + np.arange(3)).ravel()
+    dofs = dofs_of(loaded)
     loads = sparse.diags_array(np.isin(dofs, free).astype(float)) @ force_map[dofs]
     totals = abs(loads @ patterns).sum(axis=0)
     patterns, totals = patterns[:, totals > 0], totals[totals > 0]
@@ -138,10 +138,8 @@ def build(file: StructureFile, options: Options) -> Model:
     with scratch_folder() as folder:
         jobs = Jobs(deck, own.node_ids[loaded], own.node_ids[lone], folder, outputs, options.report, gauged)
         solved = jobs.modes(max_frequency_hz, forces)
-        rigid_modes, mass = (
-            count_rigid_modes(file, solved.eigenvalues),
-            deck.segments * solved.mass + deck.point_mass,
-        )
+        rigid_modes = count_rigid_modes(file, solved.eigenvalues)
+        mass = deck.segments * solved.mass + deck.point_mass
         _check_mass(deck, mass, own.size, file)
         notes += noted([*solved.notes, *loose_parts(rigid_modes), *_idle_supports(deck, solved, rigid_modes)])
         count = kept_modes(solved.frequencies_hz, max_frequency_hz, rigid_modes)
@@ -164,10 +162,8 @@ def build(file: StructureFile, options: Options) -> Model:
         stresses = surface.read(solved, count), surface.read(direct, len(direct.cases))
     notes += noted(_agreement_notes(residuals.error, file))
 
-    sizes, to_si = (
-        _like_modes(residuals.shapes[:size], modes[:size]),
-        (file.kg_per_unit * deck.segments) ** -0.5,
-    )
+    sizes = _like_modes(residuals.shapes[:size], modes[:size])
+    to_si = (file.kg_per_unit * deck.segments) ** -0.5
     columns = to_si * np.hstack([modes, residuals.shapes / sizes])
     scales = to_si * stress_unit(file) / np.append(np.ones(count), sizes)
     surface_stress, stress_notes = surface.on_coordinates(*stresses, fitter, scales)
