@@ -30,7 +30,7 @@ def model_digest(model: Model, settings: PipelineSettings) -> str:
         model.resultant_rows,
         model.sensor_rows,
         model.gauge_rows,
-        *(matrix for matrix in (model.tilt_map, model.support_damping) if matrix is not None),
+        *(matrix for matrix in (model.tilt_map, *model.of_mounts.values()) if matrix is not None),
     )
     for matrix in matrices:
         if sparse.issparse(matrix):

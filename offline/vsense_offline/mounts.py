@@ -17,6 +17,7 @@ from vsense_offline.mesh.geometry import dofs_of
 
 _NODES = 5000  # that are sampled
 _DOFS_PER_MODE = 10  # with fewer, the modes hold any motion
+_HEAVIEST = 3  # times the median node: a heavy machine on a clamped frame must not hide the clamp
 _MISSED = 0.01  # of a rigid motion's square: with more left over, the modes do not hold it
 _SPREAD = 4.0  # of a translation's ω²: its mean over its harmonic mean. On a clamp that grows with each mode
 
@@ -47,7 +48,9 @@ def _weighted(model: Model) -> tuple[Reals, Reals]:
     assert model.reduction
     count = len(model.nodes)
     nodes = np.sort(np.random.default_rng(0).choice(count, min(count, _NODES), replace=False))
-    weights = np.repeat(np.sqrt(model.reduction.node_masses[nodes].clip(0)), 3)[:, None]
+    masses = model.reduction.node_masses[nodes]
+    heaviest = _HEAVIEST * np.median(masses[masses > 0]) if (masses > 0).any() else 0
+    weights = np.repeat(np.sqrt(masses.clip(0, heaviest)), 3)[:, None]
     arms = (model.nodes[nodes] - model.nodes.mean(axis=0)) / (np.ptp(model.nodes, axis=0).max() or 1)
     shapes = model.reduction.shapes[dofs_of(nodes), : model.mode_count]
     return weights * shapes, weights * rigid_motions(arms)

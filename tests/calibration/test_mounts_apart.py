@@ -13,6 +13,7 @@ from vsense import Estimator
 from vsense.model import load_model, save_model
 from vsense.model.complex_modes import resonant_hz
 from vsense.model.doubt import frequency_errors, mount_shares_of
+from vsense.model.draws import Draws
 from vsense.model.record import CalibrationRecord, MeasuredMode
 from vsense.model.updating import updated
 from vsense.settings.estimation import EstimatorSettings
@@ -51,6 +52,26 @@ def test_a_clamped_or_a_free_body_has_no_mounts():
     for supports in ([{"where": {"x": 0}}], [{"where": {"x": 0}, "stiffness": 1e13}], []):
         model = unknown(build(pump.structure(supports=supports, max_frequency_hz=600)))
         assert with_likely_mounts(model).support_stiffness is None
+
+
+def test_a_heavy_machine_on_a_clamped_bar_is_not_taken_to_be_on_mounts():
+    body = {"at": [0.32, 0.03, 0.01], "mass": 20, "inertia": [0.05] * 3, "attached_to": {"x": 0.3}}
+    spec = pump.structure(
+        mesh={"box": {"size": [0.3, 0.06, 0.02], "cells": [6, 1, 1]}, "order": 2},
+        supports=[{"where": {"x": 0}}],
+        masses=[body | {"name": "pump"}],
+        sensors={"a": {"at": [0.2, 0.03, 0.02]}},
+        gauges={},
+        max_frequency_hz=600,
+    )
+    assert with_likely_mounts(build(spec)).support_stiffness is None
+
+
+def test_stiffer_mounts_are_not_taken_for_a_higher_modulus():
+    model = calibrated(on_mounts(SOFT), on_mounts(STIFFER * SOFT))
+    squares, places = model.stiffness.diagonal()[:10], np.arange(10)
+    factors = Draws.of(model, EstimatorSettings(), squares, places, pump.TOP, 200, np.zeros((0, 0))).factors
+    assert np.median(factors["stress"] / factors["strain"]) == pytest.approx(1, abs=0.03)
 
 
 @pytest.mark.external

@@ -184,8 +184,10 @@ def test_intervals_and_flags_are_the_same_whichever_way_one_loss_factor_is_state
         assert one.flags == other.flags
 
 
-def test_the_intervals_are_the_same_whether_the_model_is_reduced_or_not():
+def test_the_intervals_are_the_same_whether_the_model_is_reduced_or_not(monkeypatch):
+    # The two have different numbers of modes, and so other draws. A tail of the usual 200 scatters by a fifth.
+    monkeypatch.setattr("vsense.methods.model_doubt.DRAWS", 3000)
     whole, reduced = (
         tone_of(each, 50)[0].tone.gauges["toe"] for each in (mounted.whole(), mounted.reduced())
     )
-    assert whole.interval == pytest.approx(reduced.interval, rel=0.15)
+    assert whole.interval == pytest.approx(reduced.interval, rel=0.1)

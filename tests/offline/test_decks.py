@@ -132,7 +132,13 @@ def test_a_faulty_abaqus_deck_is_refused_with_the_cause(read, old, new, message)
 
 
 @pytest.mark.parametrize(
-    "card", ["CONM2,9,120,,5.", "RBE2,9,120,123,110", "CQUAD4,9,3,10,20,30,40\nPSHELL,3,1,.1"]
+    "card",
+    [
+        "CONM2,9,120,,5.",
+        "RBE2,9,120,123,110",
+        "CQUAD4,9,3,10,20,30,40\nPSHELL,3,1,.1",
+        "CQUAD4,9,,10,20,30,40\nPSHELL,9,1,.1",
+    ],
 )
 def test_nastran_elements_that_would_change_the_structure_are_refused(read, card):
     with pytest.raises(InputError, match=f"1 of type {card.partition(',')[0]}"):

@@ -114,6 +114,12 @@ def test_modes_with_a_peak_of_one_need_their_masses_which_the_structure_file_can
     assert error(readings(scaled, 50)[0], readings(model_of(plain | {"modal_masses": "unit"}), 50)[0]) < 1e-5
 
 
+def test_an_array_of_reactions_is_not_taken_for_a_real_part(tmp_path, held):
+    arrays = held.modes(6) | {"mode_1_reaction": held.modes(6)["mode_1"]}
+    results = held.write(tmp_path / "a.vtu", arrays, frequencies_hz=held.hertz(6), modal_masses=[1] * 6)
+    assert model_of(results).natural_frequencies_hz == pytest.approx(held.hertz(6))
+
+
 def test_an_integer_array_gives_groups(tmp_path, held):
     arrays = held.modes(6) | {"seat": (held.model.nodes[:, 0] == 1).astype(np.int32)}
     results = held.write(tmp_path / "a.vtu", arrays, frequencies_hz=held.hertz(6), modal_masses=[1] * 6)

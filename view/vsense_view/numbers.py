@@ -10,6 +10,7 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 def with_unit(value: float, unit: str) -> str:
     """Four digits and an SI prefix, such as `23.39 µm/m`."""
+    value = float(f"{value:.4g}")  # so that 999.97 takes the next prefix
     power = math.floor(math.log10(abs(value)) / 3) if value else 0
     power = min(max(power, min(_PREFIXES)), max(_PREFIXES))
     return f"{value / 1000.0**power:#.4g} {_PREFIXES[power]}{unit}"

@@ -33,10 +33,13 @@ def combine(model: Model, rows: Reals) -> dict[str, Reals]:
 def error_sizes(model: Model, variances: Reals, following: Reals) -> dict[str, Reals]:
     """Each waveform's RMS error, and the part that may follow the signal, from its rows' variances.
 
-    One of six rows takes them all, which errs wide.
+    One of six rows takes them all, which errs wide. A principal stress takes each shear twice, as for a tone.
     """
     loads, both = 6 * len(model.regions), np.column_stack([variances, following])
-    summed = [*both[:loads], *(both[loads:][part].sum(axis=0) for part in model.gauge_slices)]
+    summed = [*both[:loads]]
+    for gauge, part in zip(model.gauges, model.gauge_slices, strict=True):
+        rows = both[loads:][part]
+        summed.append(rows.sum(axis=0) + (gauge.quantity == "principal_stress") * rows[3:].sum(axis=0))
     return dict(zip(waveform_names(model), np.sqrt(summed), strict=True))
 
 

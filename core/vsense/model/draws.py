@@ -192,10 +192,10 @@ def _mixing_left(model: Model, numbers: Indices) -> Reals:
 
 
 def _stiffening(model: Model) -> float:
-    """How far calibration has moved the frequencies with no cause named."""
+    """How far calibration has moved the frame's frequencies with no cause named."""
     record = model.calibration
-    if not record or record.parameters or not record.modes:
+    if not record or record.parameters:
         return 1.0
-    return float(
-        np.median([each.frequency_hz / (each.before_hz or each.frequency_hz) for each in record.modes])
-    )
+    shares = mount_shares_of(model, np.array([each.mode for each in record.modes], int)).diagonal()
+    moves = np.array([each.frequency_hz / (each.before_hz or each.frequency_hz) for each in record.modes])
+    return float(np.median(moves[shares < 0.5])) if (shares < 0.5).any() else 1.0

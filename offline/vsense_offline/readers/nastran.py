@@ -81,7 +81,7 @@ def read(source: Source) -> Draft:
                     draft.cell_sets[f"pid{card.integer(1)}"].append(card.integer(0))
                 else:
                     draft.unsupported[f"{name} with {len(nodes)} nodes"] += 1
-            elif name in _MARKER_CORNERS and card.integer(1) not in properties:
+            elif name in _MARKER_CORNERS and (card.integer(1) or card.integer(0)) not in properties:
                 markers[name].append([card.integer(k) for k in (0, *range(2, 2 + _MARKER_CORNERS[name]))])
                 draft.cell_sets[f"pid{card.integer(1)}"].append(card.integer(0))
             elif _OTHER_ELEMENTS.fullmatch(name):

@@ -71,7 +71,7 @@ def read(path: Path, request: Request) -> Solution:
 
 
 def _check(name: str, part: str, components: int, at_nodes: bool) -> None:
-    if part.startswith(("im", "re", "phase")):
+    if part.split("_")[0] in ("im", "imag", "imaginary", "re", "real", "phase"):
         raise MeshProblem(f"has the array {name}, of a complex mode. vsense needs real, undamped modes.")
     if part in _VECTORS and not (at_nodes and components == 3):
         raise MeshProblem(f"has an array {name} that is not three components at each point.")
