@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from vsense.errors import import_extra
 from vsense.recordings.entries import (
     MAX_COLUMNS,
     Entry,
@@ -40,6 +41,7 @@ def _opened(source: Source) -> Iterator[Any]:
 
 
 def read_hdf5(source: Source) -> list[Table]:
+    import_extra("h5py", "recordings", "Reading an HDF5 or MATLAB v7.3 file")
     return read_tree(source, partial(_opened, source), lambda file: _entries(file["/"], (), ()))
 
 

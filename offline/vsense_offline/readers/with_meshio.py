@@ -17,6 +17,7 @@ import meshio
 import numpy as np
 
 from vsense.arrays import Indices
+from vsense.errors import import_extra
 from vsense.files import detect_encoding, read_text
 from vsense_offline.mesh.elements import ELEMENTS
 from vsense_offline.mesh.mixed import MeshProblem
@@ -108,6 +109,7 @@ def read_vtu(source: Source) -> Draft:
 
 
 def read_xdmf(source: Source) -> Draft:
+    import_extra("h5py", "recordings", "Reading an XDMF file")
     return _with_tags(_load(meshio.xdmf.read, source), source)
 
 
