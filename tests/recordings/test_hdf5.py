@@ -1,5 +1,7 @@
 """What only HDF5 has: attributes, records, packed integers and links."""
 
+import sys
+
 import h5py
 import numpy as np
 import pytest
@@ -82,3 +84,10 @@ def test_a_matlab_object_is_not_passed_over_where_it_matters(name, message, read
 def test_pandas_own_layout_is_refused_with_a_remedy(read, tmp_path):
     with pytest.raises(InputError, match="to_parquet"):
         read(write_hdf5(tmp_path / "a.h5", {"df": {"block0_values": Z, "@pandas_type": "frame"}}))
+
+
+def test_without_h5py_the_extra_is_named(read, tmp_path, monkeypatch):
+    path = write_hdf5(tmp_path / "a.h5", {"a1.z": Z, "@fs": 200})
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    with pytest.raises(InputError, match="needs h5py: install vsense with the extra `recordings`"):
+        read(path)
