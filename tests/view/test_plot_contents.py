@@ -8,8 +8,8 @@ from support.structures import bar, build
 from vsense_offline.mesh.mixed import MixedMesh
 from vsense_offline.mesh.shapes import SHAPES
 from vsense_offline.mesh.surface import triangles
+from vsense_view.edges import cell_edges, outline
 from vsense_view.plot.contents import contents_of
-from vsense_view.plot.edges import cell_edges, outline
 
 EDGES = {"triangle": 3, "quad": 4, "tetra": 6, "wedge": 9, "hexahedron": 12, "line": 0, "vertex": 0}
 

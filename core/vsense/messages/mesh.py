@@ -8,8 +8,9 @@ import numpy as np
 
 from vsense.arrays import Indices, Reals
 from vsense.errors import InputError
-from vsense.messages.parts import LIMIT_BYTES, Joiner, Part, in_parts
+from vsense.messages.parts import LIMIT_BYTES, Joiner, Part, by_leaf, in_parts
 from vsense.model import Channel, Gauge, Model
+from vsense.model.probes import Point
 from vsense.results import SCHEMA
 
 _SEGMENTS = {"line": [(0, 1)], "line3": [(0, 2), (2, 1)]}
@@ -28,6 +29,7 @@ class Mesh:
     points: Indices = field(
         default_factory=lambda: np.zeros(0, int)
     )  # (points,): nodes to mark, such as masses
+    up: Point | None = None  # against gravity
 
     @classmethod
     def of(cls, structure: str, model: Model) -> "Mesh":
@@ -37,9 +39,8 @@ class Mesh:
         lines = np.concatenate([np.zeros((0, 2), int), *pieces])
         short = (model.nodes[lines[:, 0]] == model.nodes[lines[:, 1]]).all(axis=1)
         points = np.union1d(blocks.get("vertex", lines[:0]), lines[short])
-        return cls(
-            structure, model.nodes, model.triangles, model.channels, model.gauges, lines[~short], points
-        )
+        instruments = model.channels, model.gauges
+        return cls(structure, model.nodes, model.triangles, *instruments, lines[~short], points, model.up)
 
     @property
     def drawn_nodes(self) -> Indices:
@@ -60,21 +61,20 @@ class MeshPart(Part):
     gauges: tuple[Gauge, ...]
     lines: bytes = b""
     points: bytes = b""
+    up: Point | None = None
 
 
 def encode_mesh(mesh: Mesh, limit: int = LIMIT_BYTES) -> dict[str, bytes]:
-    """The parts by topic: `mesh`, then `mesh/1` and so on, since a topic retains only one message."""
     cells = (mesh.triangles, mesh.lines, mesh.points)
     arrays = [mesh.nodes.astype("<f4").tobytes(), *(each.astype("<u4").tobytes() for each in cells)]
-    instruments = msgspec.msgpack.encode((mesh.channels, mesh.gauges))
+    instruments = msgspec.msgpack.encode((mesh.channels, mesh.gauges, mesh.up))
     name = hashlib.sha256(msgspec.msgpack.encode(arrays) + instruments).hexdigest()[:16]
 
     def make(part: int, parts: int, nodes: bytes, triangles: bytes, lines: bytes, points: bytes) -> MeshPart:
         header = SCHEMA, mesh.structure, part, parts, name
-        return MeshPart(*header, nodes, triangles, mesh.channels, mesh.gauges, lines, points)
+        return MeshPart(*header, nodes, triangles, mesh.channels, mesh.gauges, lines, points, mesh.up)
 
-    payloads = in_parts(make, arrays, 24, limit)  # 24 bytes hold whole threes and whole twos
-    return {f"mesh/{index}" if index else "mesh": payload for index, payload in enumerate(payloads)}
+    return by_leaf("mesh", in_parts(make, arrays, 24, limit))  # 24 bytes hold whole threes and whole twos
 
 
 class MeshDecoder:
@@ -99,4 +99,4 @@ class MeshDecoder:
         used = np.concatenate([triangles.ravel(), lines.ravel(), points])
         if not used.size or used.max() >= len(nodes) or not np.isfinite(nodes).all():
             raise InputError("not a mesh message: its triangles, lines and points do not fit its nodes")
-        return Mesh(part.structure, nodes, triangles, part.channels, part.gauges, lines, points)
+        return Mesh(part.structure, nodes, triangles, part.channels, part.gauges, lines, points, part.up)

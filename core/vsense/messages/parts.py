@@ -44,6 +44,11 @@ def in_parts(make: Callable[..., Part], arrays: Sequence[bytes], item_bytes: int
     ]
 
 
+def by_leaf(leaf: str, payloads: Sequence[bytes]) -> dict[str, bytes]:
+    """A topic retains only one message, so retained parts go to `leaf`, then `leaf/1` and so on."""
+    return {f"{leaf}/{index}" if index else leaf: payload for index, payload in enumerate(payloads)}
+
+
 class Joiner(Generic[P]):
     """Collects parts, in any order, until a message is whole."""
 

@@ -42,7 +42,7 @@ class Levels(Struct, frozen=True, omit_defaults=True):
 
 
 class Period(Struct, frozen=True):
-    """An hour or a day in UTC. One in which nothing was counted is left out."""
+    """An hour, a day or a month in UTC. One in which nothing was counted is left out."""
 
     start: str
     counted_seconds: float
@@ -53,13 +53,14 @@ class Period(Struct, frozen=True):
 
 
 class History(Struct, frozen=True):
-    """The latest periods, oldest first. The last hour and the last day are still open."""
+    """The latest periods, oldest first. The last of each kind is still open."""
 
     schema: int
     structure: str
     simulated: bool
     hours: list[Period]
     days: list[Period]
+    months: list[Period] = []
 
 
 def decode_alarms(payload: bytes | str) -> Alarms:

@@ -1,9 +1,10 @@
-"""Hours and days: their RMS, peaks, damage and natural frequencies."""
+"""Hours, days and months: their RMS, peaks, damage and natural frequencies."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TypeVar
 
+import numpy as np
 from msgspec import Struct
 
 from vsense.messages.estimates import encode_json
@@ -13,7 +14,7 @@ from vsense.timestamps import SECOND, format_time
 
 HOUR_NS, DAY_NS = 3600 * SECOND, 86400 * SECOND
 
-SHOWN_HOURS, SHOWN_DAYS = 48, 366
+SHOWN_HOURS, SHOWN_DAYS, SHOWN_MONTHS = 48, 366, 240
 MAX_MESSAGE_BYTES = 96_000
 
 _K = TypeVar("_K")
@@ -81,24 +82,30 @@ def _rounded(value: float) -> float:
 
 def gathered(records: Iterable[Record], length_ns: int) -> list[Record]:
     """One for each hour or day that has any, in order."""
+    return _summed(records, lambda start_ns: start_ns // length_ns * length_ns)
+
+
+def _summed(records: Iterable[Record], start_of: Callable[[int], int]) -> list[Record]:
     found: dict[int, Record] = {}
     for record in records:
-        start_ns = record.start_ns // length_ns * length_ns
+        start_ns = start_of(record.start_ns)
         found[start_ns] = found.get(start_ns, Record(start_ns)) + record
     return [found[start_ns] for start_ns in sorted(found)]
+
+
+def _month_ns(time_ns: int) -> int:
+    return int(np.datetime64(time_ns, "ns").astype("M8[M]").astype("M8[ns]").astype(np.int64))
 
 
 def history_payload(
     structure: str, simulated: bool, hours: Sequence[Record], days: Sequence[Record], most_bytes: int
 ) -> bytes:
-    """Without the oldest periods, as far as they do not fit."""
-    shown_hours, shown_days = (
-        [h.shown() for h in hours[-SHOWN_HOURS:]],
-        [d.shown() for d in days[-SHOWN_DAYS:]],
-    )
+    """Without the oldest periods, as far as they do not fit. The months are made of the `days`."""
+    kept = hours[-SHOWN_HOURS:], days[-SHOWN_DAYS:], _summed(days, _month_ns)[-SHOWN_MONTHS:]
+    shown = [[record.shown() for record in records] for records in kept]
     while True:
-        payload = encode_json(History(SCHEMA, structure, simulated, shown_hours, shown_days))
-        if len(payload) <= min(most_bytes, MAX_MESSAGE_BYTES) or not (shown_hours or shown_days):
+        payload = encode_json(History(SCHEMA, structure, simulated, *shown))
+        if len(payload) <= min(most_bytes, MAX_MESSAGE_BYTES) or not any(shown):
             return payload
-        longer = shown_days if len(shown_days) > len(shown_hours) else shown_hours
-        del longer[: 1 + len(longer) // 20]
+        longest = max(shown, key=len)
+        del longest[: 1 + len(longest) // 20]

@@ -8,6 +8,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from urllib.parse import urlsplit
 
+import msgspec
+
 from vsense.errors import InputError
 from vsense.flags import EXCLUSIONS, FLAGS
 from vsense.messages.estimates import encode_json
@@ -16,13 +18,17 @@ from vsense.mqtt import Client, Message
 from vsense.settings.config import Config, split_listen
 from vsense.web import NOT_FOUND, Reply, Request, WebServer
 from vsense_view.figures import plotly
-from vsense_view.live.board import HISTORY, LEAVES, Board
+from vsense_view.live.board import LEAVES, Board
+from vsense_view.live.history import Span
+from vsense_view.live.readings import Kind, readings
+from vsense_view.live.standing import standing, worst_first
 
 log = logging.getLogger(__name__)
 
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
-# Plotly's WebGL needs eval, and it writes styles inline. Nothing may come from, or go to, anywhere else.
-_POLICY = "default-src 'self' data: blob:; script-src 'self' 'unsafe-eval'; style-src 'self' 'unsafe-inline'"
+# Plotly writes styles inline. Nothing may come from, or go to, anywhere else.
+_POLICY = "default-src 'self' data: blob:; script-src 'self'; style-src 'self' 'unsafe-inline'"
+_AS_THEY_CAME = ("estimate", "true_estimate", "segment", "alarms", "fatigue", "modes", "versions")
 
 
 def _is_loopback(host: str | None) -> bool:
@@ -34,24 +40,28 @@ def _is_loopback(host: str | None) -> bool:
 
 class _Viewer:
     def __init__(self, config: Config, local_only: bool) -> None:
+        here = Path(__file__).parent
         files = {
-            path.name: path.read_bytes()
-            for path in Path(__file__).with_name("page").iterdir()
+            prefix + path.name: path.read_bytes()
+            for prefix, folder in (("", here / "page"), ("drawing/", here.parent / "drawing"))
+            for path in folder.iterdir()
             if path.suffix in _TYPES
         }
         files["plotly.js"] = plotly("offline").get_plotlyjs().encode()
         self._files, self._local_only, self._run = files, local_only, uuid.uuid4().hex
-        self._boards = {name: Board(settings) for name, settings in config.structures.items()}
+        self._boards = {name: Board(name, settings) for name, settings in config.structures.items()}
         structures = [
             {
                 "name": name,
                 "tones": settings.tones_hz,
                 "band": settings.broadband and (settings.broadband.low_hz, settings.broadband.high_hz),
+                "fatigue": list(settings.fatigue),
+                "is_watched": bool(settings.broadband and settings.broadband.watch_seconds),
                 "checks": list(filter(settings.is_check, settings.sensors)),
             }
             for name, settings in config.structures.items()
         ]
-        self._index = {"structures": structures, "flags": FLAGS, "exclusions": EXCLUSIONS, "history": HISTORY}
+        self._index = {"structures": structures, "flags": FLAGS, "exclusions": EXCLUSIONS}
         subscriptions = {topic(name, leaf): qos for name in config.structures for leaf, qos in LEAVES.items()}
         self.client = Client(config.broker, "view", subscriptions, self._receive)
         self._complained: set[str] = set()
@@ -78,7 +88,7 @@ class _Viewer:
                 headers = {"Content-Security-Policy": _POLICY, "Cache-Control": "no-cache"}
                 return Reply(self._files[name], 200, f"{_TYPES[Path(name).suffix]}; charset=utf-8", headers)
             body = self._data(name, request.query)
-        except (KeyError, ValueError):
+        except (KeyError, ValueError, msgspec.ValidationError):
             return NOT_FOUND
         return Reply(
             body or b"", 200 if body else 204, "application/octet-stream", {"Cache-Control": "no-store"}
@@ -87,20 +97,34 @@ class _Viewer:
     def _data(self, name: str, query: dict[str, str]) -> bytes | None:
         if name == "api/index":
             return encode_json(self._index | {"run": self._run})
+        link = {"run": self._run, "problem": self.client.problem}
+        if name == "api/overview":
+            standings = (standing(board.snapshot(), self.client.online) for board in self._boards.values())
+            return encode_json(link | {"structures": worst_first(standings)})
         board = self._boards[query["structure"]]
         if name == "api/state":
-            link = {"run": self._run, "broker": self.client.online, "problem": self.client.problem}
-            return encode_json(board.state(int(query["since"])) | link)
+            now = board.snapshot()
+            judged = {"standing": standing(now, self.client.online), "readings": readings(now)}
+            messages = {key: getattr(now, key) for key in _AS_THEY_CAME}
+            return encode_json(link | judged | messages | {"overdue": now.is_segment_overdue})
+        if name == "api/traces":
+            kind = msgspec.convert(query["kind"], Kind)
+            return encode_json(board.traces(kind, query["name"], close_up=query["span"] == "peak"))
+        if name == "api/history":
+            return encode_json(
+                board.history(query["kind"], query["name"], msgspec.convert(query["span"], Span))
+            )
         if name == "api/instruments":
-            return encode_json(board.instruments())
+            mesh = board.surface and board.surface.mesh
+            return encode_json(mesh and {"channels": mesh.channels, "gauges": mesh.gauges, "up": mesh.up})
         if name == "api/surface":
             return board.surface.geometry() if board.surface else None
         if name == "api/field":
             return board.field(int(query["tone"]))
-        if name == "api/segment":
-            return encode_json(board.segment(close_up=query["span"] == "peak"))
         if name == "api/stress":
             return board.stress()
+        if name == "api/damage":
+            return board.damage()
         raise KeyError(name)
 
 

@@ -14,8 +14,8 @@ from vsense.model import Model
 from vsense.model.modes import modes_of
 from vsense.model.probes import Point
 from vsense.settings.units import LENGTH
+from vsense_view.edges import cell_edges, outline
 from vsense_view.numbers import counted
-from vsense_view.plot.edges import cell_edges, outline
 
 _LEAST_MODES = 6
 _MAX_MARKERS = 1500

@@ -14,14 +14,8 @@ from vsense.model import Model
 from vsense_view.plot.contents import contents_of
 
 _SCRIPTS = (
-    "body.js",
-    "camera.js",
-    "gestures.js",
-    "painter.js",
-    "rulers.js",
-    "picture.js",
-    "picking.js",
-    "main.js",
+    *(f"../../drawing/{name}.js" for name in ("camera", "gestures", "painter", "rulers")),
+    *(f"{name}.js" for name in ("body", "picture", "picking", "main")),
 )
 """Each after those that it imports."""
 

@@ -1,92 +1,82 @@
-// A card for each load and gauge: its present value, and its history with the interval and the truth.
+// A waveform, a spectrum or a history in a <figure>. Names are written in its caption, as Plotly reads its labels as HTML.
 
-import { AXIS, COLOURS, Cards, gaugeKind, plot } from "./cards.js";
-import { amplitude, digits, element, point, unitFor, withUnit } from "./format.js";
+import { element } from "./dom.js";
+import { unitFor } from "./format.js";
 
-const cards = new Cards("readings");
+const AXIS = { color: "#4a5868", gridcolor: "#e4e9ef", zeroline: false, fixedrange: true, automargin: true, tickfont: { size: 11 } };
+const LINES = {
+  "": { color: "#1f5fd6" }, z: { color: "#1f5fd6" }, x: { color: "#8e24aa", dash: "3px,2px" }, y: { color: "#00838f", dash: "7px,2px" },
+  peak: { color: "#1f5fd6" }, RMS: { color: "#00838f", dash: "4px,2px" }, frequency: { color: "#1f5fd6" },
+};
+const SYMBOLS = { x: "square", y: "diamond", RMS: "diamond" };
+const LEVELS = { warning: { color: "#a86400", dash: "dash" }, alarm: { color: "#c01c28", dash: "solid" } };
+const LEAST_SHARE = 0.2; // of a level, which a peak must reach for the level to be drawn
 
-/** What one tone holds, as a map from a card's key to its title, unit and parts. */
-function quantities(tone) {
-  const found = new Map();
-  for (const [name, load] of Object.entries(tone?.loads ?? {})) {
-    const parts = load.force.map((pair, k) => ({ axis: "xyz"[k], value: amplitude(pair), ends: load.force_interval?.[k] }));
-    found.set(`load ${name}`, { name, unit: "N", parts, load });
-  }
-  for (const [name, gauge] of Object.entries(tone?.gauges ?? {})) {
-    found.set(`gauge ${name}`, { name, unit: gauge.unit, parts: [{ axis: "", value: gauge.amplitude, ends: gauge.interval }] });
-  }
-  return found;
+const largest = (rows) => rows.reduce((most, row) => row.reduce((a, b) => Math.max(a, Math.abs(b)), most), 0);
+
+function plot(figure, caption, data, { xaxis, yaxis, shapes = [] }, absent) {
+  if (!figure.firstChild) figure.append(element("figcaption"), element("div", "chart"), element("p", "remark"));
+  const [title, chart, remark] = figure.children;
+  title.textContent = caption;
+  Object.assign(remark, { hidden: data.length > 0, textContent: absent });
+  chart.hidden = !data.length;
+  if (!data.length) return Plotly.purge(chart);
+  const layout = {
+    width: chart.clientWidth, height: chart.clientHeight, margin: { l: 36, r: 8, t: 16, b: 20 }, paper_bgcolor: "#0000", plot_bgcolor: "#0000",
+    showlegend: data.filter((each) => each.showlegend !== false).length > 1, legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom", font: { size: 11 } },
+    xaxis: { ...AXIS, ...xaxis }, yaxis: { ...AXIS, nticks: 6, ...yaxis }, shapes,
+  };
+  Plotly.react(chart, data, layout, { displayModeBar: false });
 }
 
-function places(load) {
-  if (!load) return [];
-  if (!load.patches?.length) return [`centred at ${point(load.centre)}`];
-  return load.patches.map((patch) => {
-    const force = withUnit(Math.hypot(...patch.force.flat()), "N");
-    const likely = `${Math.round(100 * patch.probability)}% likely`;
-    return `${force} at ${point(patch.position)}, width ${withUnit(patch.width, "m")}, ${likely}`;
-  });
+/** A level far above the data would flatten it, so it is left to the table. */
+function levelLines(limit, peak, factor, signs) {
+  return Object.entries(LEVELS).filter(([level]) => limit?.[level] && peak >= LEAST_SHARE * limit[level]).flatMap(([level, line]) =>
+    signs.map((sign) => {
+      const [y, label] = [sign * limit[level] * factor, { text: level, textposition: level === "alarm" ? "end" : "start", yanchor: "bottom", padding: 1, font: { size: 11, color: line.color } }];
+      return { type: "line", xref: "paper", x0: 0, x1: 1, y0: y, y1: y, line: { ...line, width: 1.3 }, ...(sign > 0 && { label }) };
+    }));
 }
 
-function traces(times, parts, truths, factor, colour) {
-  const line = (values, style, more = {}) => ({
-    x: times, y: values.map((value) => (value === undefined ? null : value * factor)),
-    mode: "lines", line: style, hoverinfo: "skip", ...more,
-  });
-  // Each unbroken run gets a band of its own, so that none is drawn across a window without an estimate.
-  const band = { x: [], y: [] };
-  let run = [];
-  for (const [index, part] of [...parts, undefined].entries()) {
-    if (part?.ends) {
-      run.push([times[index], ...part.ends]);
-    } else if (run.length) {
-      band.x.push(...run.map(([time]) => time), ...run.map(([time]) => time).reverse(), null);
-      band.y.push(...run.map(([, low]) => low * factor), ...run.map(([, , high]) => high * factor).reverse(), null);
-      run = [];
-    }
-  }
-  return [
-    { ...band, mode: "none", fill: "toself", fillcolor: `${colour}38`, hoverinfo: "skip" },
-    line(parts.map((part) => part?.value), { color: colour, width: 2 }, { hoverinfo: "x+y" }),
-    line(truths.map((part) => part?.value), { color: "#e6edf5", width: 1.3, dash: "dot" }),
+const scaled = ({ x, y }, factor) => ({ x, y: y.map((value) => value && value * factor), hoverinfo: "x+y" });
+
+export function drawWaveform(figure, { waves = {}, truths = {}, tones }, unit, limit) {
+  const peak = largest(Object.values(waves).map((each) => each.y));
+  const { factor, label } = unitFor(peak, unit);
+  const data = [
+    ...Object.entries(waves).map(([axis, each]) => ({ name: axis || "estimate", ...scaled(each, factor), mode: "lines", line: { ...LINES[axis], width: 1.6, simplify: false } })),
+    ...Object.values(truths).map((each, k) => ({ name: "truth", showlegend: !k, ...scaled(each, factor), mode: "lines", line: { color: "#1d2733", width: 0.7, simplify: false } })),
   ];
+  const layout = { xaxis: { ticksuffix: " s", nticks: 5 }, shapes: levelLines(limit, peak, factor, [1, -1]) };
+  const caption = `${tones ? "Sum of the tones" : "Waveform"}${data.length ? `, ${label}` : ""}`;
+  plot(figure, caption, data, layout, tones ? "This kind of stress has no sign, and so no waveform." : "No waveform has come.");
 }
 
-function drawCard(key, latest, times, history, truths, kind) {
-  const card = cards.get(key);
-  const now = history.at(-1).get(key);
-  const { factor, label } = unitFor(Math.max(...latest.parts.map((part) => part.value)), latest.unit);
-  const largest = Math.max(...latest.parts.map((part) => part.value));
-  const shown = latest.parts.map((part, k) => k).filter((k) => latest.parts.length === 1 || latest.parts[k].value || latest.parts[k].ends?.[1]);
-  const hasTruth = truths.some((truth) => truth.has(key));
-  card.title.replaceChildren(`${latest.name} · ${kind}`, element("small", "", `${latest.parts[0].ends ? "90% band" : ""}${hasTruth ? " ┈ truth" : ""}`));
-  card.values.replaceChildren(
-    ...shown.map((k) => {
-      const part = now?.parts[k];
-      const truth = truths.at(-1).get(key)?.parts[k];
-      const axis = element("i", "", latest.parts[k].axis);
-      axis.style.color = COLOURS[latest.parts[k].axis];
-      const notes = [part?.ends?.map((end) => digits(end, largest, factor)).join(" to "), truth && `truth ${digits(truth.value, largest, factor)}`];
-      const lines = notes.filter(Boolean);
-      const value = element("b", "", part ? digits(part.value, largest, factor) : "–");
-      const small = (shown.length > 1 ? lines : [lines.join(" · ")]).map((text) => element("small", "", text));
-      return element("div", "", ...(axis.textContent ? [axis] : []), value, ` ${label}`, ...small);
-    }),
-  );
-  card.places.replaceChildren(...places(now?.load).map((text) => element("li", "", text)));
-  const pick = (windows, k) => windows.map((each) => each.get(key)?.parts[k]);
-  const data = shown.flatMap((k) => traces(times, pick(history, k), pick(truths, k), factor, COLOURS[latest.parts[k].axis]));
-  plot(card, data, { ...AXIS, type: "date", tickformat: "%H:%M:%S", nticks: card.chart.clientWidth < 300 ? 4 : 5, showgrid: false });
+export function drawSpectrum(figure, { spectra, tones }, unit) {
+  const found = Object.entries(spectra ?? tones ?? {});
+  const peak = largest(found.map(([, each]) => each.y));
+  const { factor, label } = unitFor(peak, unit);
+  const style = (axis, { y }) => (spectra ? { mode: "lines", line: { ...LINES[axis], width: 1.2 } } : {
+    mode: "markers", marker: { color: LINES[axis].color, symbol: SYMBOLS[axis] ?? "circle", size: 8 }, cliponaxis: false,
+    error_y: { type: "data", symmetric: false, array: y.map(() => 0), arrayminus: y.map((value) => value * factor), width: 0 },
+  });
+  const data = found.map(([axis, each]) => ({ name: axis, ...scaled(each, factor), ...style(axis, each) }));
+  const top = Math.log10(peak * factor || 1);
+  const yaxis = spectra ? { type: "log", range: [top - 3.2, top + 0.2], dtick: 1, exponentformat: "none" } : { rangemode: "tozero" };
+  const xaxis = { ticksuffix: " Hz", nticks: 5, ...(tones && { range: [0, 1.15 * largest(found.map(([, each]) => each.x))] }) };
+  plot(figure, `Spectrum${data.length ? `, peak amplitude in ${label}` : ""}`, data, { xaxis, yaxis }, "No spectrum has come.");
 }
 
-/** `windows` are in order of time, each with its `time`, and its estimated and true `tone` if there are any. */
-export function drawCharts(windows, gauges) {
-  const history = windows.map((each) => quantities(each.tone));
-  const truths = windows.map((each) => quantities(each.truth));
-  const latest = history.findLast((found) => found.size) ?? new Map();
-  cards.keep(latest);
-  for (const [key, quantity] of latest) {
-    const kind = quantity.load ? "net force" : gaugeKind(gauges, quantity.name);
-    drawCard(key, quantity, windows.map((each) => each.time), history, truths, kind);
-  }
+export function drawHistory(figure, { times, lines }, { unit, limit, period, absent }) {
+  const peak = largest(Object.values(lines));
+  const { factor, label } = ["Hz", ""].includes(unit) ? { factor: 1, label: unit } : unitFor(peak, unit);
+  const x = times.map((time) => new Date(time).toISOString().slice(0, -1));
+  const data = Object.entries(lines).map(([name, y]) => ({
+    name, ...scaled({ x, y }, factor),
+    ...(name === "damage" ? { type: "bar", marker: { color: LINES.peak.color } }
+      : { mode: "lines+markers", line: { ...LINES[name], width: 1.5 }, marker: { symbol: SYMBOLS[name] ?? "circle", size: x.length > 100 ? 3 : 6 } }),
+  }));
+  const what = { Hz: "Mean frequency", "": "Damage" }[unit] ?? "Peak and RMS";
+  const layout = { xaxis: { type: "date", nticks: 8 }, yaxis: { rangemode: unit === "Hz" ? "normal" : "tozero", exponentformat: "e" }, shapes: levelLines(limit, peak, factor, [1]) };
+  plot(figure, data.length ? `${what} in each ${period}${label && `, ${label}`}. Times are UTC` : "", data, layout, absent);
 }

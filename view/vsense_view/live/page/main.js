@@ -1,140 +1,92 @@
-// Polls the server, keeps the chosen structure's history, and redraws what has changed.
+// Asks the server twice a second for the overview, or for the structure that the address names, and draws it.
 
-import { drawCharts } from "./charts.js";
-import { byId } from "./format.js";
+import { byId, fill, table } from "./dom.js";
+import { drawChecks, drawModes } from "./model.js";
+import { History, Waveforms } from "./panels.js";
+import { drawQuality, sensorHealth } from "./quality.js";
 import { Scene } from "./scene.js";
-import { drawHealth, drawLink, drawSegment, drawSensors, sensorHealth } from "./status.js";
-import { drawWaveforms } from "./waveforms.js";
+import { badge, brokerWords, drawBanner, drawStanding, overviewRow } from "./standing.js";
+import { drawTones } from "./tones.js";
+import { drawFatigue, drawTotals } from "./totals.js";
 
 const POLL_MS = 500;
+const COLUMNS = ["Structure", "Limits", "Least life left", "Worst stress, peak", "Data quality"];
 
-async function get(name, query = {}) {
+async function ask(name, query = {}) {
   const reply = await fetch(`api/${name}?${new URLSearchParams(query)}`, { signal: AbortSignal.timeout(8000) });
   if (!reply.ok) throw new Error(reply.statusText);
   return reply;
 }
 
-const binary = async (reply) => (reply.status === 204 ? null : reply.arrayBuffer());
+const index = await (await ask("index")).json();
+const [flagWords, exclusionWords] = [index.flags, index.exclusions].map((words) => new Map(Object.entries(words)));
+const [scene, gaugeCharts, loadCharts, history] = [new Scene(), new Waveforms("gauge-charts"), new Waveforms("load-charts"), new History("history")];
+let shown = null; // the settings of the structure, or undefined for the overview
+let wake = () => {};
 
-const index = await (await get("index")).json();
-const flagWords = new Map(Object.entries(index.flags));
-const exclusionWords = new Map(Object.entries(index.exclusions));
-const scene = new Scene();
-let view;
-
-const chosen = (name) => document.querySelector(`[name=${name}]:checked`).value;
-
-/** The latest window's result and the latest segment's. A segment that the windows have left far behind is not one. */
-const results = () => [!(view.latest && view.segments.stale) && view.segment.levels, view.latest].filter(Boolean);
-const sensors = () => sensorHealth(view.channels, results(), view.checks, exclusionWords);
-const hasSegment = () => Boolean(view.segment.levels) && view.segment.levels.status !== "no_estimate";
-
-function choose(name) {
-  const { tones, band, checks } = index.structures.find((each) => each.name === name);
-  view = { structure: name, tones, band, checks, estimates: new Map(), truths: new Map(), count: 0, mesh: 0, field: 0, channels: [], gauges: [] };
-  Object.assign(view, { segment: {}, segments: { version: 0, stress: 0, stale: false } });
-  document.body.classList.toggle("has-tones", tones.length > 0);
-  document.body.classList.toggle("has-broadband", Boolean(band));
-  byId("health-title").textContent = band ? "Tone amplitudes" : "Status";
-  if (!tones.length || (!band && chosen("colour") === "stress")) {
-    document.querySelector(`[name=colour][value=${tones.length ? "displacement" : "stress"}]`).checked = true;
-  }
-  byId("tone").replaceChildren(...tones.map((hertz, k) => new Option(`${Number(hertz.toPrecision(6))} Hz`, k)));
-  byId("cut").checked = false;
-  document.title = `${name} · vsense`;
-  scene.setSurface(null);
-  draw();
+function open(settings) {
+  shown = settings;
+  document.title = `${settings?.name ?? "All structures"} · vsense`;
+  document.body.className = settings?.band ? "has-broadband" : "";
+  byId("title").textContent = settings?.name ?? "";
+  byId("overview").hidden = byId("structure").hidden = true;
+  fill(byId("standing"));
+  for (const panel of [scene, gaugeCharts, loadCharts, history]) panel.reset();
 }
 
-/** The chosen tone of an estimate. A tracked one is not at its configured frequency, only nearest to it. */
-function toneOf(estimate) {
-  const miss = (tone, hertz) => Math.abs(Math.log(tone.frequency_hz / hertz));
-  const wanted = view.tones[byId("tone").value];
-  return estimate?.tones.find((tone) => view.tones.every((hertz) => miss(tone, wanted) <= miss(tone, hertz)));
+async function drawOverview() {
+  const { run, problem, structures } = await (await ask("overview")).json();
+  if (run !== index.run) return location.reload();
+  byId("overview").hidden = false;
+  document.body.classList.remove("stale");
+  drawBanner(structures[0].data === "no_broker" && brokerWords(problem));
+  fill(byId("standing"));
+  fill(byId("structures"), table(COLUMNS, structures.map(overviewRow), "overview"));
 }
 
-function drawScene() {
-  const looks = { colour: chosen("colour"), deformed: byId("deformed").checked, cut: byId("cut").checked };
-  scene.draw({ ...looks, sensors: sensors(), gauges: view.gauges, tone: toneOf(view.latest), segment: hasSegment() });
-}
-
-function drawBroadband() {
-  drawSegment({ levels: view.segment.levels, band: view.band, overdue: view.segments.stale, words: flagWords });
-  drawWaveforms(view.segment, view.gauges);
-}
-
-function drawNumbers() {
-  const estimate = view.latest;
-  drawHealth({ estimate, tone: toneOf(estimate), words: flagWords });
-  drawSensors({ sensors: sensors(), channels: view.channels.length, heard: results().length > 0, tone: toneOf(estimate), levels: view.segment.levels });
-  const windows = [];
-  let before = null;
-  const estimates = [...view.estimates.values()].map((each) => ({ each, time: Date.parse(each.start) }));
-  // After the clock steps back, what lies beyond the newest estimate is no longer history.
-  for (const { each, time } of estimates.filter(({ time }) => time <= Date.parse(estimate.start)).sort((a, b) => a.time - b.time)) {
-    const at = (milliseconds) => new Date(milliseconds).toISOString().slice(0, -1);
-    if (before !== null && time - before > view.pause) windows.push({ time: at(before + 1) });
-    windows.push({ time: at(time), tone: toneOf(each), truth: toneOf(view.truths.get(each.start)) });
-    before = time;
-  }
-  drawCharts(windows, view.gauges);
-}
-
-function draw() {
-  drawNumbers();
-  drawBroadband();
-  drawScene();
-}
-
-async function refresh(asked) {
-  const structure = asked.structure;
-  const state = await (await get("state", { structure, since: asked.count })).json();
+async function drawStructure(settings) {
+  const structure = settings.name;
+  const get = async (name, query) => (await ask(name, { structure, ...query })).json();
+  const getBinary = async (name, query) => {
+    const reply = await ask(name, { structure, ...query });
+    return reply.status === 204 ? null : reply.arrayBuffer();
+  };
+  const state = await get("state");
   if (state.run !== index.run) return location.reload();
-  const [tone, span, segments] = [byId("tone").value, chosen("span"), state.segments ?? asked.segments];
-  const mesh = state.mesh !== asked.mesh && [await binary(await get("surface", { structure })), await (await get("instruments", { structure })).json()];
-  const field = tone && (mesh || state.field !== asked.field) && [await binary(await get("field", { structure, tone }))];
-  const stress = asked.band && (mesh || segments.stress !== asked.segments.stress) && [await binary(await get("stress", { structure }))];
-  const segment = asked.band && (segments.version !== asked.segments.version || span !== asked.span) && await (await get("segment", { structure, span })).json();
-  if (asked !== view || tone !== byId("tone").value) return; // the user has chosen another meanwhile
-
-  const marks = () => JSON.stringify([results().map((each) => each.excluded), Boolean(toneOf(view.latest)), hasSegment()]);
-  const before = marks();
-  const broadband = segment || segments.stale !== view.segments.stale;
-  for (const [kind, estimate] of state.events) {
-    const kept = kind === "truth" ? view.truths : view.estimates;
-    kept.set(estimate.start, estimate);
-    if (kept.size > index.history) kept.delete(kept.keys().next().value);
-    if (kind === "estimate") view.latest = estimate;
-  }
-  Object.assign(view, { count: state.count, mesh: state.mesh, field: state.field, pause: 1000 * state.pause }, mesh?.[1]);
-  Object.assign(view, { segments, span, segment: segment || view.segment });
-  if (mesh) scene.setSurface(mesh[0]);
-  if (field) scene.setField(field[0]);
-  if (stress) scene.setStress(stress[0]);
-  drawLink(state, results());
-  if (mesh || state.events.length || field || broadband) drawNumbers();
-  if (mesh || broadband) drawBroadband();
-  if (field || stress || before !== marks()) drawScene();
+  byId("structure").hidden = false;
+  for (const draw of [drawStanding, drawTotals, drawFatigue, drawModes, drawChecks, drawTones]) draw(state, settings);
+  await scene.load(state, get, getBinary);
+  const sensors = sensorHealth(state, scene.channels, settings.checks, exclusionWords);
+  drawQuality(state, sensors, flagWords);
+  await scene.draw(state, settings, sensors, getBinary);
+  await gaugeCharts.draw(state, state.readings.filter((each) => !each.axis), get);
+  await loadCharts.draw(state, state.readings.filter((each) => each.axis), get);
+  await history.draw(state, settings, get);
 }
 
-byId("structure").replaceChildren(...index.structures.map(({ name }) => new Option(name, name)));
-byId("structure").onchange = (event) => choose(event.target.value);
-byId("tone").onchange = () => {
-  view.field = -1;
-  scene.setField(null);
-  draw();
-};
-byId("body").onchange = (event) => {
-  if (event.target.id === "cut" && event.target.checked) scene.cutTowards(toneOf(view.latest));
-  drawScene();
-};
-addEventListener("resize", draw);
-choose(index.structures[0].name);
+function drawLost(error) {
+  console.warn(error);
+  document.body.classList.add("stale", "lost");
+  drawBanner("This page cannot reach vsense view. All that it shows is old.");
+  fill(byId("standing"), badge("unknown", "Limits not known"), badge("lost", "No connection"));
+}
 
+for (const name of ["hashchange", "resize", "change"]) addEventListener(name, () => wake());
+byId("structure").onclick = ({ target }) => {
+  const panel = [gaugeCharts, loadCharts].find((each) => each.show(target.dataset.shows));
+  if (!panel) return;
+  history.show(target.dataset.shows);
+  panel.root.scrollIntoView({ block: "nearest" });
+  wake();
+};
+
+// One drawing at a time, so that a late answer is never drawn on another structure's page.
 for (;;) {
-  await refresh(view).catch((error) => {
-    console.warn(error);
-    drawLink(null, results());
-  });
-  await new Promise((resolve) => setTimeout(resolve, POLL_MS));
+  const pause = new Promise((resolve) => (wake = resolve));
+  const settings = index.structures.find(({ name }) => `#${encodeURIComponent(name)}` === location.hash);
+  if (settings !== shown) open(settings);
+  await (settings ? drawStructure(settings) : drawOverview()).then(() => document.body.classList.remove("lost"), drawLost);
+  const timer = setTimeout(wake, POLL_MS);
+  await pause;
+  clearTimeout(timer);
 }

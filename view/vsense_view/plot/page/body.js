@@ -1,6 +1,6 @@
 // The model as contents.py packed it, and where its nodes are in a mode.
 
-export const SWING = 0.075; // the largest drawn displacement, as a share of the body's size
+import { SWING, triple } from "../../drawing/camera.js";
 
 async function unpack(text, Type) {
   const letters = atob(text);
@@ -9,7 +9,6 @@ async function unpack(text, Type) {
   return new Type(await new Response(stream).arrayBuffer());
 }
 
-export const triple = (values, k) => [values[3 * k], values[3 * k + 1], values[3 * k + 2]];
 export const holds = (group, node) => (group.members[node >> 3] >> (node & 7)) & 1;
 
 /** The cells, of `width` nodes each, that are wholly in a group. */

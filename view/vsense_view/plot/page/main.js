@@ -1,9 +1,9 @@
 // The controls. The user's names go into the page as text only.
 
 import { poseOf, readBody } from "./body.js";
-import { Camera } from "./camera.js";
-import { followPointers } from "./gestures.js";
-import { Painter, RAMP } from "./painter.js";
+import { Camera } from "../../drawing/camera.js";
+import { followPointers } from "../../drawing/gestures.js";
+import { Painter, RAMP } from "../../drawing/painter.js";
 import { pick } from "./picking.js";
 import { drawPicture, highlightOf, markerStyle } from "./picture.js";
 

@@ -1,6 +1,7 @@
 // What is under the pointer.
 
-import { holds, triple } from "./body.js";
+import { holds } from "./body.js";
+import { triple } from "../../drawing/camera.js";
 import { shownMarkers } from "./picture.js";
 
 /** A hit has the `cell`'s nodes, the `weights` of the place among them, and its `depth`, which is greater when nearer. */

@@ -1,8 +1,9 @@
 // The whole picture: the body, a chosen group, and what the structure file put on it.
 
-import { cellsIn, holds, triple } from "./body.js";
-import { dot } from "./camera.js";
-import { AXIS_COLOURS, Pen, drawRulers, drawTriad } from "./rulers.js";
+import { cellsIn, holds } from "./body.js";
+import { dot, triple } from "../../drawing/camera.js";
+import { counting } from "../../drawing/painter.js";
+import { AROUND, AXIS_COLOURS, Pen, drawRulers, drawTriad } from "../../drawing/rulers.js";
 
 const [SURFACE, BEAM, EDGE, GHOST, CHOSEN] = ["#d9e1ea", "#6f8299", "#2c3a4a", "#8795a6", "#ff8c00"];
 const LOAD_COLOURS = ["#d81b60", "#8e24aa", "#8d6200", "#00838f"];
@@ -13,9 +14,7 @@ const MARKER_STYLES = {
   sensors: { form: "circle", colour: "#0a7d4f", size: 9 },
   gauges: { form: "diamond", colour: "#1565c0", size: 13 },
 };
-const AROUND = [[0.8, -0.6], [-0.8, -0.6], [0.8, 0.6], [-0.8, 0.6], [0, -1], [0, 1], [1, 0], [-1, 0]];
 
-const counting = (length) => Uint32Array.from({ length }, (_, k) => k);
 const pointSize = (body) => (body.triangles.length || body.lines.length || body.points.length > 30 ? 10 : 26);
 const beamSize = (body) => (body.triangles.length || body.lines.length > 2000 ? 3 : 5);
 const clearance = (body) => pointSize(body) / 2 + 2; // pixels from a node to what is written beside it

@@ -26,11 +26,20 @@ uniform int form;
 uniform bool graded;
 uniform vec4 colour;
 uniform vec3 ramp[5];
+uniform float bands;
+uniform vec4 cut;
+uniform bool solid;
 out vec4 pixel;
 void main() {
-  float along = 3.999 * clamp(share, 0., 1.);
-  vec3 own = graded ? mix(ramp[int(along)], ramp[int(along) + 1], fract(along)) : colour.rgb;
-  if (form == 1) own *= 0.62 + 0.38 * abs(dot(normalize(cross(dFdx(at), dFdy(at))), normalize(vec3(-0.25, -0.75, 0.6))));
+  float light = abs(dot(normalize(cross(dFdx(at), dFdy(at))), normalize(vec3(-0.25, -0.75, 0.6))));
+  if (dot(cut.xyz, at) > cut.w) discard;
+  float level = clamp(share, 0., 1.);
+  if (bands > 0.) level = min(floor(level * bands), bands - 1.) / (bands - 1.);
+  float along = 3.999 * level;
+  vec3 own = graded && share > -1e-3 ? mix(ramp[int(along)], ramp[int(along) + 1], fract(along)) : colour.rgb;
+  if (form == 1) own *= mix(graded && bands > 0. ? 0.85 : 0.62, 1., light);
+  // The inside of a solid's surface shows only through a cut, and there it covers the section exactly.
+  if (form == 1 && solid && !gl_FrontFacing) own = vec3(0.93);
   if (form > 1) {
     vec2 off = abs(2. * gl_PointCoord - 1.);
     float radius = form == 2 ? length(off) : form == 3 ? max(off.x, off.y) : off.x + off.y;
@@ -41,6 +50,17 @@ void main() {
 }`;
 
 const channelsOf = (colour) => [1, 3, 5].map((k) => parseInt(colour.slice(k, k + 2), 16) / 255);
+
+export const counting = (length) => Uint32Array.from({ length }, (_, k) => k);
+
+/** The colour of each of so many bands, as the shader mixes it. */
+export function bandColours(bands) {
+  return Array.from({ length: bands }, (_, band) => {
+    const along = (3.999 * band) / (bands - 1);
+    const [low, high] = RAMP.slice(Math.floor(along)).map(channelsOf);
+    return `rgb(${low.map((part, k) => Math.round(255 * (part + (along % 1) * (high[k] - part)))).join(", ")})`;
+  });
+}
 
 export class Painter {
   canvas = document.createElement("canvas");
@@ -61,7 +81,7 @@ export class Painter {
     ["place", "level"].forEach((name, slot) => gl.bindAttribLocation(program, slot, name));
     gl.linkProgram(program);
     gl.useProgram(program);
-    this.uniforms = Object.fromEntries(["box", "lift", "size", "form", "graded", "colour", "ramp"].map((name) => [name, gl.getUniformLocation(program, name)]));
+    this.uniforms = Object.fromEntries(["box", "lift", "size", "form", "graded", "colour", "ramp", "bands", "cut", "solid"].map((name) => [name, gl.getUniformLocation(program, name)]));
     this.buffers = [gl.createBuffer(), gl.createBuffer()];
     gl.bindBuffer(gl.ELEMENT_ARRAY_BUFFER, gl.createBuffer());
     gl.uniform3fv(this.uniforms.ramp, RAMP.flatMap(channelsOf));
@@ -81,8 +101,12 @@ export class Painter {
     gl.uniform3f(this.uniforms.box, camera.width, camera.height, 4 * camera.scale * camera.body.size + 100);
   }
 
-  /** `levels` colour it by the ramp. `lift` brings it nearer, in pixels. With `through`, nothing hides it. */
-  #draw(primitive, places, cells, { form = "flat", colour = "#000000", levels = null, alpha = 1, size = 1, lift = 0, through = false }) {
+  /**
+   * `levels` colour it by the ramp, in so many `bands` or smoothly, and one below 0 leaves its own `colour`. `lift` brings it
+   * nearer, in pixels. With `through`, nothing hides it. A `cut` [a, b, c, d] leaves out where a x + b y + c z > d.
+   */
+  #draw(primitive, places, cells, style) {
+    const { form = "flat", colour = "#000000", levels = null, bands = 0, alpha = 1, size = 1, lift = 0, through = false, cut, solid } = style;
     const gl = this.#gl;
     if (!cells.length) return;
     [places, levels].forEach((values, slot) => {
@@ -98,6 +122,9 @@ export class Painter {
     gl.uniform4f(this.uniforms.colour, ...channelsOf(colour), alpha);
     gl.uniform1f(this.uniforms.size, size * this.density);
     gl.uniform1f(this.uniforms.lift, lift);
+    gl.uniform1f(this.uniforms.bands, bands);
+    gl.uniform4fv(this.uniforms.cut, cut ?? [0, 0, 0, 1]);
+    gl.uniform1i(this.uniforms.solid, cut && solid ? 1 : 0);
     gl.depthFunc(through ? gl.ALWAYS : gl.LEQUAL);
     gl.depthMask(alpha === 1 && !through);
     gl.drawElements(primitive, cells.length, gl.UNSIGNED_INT, 0);

@@ -5,6 +5,7 @@ from string import digits
 import numpy as np
 
 from vsense.arrays import Indices
+from vsense.messages.mesh import Mesh
 from vsense.model import Model
 
 _TRIANGLE = [(0, 1), (1, 2), (2, 0)]
@@ -21,12 +22,12 @@ _EDGES = {
 _CREASE = np.cos(np.radians(35))
 
 
-def _keys(model: Model, pairs: Indices) -> Indices:
+def _keys(model: Model | Mesh, pairs: Indices) -> Indices:
     """One number for each pair of nodes, whichever way it runs."""
     return np.asarray(np.sort(pairs.reshape(-1, 2), axis=1).astype(np.int64) @ [len(model.nodes), 1])
 
 
-def _pairs(model: Model, keys: Indices) -> Indices:
+def _pairs(model: Model | Mesh, keys: Indices) -> Indices:
     return np.column_stack(np.divmod(keys, len(model.nodes)))
 
 
@@ -42,7 +43,7 @@ def cell_edges(model: Model) -> Indices:
     return _pairs(model, np.intersect1d(np.concatenate(found), _keys(model, model.triangles[:, _TRIANGLE])))
 
 
-def outline(model: Model) -> Indices:
+def outline(model: Model | Mesh) -> Indices:
     """(edges, 2): where the surface ends, branches or has a crease."""
     first, second, third = model.nodes[model.triangles.T]
     normals = np.cross(second - first, third - first).repeat(3, axis=0)
@@ -52,3 +53,10 @@ def outline(model: Model) -> Indices:
     one, other = normals[order[starts]], normals[order[starts + counts - 1]]
     sizes = np.linalg.norm(one, axis=1) * np.linalg.norm(other, axis=1)
     return _pairs(model, keys[(counts != 2) | (np.abs((one * other).sum(axis=1)) < _CREASE * sizes)])
+
+
+def is_closed(mesh: Mesh) -> bool:
+    """Whether the surface is that of solids alone: each side of a triangle is also run the other way."""
+    sides = mesh.triangles[:, _TRIANGLE].reshape(-1, 2)
+    keys, rises = _keys(mesh, sides), sides[:, 0] < sides[:, 1]
+    return bool(len(keys)) and np.array_equal(np.sort(keys[rises]), np.sort(keys[~rises]))

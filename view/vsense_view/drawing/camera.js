@@ -1,9 +1,9 @@
 // A parallel projection that turns about the model's upright.
 
-import { SWING, triple } from "./body.js";
-
+export const SWING = 0.075; // the largest drawn displacement, as a share of the body's size
 const MARGIN = 40; // pixels, for rulers and labels
 
+export const triple = (values, k) => [values[3 * k], values[3 * k + 1], values[3 * k + 2]];
 export const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
 const cross = (a, b) => [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]];
 const normalised = (a) => a.map((part) => part / Math.hypot(...a));

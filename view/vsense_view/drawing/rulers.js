@@ -3,6 +3,7 @@
 import { boxCorners } from "./camera.js";
 
 export const AXIS_COLOURS = ["#d62728", "#1f8a2c", "#1f5fd6"];
+export const AROUND = [[0.8, -0.6], [-0.8, -0.6], [0.8, 0.6], [-0.8, 0.6], [0, -1], [0, 1], [1, 0], [-1, 0]]; // a label's directions
 const [RULE, FIGURES] = ["#aab5c2", "#5a6878"];
 
 /** Draws on a 2D canvas, and writes no label over another or beyond the edge. */
