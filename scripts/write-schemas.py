@@ -9,6 +9,7 @@ import msgspec
 from pydantic.json_schema import GenerateJsonSchema
 
 from vsense.messages.blocks import JsonBlock
+from vsense.messages.damage import DamagePart
 from vsense.messages.estimates import StatusMessage
 from vsense.messages.fatigue import Fatigue
 from vsense.messages.field import FieldPart
@@ -36,6 +37,7 @@ MESSAGES = {
     "stress": StressPart,
     "modes": Modes,
     "fatigue": Fatigue,
+    "damage": DamagePart,
     "alarms": Alarms,
     "history": History,
     "status": StatusMessage,

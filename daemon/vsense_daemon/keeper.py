@@ -148,7 +148,7 @@ class Keeper:
         latest = list(filter(None, [self._tally.open_hour(totals)]))
         hours, days = (
             gathered([*map(unpack_record, self._journal.history(table, count)), *latest], _LENGTHS_NS[table])
-            for table, count in (("hours", history.SHOWN_HOURS), ("days", history.SHOWN_DAYS))
+            for table, count in (("hours", history.SHOWN_HOURS), ("days", -1))  # all, for the months
         )
         payload = history.history_payload(
             self._name, totals.simulated, hours, days, self._publisher.limit_bytes

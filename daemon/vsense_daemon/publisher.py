@@ -17,6 +17,7 @@ from vsense.messages.waveform import WaveformPart, cut_waveforms, encode_stress
 from vsense.methods.method import BATCH
 from vsense.mqtt import Connection, Link, Outgoing
 from vsense.tones.analysis import Result
+from vsense.tones.stress import stress_field
 from vsense_daemon.handover import Progress
 from vsense_daemon.journal.file import FORMAT, Unsent
 from vsense_daemon.journal.shared import SharedJournal, Work
@@ -29,6 +30,7 @@ RETRY_SECONDS = 5.0
 _HANDED_OVER = 64  # results that the connection holds at a time, so that a status need not wait behind all
 _MAX_WAVEFORM_BYTES = 64 * 2**20  # that may wait for the link
 _THINNING = 10  # behind a backlog, a field goes out this many times less often
+_TONE_STRESS_FIELDS = 10  # without segments, one field in this many comes with its stress
 _PROGRESS_SECONDS = 1.0
 
 
@@ -52,6 +54,7 @@ class Publisher:
             stats,
             log,
         )
+        self._prepared = prepared
         self._waiting: deque[Unsent] = deque()
         self._refused: list[Unsent] = []
         self._retained: dict[str, tuple[bytes, bytes | None]] = {}
@@ -153,6 +156,18 @@ class Publisher:
         else:
             parts = encode_stress(stress, self.limit_bytes) if (stress := result.stress_field()) else []
         self._connection.call(partial(self._send_field, leaf, parts))
+        if isinstance(result, Result) and not (is_behind or self._prepared.settings.broadband):
+            self._offer_tone_stress(result)
+
+    def _offer_tone_stress(self, result: Result) -> None:
+        now, interval = time.monotonic(), _TONE_STRESS_FIELDS * self._field_interval
+        if now - self._last_fields["stress"] < interval or self._unsent_bytes["stress"]:
+            return
+        self._last_fields["stress"] = now
+        if stress := stress_field(self._prepared.model, result):
+            self._connection.call(
+                partial(self._send_field, "stress", encode_stress(stress, self.limit_bytes))
+            )
 
     def _send_field(self, leaf: str, parts: Sequence[bytes]) -> None:
         def done(sent: bool) -> None:

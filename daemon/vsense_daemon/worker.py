@@ -20,6 +20,7 @@ from vsense.signals.cursor import Cursor
 from vsense.signals.window import Window
 from vsense.timestamps import SECOND
 from vsense.tones.analysis import Result
+from vsense_daemon.damage import DamageMaps
 from vsense_daemon.journal.file import Unwritable
 from vsense_daemon.journal.groups import Entry
 from vsense_daemon.journal.shared import RETRY_SECONDS, SharedJournal, Work, decode_cursor
@@ -60,6 +61,7 @@ class Worker:
         )
         self._analyses, self._intake = prepared.analyses, intake_for(prepared.model, prepared.settings)
         self._keeper, self._turns = Keeper(prepared, journal, publisher, stats, log), turns
+        self._maps = DamageMaps(prepared, publisher, turns, self._keeper.memory.totals)
         self._serial = self._committed = decode_cursor(journal.state("cursor")).serial
         self._is_resumed, self._is_flushed = False, False
         self._input_at = self._commit_at = time.monotonic()
@@ -171,6 +173,16 @@ class Worker:
             self._stats.count(result, seconds, latency := time.time() - received)
             self._publisher.offer_fields(result, len(results) - index + self.queued_windows, latency)
         self._keeper.show()
+        self._offer_map(results, closed)
+
+    def _offer_map(self, results: Sequence[Result | Segment], closed: _Closed) -> None:
+        """After the last segment. One that is late by its own length shows that the daemon is behind."""
+        for result, (_, received) in zip(results[::-1], closed[::-1], strict=True):
+            if isinstance(result, Segment):
+                is_behind = self.queued_windows > BATCH or time.time() - received > result.estimate.seconds
+                totals = self._keeper.memory.totals
+                return self._maps.offer(totals, result.estimate.model, self.interrupt, is_behind=is_behind)
+        return None
 
     def _commit(self, work: Work) -> None:
         while (results := self._journal.commit(work)) is None:

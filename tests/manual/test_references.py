@@ -81,6 +81,7 @@ def test_the_schemas_accept_real_messages(small_plate):
         ("history", ["messages"]),
         ("waveform", ["messages"]),
         ("stress", ["messages"]),
+        ("damage", ["messages"]),
     ],
 )
 def test_every_key_is_in_the_manual(name, pages):

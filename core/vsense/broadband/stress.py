@@ -31,13 +31,16 @@ def rms_von_mises(stress: SurfaceStress, coordinates: Reals) -> Reals:
     # Over the strongest, as the rows may be in single precision, which has a narrow range.
     mixes = components[:, kept] * np.sqrt(powers[kept] / powers[-1]) / np.where(sizes > 0, sizes, np.inf)
     by_node, mixes = stress.rows.reshape(len(stress.nodes), 6, len(mixes)), mixes.astype(stress.rows.dtype)
-    squares = np.concatenate([_squares(piece, mixes) for piece in pieces(by_node)])
+    fields = (
+        (rows.reshape(-1, len(mixes)) @ mixes).reshape(len(rows), 6, mixes.shape[1])
+        for rows in pieces(by_node)
+    )
+    squares = np.concatenate(list(map(von_mises_squares, fields)))
     return np.asarray(np.sqrt(powers[-1] * squares.astype(float)))
 
 
-def _squares(rows: Reals, mixes: Reals) -> Reals:
-    """Σ (σᵢ − σⱼ)² / 2 + 3 τ² over the mixes, (coordinates, mixes). `rows` is (nodes, 6, coordinates)."""
-    fields = (rows.reshape(-1, len(mixes)) @ mixes).reshape(len(rows), 2, 3 * mixes.shape[1])
-    normal, shear = fields[:, 0], fields[:, 1]
-    apart = normal - np.roll(normal, mixes.shape[1], axis=1)
+def von_mises_squares(fields: Reals) -> Reals:
+    """(nodes,): Σ (σᵢ − σⱼ)² / 2 + 3 τ², summed over the `fields`, (nodes, 6, fields)."""
+    normal, shear = fields.reshape(len(fields), 2, 3 * fields.shape[2]).swapaxes(0, 1)
+    apart = normal - np.roll(normal, fields.shape[2], axis=1)
     return np.asarray(np.vecdot(apart, apart) / 2 + 3 * np.vecdot(shear, shear))

@@ -1,6 +1,6 @@
 """The damage rate all over the surface, and the worst places."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +10,7 @@ from vsense.arrays import TENSOR, Indices, Mask, Reals
 from vsense.fatigue.curves import Curve
 from vsense.fatigue.motion import Motion
 from vsense.fatigue.spectral import damage_rate
+from vsense.mapped import pieces
 from vsense.model import Model
 from vsense.model.probes import Point
 from vsense.settings.units import YEAR
@@ -81,15 +82,21 @@ def _artefacts(model: Model, surface: Indices) -> Indices:
     return _cells_at(model, np.concatenate(seeds))
 
 
+def _chunks(tensors: Reals) -> Iterator[Reals]:
+    """In double precision. Those of a mapped file do not stay in memory."""
+    for piece in pieces(tensors):
+        yield from (piece[first : first + _CHUNK].astype(float) for first in range(0, len(piece), _CHUNK))
+
+
 def damage_map(model: Model, motion: Motion, curve: Curve, gauges: Collection[str]) -> DamageMap:
     """`model` is the reduced one that `motion` is of. No place is listed beside one of `gauges`."""
     assert model.surface_stress
     nodes, tensors = model.surface_stress.nodes, model.surface_stress.rows.reshape(-1, 6, model.size)
     covariance = sum(part.sums[0] for part in motion.parts) / motion.seconds
     rates, rms, directions = np.zeros(len(nodes)), np.zeros(len(nodes)), np.zeros((len(nodes), 3))
-    for first in range(0, len(nodes), _CHUNK):
-        part = slice(first, first + _CHUNK)
-        own = tensors[part].astype(float)
+    part = slice(0, 0)
+    for own in _chunks(tensors):
+        part = slice(part.stop, part.stop + len(own))
         directions[part] = _worst_directions(own @ covariance @ own.swapaxes(1, 2))
         rows = np.einsum("ni,nic->nc", _along(directions[part]), own)
         rates[part] = yearly_damage(rows, motion, curve)

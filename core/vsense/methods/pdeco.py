@@ -116,6 +116,7 @@ class ClosedForm(Method):
             max_displacement=extent.max_displacement,
             displacement=extent.displacement,
             force=lambda: self._model.force_map @ (self._patterns @ found),
+            coordinates=solved.mix.coordinates if self._model.reduction else None,
         )
         flags = ("noise_understated",) if solved.is_unmet else ()
         spread = Spread(solved.variances) if self._outputs else None

@@ -22,6 +22,7 @@ class Response:
     max_displacement: float
     displacement: Callable[[], Numbers]  # (3 nodes,), m
     force: Callable[[], Numbers]  # (3 nodes,), N
+    coordinates: Numbers | None = None  # the displacement in the model's first ones, if the method has them
 
 
 def reading_factors(model: Model, frequency_hz: float) -> Numbers:
@@ -47,6 +48,7 @@ def respond(model: Model, frequency_hz: float, load: Numbers, displacement: Numb
         max_displacement=largest,
         displacement=field,
         force=lambda: model.force_map @ load,
+        coordinates=displacement,
     )
 
 

@@ -63,6 +63,15 @@ def gauge_rows_of(solution: Solution) -> Complexes:
     return solution._response.gauge_rows
 
 
+def coordinates_of(model: Model, solution: Solution) -> Complexes | None:
+    """(coordinates,). None if the method kept only the nodes' displacements, and the model has rotations too."""
+    if (first := solution._response.coordinates) is not None:
+        return np.pad(first, (0, model.size - len(first))).astype(complex)
+    return (
+        solution.displacement.ravel()[model.free].astype(complex) if model.size == len(model.free) else None
+    )
+
+
 def loads_of(
     model: Model, response: Response, bounds: Reals | None = None, patches: list[list[Patch]] | None = None
 ) -> dict[str, Load]:

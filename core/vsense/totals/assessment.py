@@ -55,7 +55,7 @@ def assessment(
     elif not totals.motion or not tally.can_map(totals.motion):
         drawn = "Nothing has been counted with this model and band yet."
     else:
-        drawn = damage_map(model, totals.motion, curve or _weakest(settings), settings.fatigue)
+        drawn = damage_map(model, totals.motion, curve or weakest_curve(settings), settings.fatigue)
     return Assessment(
         model,
         settings,
@@ -69,7 +69,7 @@ def assessment(
     )
 
 
-def _weakest(settings: PipelineSettings) -> Curve:
+def weakest_curve(settings: PipelineSettings) -> Curve:
     """Of the gauges' curves, the one with the lowest range at two million cycles."""
     curves = (each.sn_curve for each in settings.fatigue.values())
     return min(curves, key=lambda curve: curve.slopes[0].range_at(2e6))
