@@ -156,11 +156,11 @@ class Publisher:
         else:
             parts = encode_stress(stress, self.limit_bytes) if (stress := result.stress_field()) else []
         self._connection.call(partial(self._send_field, leaf, parts))
-        if isinstance(result, Result) and not (is_behind or self._prepared.settings.broadband):
-            self._offer_tone_stress(result)
+        if isinstance(result, Result) and not self._prepared.settings.broadband:
+            self._offer_tone_stress(result, _TONE_STRESS_FIELDS * usual * (_THINNING if is_behind else 1))
 
-    def _offer_tone_stress(self, result: Result) -> None:
-        now, interval = time.monotonic(), _TONE_STRESS_FIELDS * self._field_interval
+    def _offer_tone_stress(self, result: Result, interval: float) -> None:
+        now = time.monotonic()
         if now - self._last_fields["stress"] < interval or self._unsent_bytes["stress"]:
             return
         self._last_fields["stress"] = now

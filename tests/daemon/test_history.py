@@ -61,6 +61,13 @@ def test_a_year_stays_small_on_the_disk_and_on_the_broker(tmp_path):
     assert (last.gauges["root"].rms, last.gauges["root"].peak, last.frequencies_hz[2]) == (1e6, 4e6, 12.346)
 
 
+def test_the_months_have_all_days_and_not_just_those_that_are_shown(tmp_path, monkeypatch):
+    monkeypatch.setattr("vsense.totals.history.SHOWN_DAYS", 3)
+    history = decode_history(kept_for(14, tmp_path)[2]["history"])
+    months = [(each.start[:10], each.counted_seconds / 86400) for each in history.months]
+    assert len(history.days) == 3 and months == [("2026-12-01", 12), ("2027-01-01", 2)]
+
+
 def test_the_oldest_hours_make_room(tmp_path, monkeypatch):
     monkeypatch.setitem(file.HISTORY_BYTES, "hours", 100_000)
     size, hours, retained = kept_for(20, tmp_path)

@@ -1,7 +1,5 @@
 """A user's deck of shells, beams, masses and springs, from `vsense build` to the live page."""
 
-import re
-
 import numpy as np
 import pytest
 from playwright.sync_api import expect
@@ -9,7 +7,9 @@ from playwright.sync_api import expect
 import vsense as api
 from support import skid
 from support.browser import open_page
+from support.page import bar_colours, cells, numbers, pixels
 from support.processes import config_for, vsense, write_yaml
+from support.waiting import wait_for
 from support.waveforms import as_msgpack, cut, turned, waveforms
 
 pytestmark = pytest.mark.external
@@ -47,6 +47,7 @@ def test_a_tone_through_the_broker_gives_both_forces_and_stresses_on_the_page(mo
     peer.wait_online("skid")
     amplitudes = {name: -((2 * np.pi * HERTZ) ** 2) * true(name) for name in skid.channels()}
     with open_page(viewer.url) as page:
+        page.get_by_role("link", name="skid").click()
         expect(page.locator("#banner")).to_contain_text("waiting for enough sensor data")
         peer.send(cut(waveforms(amplitudes, 4, hertz=HERTZ, noise=0.01)), as_msgpack, "skid")
         peer.estimates(5, "skid")
@@ -58,13 +59,11 @@ def test_a_tone_through_the_broker_gives_both_forces_and_stresses_on_the_page(mo
             for name in ("toe", "panel"):
                 assert tone.gauges[name].value == pytest.approx(turned(true(name), estimate, HERTZ), rel=0.05)
 
-        expect(page.locator("#magnified")).to_contain_text("motion ×")
-        for title, value in (("front · net force", 400), ("rear · net force", 150)):
-            shown = page.locator("#readings .card", has_text=title).locator(".values div").last
-            expect(shown).to_contain_text(" N")
-            assert float(re.search(r"[\d.]+", shown.inner_text())[0]) == pytest.approx(value, rel=0.02)
-        expect(page.locator("#readings .card", has_text="toe · stress")).to_contain_text("Pa")
-        spans = page.evaluate(
-            "[...'xy'].map((k) => Math.max(...document.getElementById('scene').data[0][k]))"
-        )
-        assert spans == pytest.approx([2, 1], abs=0.05)
+        for name, force in FORCES.items():
+            shown = numbers(cells(page, "loads", f"{name}force z").first, " N")[0]
+            assert shown == pytest.approx(abs(force), rel=0.02)
+        expect(cells(page, "gauges", "toe").first).to_contain_text("Pa")
+        for choice, title in [("stress", "Von Mises stress, RMS"), ("displacement 0", "Motion ×")]:
+            page.select_option("#colour", choice)
+            expect(page.locator("#scale")).to_contain_text(title)
+        wait_for(lambda: len(pixels(page, *bar_colours(page))) > 10_000, "the deck to be drawn")

@@ -13,6 +13,7 @@ from support.processes import config_for, vsense
 from support.waiting import wait_for
 from support.waveforms import START, as_json, cut
 from vsense import decode_alarms, decode_fatigue, decode_history
+from vsense.messages.damage import DamageDecoder
 from vsense.model import save_model
 from vsense_view.fatigue.tables import number
 
@@ -110,3 +111,21 @@ def test_alarms_are_unknown_without_data_and_real_data_replaces_simulated(broker
     daemon.stop()
     parting = latest(peer, "alarms", decode_alarms, lambda each: each.state == "unknown")
     assert parting.limits["root"].last_state == "warning"
+
+
+@pytest.mark.slow
+def test_the_map_of_damage_is_retained_agrees_with_the_gauge_and_goes_with_a_reset(broker, daemons, config):
+    config["structures"]["plate"]["broadband"] = SETTINGS["broadband"] | {"seconds": 32}  # never late by that
+    daemon, peer = daemons(config), broker.peer("vsense/plate/damage", "vsense/plate/fatigue")
+    daemon.wait_log("online at")
+    peer.send(cut(random_readings(72), 72 * 256, rate=256, start_ns=FIRST * 10**9))
+    counted = latest(peer, "fatigue", decode_fatigue, lambda each: each.gauges)
+    latest(peer, "damage", DamageDecoder().feed)
+    peer = broker.peer("vsense/plate/damage")
+    found, nodes = latest(peer, "damage", DamageDecoder().feed), gauged_bar().nodes
+    assert (found.model, found.curve) == (counted.model, counted.gauges["root"].curve)
+    assert nodes[found.nodes, 0].min() > 0.1  # the clamped cells are left out
+    (beside,) = found.damage_per_year[np.isclose(nodes[found.nodes], [0.15, 0.025 * 2, 0.04]).all(axis=1)]
+    assert 0.3 < beside / counted.gauges["root"].damage_per_year < 1.2
+    vsense("state", "reset", daemon.config_file, "--yes")
+    wait_for(lambda: peer.payloads("damage")[-1] == b"", "the map to be taken back")

@@ -1,11 +1,23 @@
-"""Models that are no solids. Their shapes are sines, for only their drawing is tested."""
+"""A viewer, and models that are no solids. Their shapes are sines, for only their drawing is tested."""
 
 import numpy as np
 import pytest
 from scipy import sparse
 
+from support.processes import config_for
 from vsense.model import Channel, Damping, Model
 from vsense.model.types import Reduction
+
+
+@pytest.fixture
+def viewer(broker, daemons, small_plate_file):
+    """Starts `vsense view` for structures with these names and settings, and gives its address."""
+
+    def start(names=("plate",), **settings):
+        config = config_for(broker.url, small_plate_file, names, **settings)
+        return daemons(config, command="view", arguments=["--listen", "127.0.0.1:0"]).url
+
+    return start
 
 
 def sketch(nodes, cells, modes=3, triangles=(), across=2, **changes):

@@ -26,8 +26,8 @@ def test_a_load_is_per_area_on_a_surface_and_per_node_where_there_is_no_area():
     assert unit == "N" and not values.any()
 
 
-def test_a_sensor_just_inside_the_body_is_marked_on_the_surface_above_it(small_plate):
-    surface = Surface(Mesh.of("plate", small_plate))
-    assert surface.exposed((0.5, 0.3, 0.004)) == pytest.approx((0.5, 0.3, 0.01))
-    for outside in ((0.5, 0.3, 0.0), (0.5, 0.3, 0.01), (0.5, 0.3, -0.01), (2.0, 0.3, 0.004)):
-        assert surface.exposed(outside) == outside
+def test_a_contour_has_no_value_where_none_was_sent_and_another_meshs_is_refused():
+    surface = Surface(Mesh("", np.eye(4, 3, dtype="f4"), np.array([[0, 1, 3]]), (), ()))
+    values = np.frombuffer(surface.scalars(np.array([3, 0]), np.array([7.0, 5.0])), "<f4")
+    assert values == pytest.approx([5, np.nan, 7], nan_ok=True)
+    assert surface.scalars(np.array([4]), np.array([1.0])) is None

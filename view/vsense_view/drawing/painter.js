@@ -39,7 +39,7 @@ void main() {
   vec3 own = graded && share > -1e-3 ? mix(ramp[int(along)], ramp[int(along) + 1], fract(along)) : colour.rgb;
   if (form == 1) own *= mix(graded && bands > 0. ? 0.85 : 0.62, 1., light);
   // The inside of a solid's surface shows only through a cut, and there it covers the section exactly.
-  if (form == 1 && solid && !gl_FrontFacing) own = vec3(0.93);
+  if (form == 1 && solid && !gl_FrontFacing) own = vec3(0.45, 0.47, 0.5);
   if (form > 1) {
     vec2 off = abs(2. * gl_PointCoord - 1.);
     float radius = form == 2 ? length(off) : form == 3 ? max(off.x, off.y) : off.x + off.y;
@@ -54,10 +54,10 @@ const channelsOf = (colour) => [1, 3, 5].map((k) => parseInt(colour.slice(k, k +
 export const counting = (length) => Uint32Array.from({ length }, (_, k) => k);
 
 /** The colour of each of so many bands, as the shader mixes it. */
-export function bandColours(bands) {
+export function bandColours(ramp, bands) {
   return Array.from({ length: bands }, (_, band) => {
     const along = (3.999 * band) / (bands - 1);
-    const [low, high] = RAMP.slice(Math.floor(along)).map(channelsOf);
+    const [low, high] = ramp.slice(Math.floor(along)).map(channelsOf);
     return `rgb(${low.map((part, k) => Math.round(255 * (part + (along % 1) * (high[k] - part)))).join(", ")})`;
   });
 }
@@ -66,7 +66,7 @@ export class Painter {
   canvas = document.createElement("canvas");
   #gl = this.canvas.getContext("webgl2");
 
-  constructor() {
+  constructor(ramp = RAMP) {
     const gl = this.#gl;
     if (!gl) throw new Error("This browser has no WebGL 2, which the picture needs.");
     this.canvas.addEventListener("webglcontextlost", (event) => event.preventDefault());
@@ -84,7 +84,7 @@ export class Painter {
     this.uniforms = Object.fromEntries(["box", "lift", "size", "form", "graded", "colour", "ramp", "bands", "cut", "solid"].map((name) => [name, gl.getUniformLocation(program, name)]));
     this.buffers = [gl.createBuffer(), gl.createBuffer()];
     gl.bindBuffer(gl.ELEMENT_ARRAY_BUFFER, gl.createBuffer());
-    gl.uniform3fv(this.uniforms.ramp, RAMP.flatMap(channelsOf));
+    gl.uniform3fv(this.uniforms.ramp, ramp.flatMap(channelsOf));
     for (const feature of [gl.BLEND, gl.DEPTH_TEST, gl.POLYGON_OFFSET_FILL]) gl.enable(feature);
     gl.blendFunc(gl.ONE, gl.ONE_MINUS_SRC_ALPHA);
     gl.polygonOffset(1.5, 1); // so that an edge shows on its own face

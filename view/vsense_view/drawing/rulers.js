@@ -23,6 +23,11 @@ export class Pen {
     context.stroke();
   }
 
+  /** No label will cover this square. */
+  reserve(middle, half) {
+    this.#taken.push({ middle: middle.slice(0, 2), half: [half, half] });
+  }
+
   /** Beside `at`, in the first of the `directions` that has room. */
   label(text, at, directions, gap, colour) {
     const half = [this.context.measureText(text).width / 2 + 2, 7];
@@ -33,7 +38,7 @@ export class Pen {
       if (middle.some((part, k) => part < half[k] || part > sides[k] - half[k])) continue;
       if (this.#taken.some((other) => middle.every((part, k) => Math.abs(part - other.middle[k]) < half[k] + other.half[k]))) continue;
       this.#taken.push({ middle, half });
-      Object.assign(this.context, { strokeStyle: "#ffffffd0", lineWidth: 3, fillStyle: colour });
+      Object.assign(this.context, { strokeStyle: "#fff", lineWidth: 4, fillStyle: colour });
       this.context.strokeText(text, ...middle);
       return this.context.fillText(text, ...middle);
     }

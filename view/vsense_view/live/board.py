@@ -124,8 +124,25 @@ class Board:
                 alarms=self._totals.get("alarms"),
                 fatigue=self._totals.get("fatigue"),
                 modes=self._totals.get("modes"),
+                contours=self._contours(),
                 versions=dict(self._versions),
             )
+
+    def _contours(self) -> dict[str, dict[str, str | float]]:
+        """By the name of the field, or the number of its tone. They come less often than the numbers do."""
+        found: dict[str, dict[str, str | float]] = {
+            str(tone): {"start": field.start} for tone, field in self._fields.items()
+        }
+        if stress := self._stress:
+            found["stress"] = {"start": stress.start, "seconds": stress.seconds}
+        if damage := self._current_damage():
+            found["damage"] = {"curve": damage.curve, "seconds": damage.seconds}
+        return found
+
+    def _current_damage(self) -> DamageField | None:
+        """None for a map that an earlier model has left with the broker."""
+        field, fatigue = self._damage, self._totals.get("fatigue")
+        return field if field and fatigue and field.model == fatigue.model else None
 
     def traces(self, kind: Kind, name: str, close_up: bool) -> dict[str, Any]:
         if self._segments:
@@ -147,8 +164,5 @@ class Board:
         return surface.scalars(field.nodes, field.rms) if surface and field else None
 
     def damage(self) -> bytes | None:
-        """None for a map that an earlier model has left with the broker."""
-        surface, field, fatigue = self.surface, self._damage, self._totals.get("fatigue")
-        if not (surface and field and fatigue and field.model == fatigue.model):
-            return None
-        return surface.scalars(field.nodes, field.damage_per_year)
+        surface, field = self.surface, self._current_damage()
+        return surface.scalars(field.nodes, field.damage_per_year) if surface and field else None

@@ -26,7 +26,8 @@ class LastHour:
         self.step_seconds = _BIN_NS / SECOND
 
     def add(self, result: Estimate | Broadband) -> None:
-        start_ns = result.start_ns // _BIN_NS * _BIN_NS
+        start_ns, last_ns = result.start_ns, max(self.bins, default=-_BIN_NS)
+        start_ns = last_ns if 0 <= start_ns - last_ns < _BIN_NS else start_ns
         if start_ns not in self.bins:  # after a clock steps back, what lies ahead is no longer history
             self.bins = {old: own for old, own in self.bins.items() if 0 < start_ns - old < _HOUR_NS}
         self.step_seconds = _BIN_NS / SECOND + result.seconds

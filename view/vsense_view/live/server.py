@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 # Plotly writes styles inline. Nothing may come from, or go to, anywhere else.
 _POLICY = "default-src 'self' data: blob:; script-src 'self'; style-src 'self' 'unsafe-inline'"
-_AS_THEY_CAME = ("estimate", "true_estimate", "segment", "alarms", "fatigue", "modes", "versions")
+_AS_THEY_CAME = ("estimate", "true_estimate", "segment", "alarms", "fatigue", "modes", "contours", "versions")
 
 
 def _is_loopback(host: str | None) -> bool:

@@ -26,6 +26,7 @@ class Snapshot:
     alarms: Alarms | None
     fatigue: Fatigue | None
     modes: Modes | None
+    contours: dict[str, dict[str, str | float]]  # what each that is at hand was made from
     versions: dict[str, int]
 
     @property

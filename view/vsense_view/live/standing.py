@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
+from vsense.messages.totals import Limit
 from vsense.results import Status
 from vsense_view.live.readings import Reading, readings
 from vsense_view.live.snapshot import Snapshot
@@ -31,10 +32,10 @@ class Standing:
     name: str
     limits: Limits
     is_live: bool  # otherwise no limit's state is known, whatever a daemon has left with the broker
-    raised: dict[str, str]  # the limits whose last known state is no `ok`, with that state. Alarms come first
+    raised: dict[str, str]  # the limits whose last known state is no `ok`, with that state, worst first
     life: Life | None  # the least
     has_fatigue: bool
-    stress: Reading | None  # the worst gauge of stress
+    stress: Reading | None  # the worst gauge of stress, if its value is current
     has_mismatch: bool  # a natural frequency has left the model's
     data: Data
     age: float | None
@@ -58,12 +59,20 @@ def _years(years: float | None) -> float:
     return math.inf if years is None else years
 
 
+def _excess(limit: Limit) -> float:
+    """How many times its first level it is. A life is worse when it is shorter."""
+    if limit.value is None or not (level := limit.warning or limit.alarm):
+        return 0.0
+    return level / max(limit.value, 1e-30) if limit.unit == "years" else limit.value / level
+
+
 def standing(now: Snapshot, has_broker: bool) -> Standing:
     data, limits = _data(now, has_broker), now.alarms.limits if now.alarms else {}
     is_live = data not in ("no_broker", "offline", "stale", "unheard")
     state: Limits = "unknown" if now.settings.limits or now.alarms else "none"
     gauges = now.fatigue.gauges if now.fatigue else {}
     lives = [Life(name, own.life_years, own.life_years_interval) for name, own in gauges.items()]
+    stresses = readings(now) if is_live and not now.is_segment_overdue else []
     return Standing(
         name=now.name,
         limits=now.alarms.state if now.alarms and is_live else state,
@@ -71,12 +80,12 @@ def standing(now: Snapshot, has_broker: bool) -> Standing:
         raised={
             name: level
             for level in ("alarm", "warning")
-            for name, own in limits.items()
+            for name, own in sorted(limits.items(), key=lambda item: -_excess(item[1]))
             if own.last_state == level
         },
         life=min(lives, key=lambda life: _years(life.years), default=None),
         has_fatigue=bool(now.settings.fatigue),
-        stress=next((row for row in readings(now) if row.total and row.total.unit == "Pa"), None),
+        stress=next((row for row in stresses if row.total and row.total.unit == "Pa"), None),
         has_mismatch=bool(now.modes and now.modes.mismatch),
         data=data,
         age=now.age,

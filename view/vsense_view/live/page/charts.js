@@ -38,6 +38,12 @@ function levelLines(limit, peak, factor, signs) {
     }));
 }
 
+/** A range that leaves room for the highest line's label. `low` is its lower end, as a share of that line. */
+function roomFor(shapes, peak, low) {
+  const top = Math.max(peak, ...shapes.map(({ y0 }) => y0));
+  return shapes.length > 0 && { range: [low * top, top * (1 + 0.15 * (1 - low))] };
+}
+
 const scaled = ({ x, y }, factor) => ({ x, y: y.map((value) => value && value * factor), hoverinfo: "x+y" });
 
 export function drawWaveform(figure, { waves = {}, truths = {}, tones }, unit, limit) {
@@ -47,7 +53,8 @@ export function drawWaveform(figure, { waves = {}, truths = {}, tones }, unit, l
     ...Object.entries(waves).map(([axis, each]) => ({ name: axis || "estimate", ...scaled(each, factor), mode: "lines", line: { ...LINES[axis], width: 1.6, simplify: false } })),
     ...Object.values(truths).map((each, k) => ({ name: "truth", showlegend: !k, ...scaled(each, factor), mode: "lines", line: { color: "#1d2733", width: 0.7, simplify: false } })),
   ];
-  const layout = { xaxis: { ticksuffix: " s", nticks: 5 }, shapes: levelLines(limit, peak, factor, [1, -1]) };
+  const shapes = levelLines(limit, peak, factor, [1, -1]);
+  const layout = { xaxis: { ticksuffix: " s", nticks: 5 }, yaxis: roomFor(shapes, peak * factor, -1.1), shapes };
   const caption = `${tones ? "Sum of the tones" : "Waveform"}${data.length ? `, ${label}` : ""}`;
   plot(figure, caption, data, layout, tones ? "This kind of stress has no sign, and so no waveform." : "No waveform has come.");
 }
@@ -67,16 +74,20 @@ export function drawSpectrum(figure, { spectra, tones }, unit) {
   plot(figure, `Spectrum${data.length ? `, peak amplitude in ${label}` : ""}`, data, { xaxis, yaxis }, "No spectrum has come.");
 }
 
-export function drawHistory(figure, { times, lines }, { unit, limit, period, absent }) {
+export function drawHistory(figure, { times, lines }, { unit, limit, period, absent, note, leastSeconds }) {
   const peak = largest(Object.values(lines));
   const { factor, label } = ["Hz", ""].includes(unit) ? { factor: 1, label: unit } : unitFor(peak, unit);
-  const x = times.map((time) => new Date(time).toISOString().slice(0, -1));
+  const date = (time) => new Date(time).toISOString().slice(0, -1);
+  const [x, short] = [times.map(date), 1000 * leastSeconds - (times.at(-1) - times[0])];
+  const range = short > 0 && [date(times[0] - short / 2), date(times.at(-1) + short / 2)];
   const data = Object.entries(lines).map(([name, y]) => ({
     name, ...scaled({ x, y }, factor),
-    ...(name === "damage" ? { type: "bar", marker: { color: LINES.peak.color } }
+    ...(name === "damage" ? { type: "bar", width: 125 * leastSeconds, marker: { color: LINES.peak.color } }
       : { mode: "lines+markers", line: { ...LINES[name], width: 1.5 }, marker: { symbol: SYMBOLS[name] ?? "circle", size: x.length > 100 ? 3 : 6 } }),
   }));
   const what = { Hz: "Mean frequency", "": "Damage" }[unit] ?? "Peak and RMS";
-  const layout = { xaxis: { type: "date", nticks: 8 }, yaxis: { rangemode: unit === "Hz" ? "normal" : "tozero", exponentformat: "e" }, shapes: levelLines(limit, peak, factor, [1]) };
-  plot(figure, data.length ? `${what} in each ${period}${label && `, ${label}`}. Times are UTC` : "", data, layout, absent);
+  const shapes = levelLines(limit, peak, factor, [1]);
+  const yaxis = { rangemode: unit === "Hz" ? "normal" : "tozero", exponentformat: "e", ...roomFor(shapes, peak * factor, 0) };
+  const layout = { xaxis: { type: "date", nticks: figure.clientWidth < 600 ? 4 : 8, tickangle: 0, ...(range && { range }) }, yaxis, shapes };
+  plot(figure, data.length ? `${what} of ${period}${label && `, ${label}`}. Times are UTC. ${note}` : "", data, layout, absent);
 }

@@ -34,8 +34,8 @@ export function offer(select, options) {
   return select.value;
 }
 
-export const small = (...parts) => element("small", "", parts.filter(Boolean).join(" · "));
-export const heading = (title, note) => element("h2", "", title, small(note));
+export const small = (...parts) => element("small", "", parts.filter(Boolean).flatMap((part, k) => [k > 0 && " · ", element("span", "", part)]));
+export const heading = (title, ...notes) => element("h2", "", title, small(...notes));
 export const remark = (text) => element("p", "remark", text);
 
 /** Each row is a list of cells, of which the first names it. A narrow screen shows each cell under its `data-title`. */

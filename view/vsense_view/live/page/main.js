@@ -12,13 +12,20 @@ import { drawFatigue, drawTotals } from "./totals.js";
 const POLL_MS = 500;
 const COLUMNS = ["Structure", "Limits", "Least life left", "Worst stress, peak", "Data quality"];
 
-async function ask(name, query = {}) {
-  const reply = await fetch(`api/${name}?${new URLSearchParams(query)}`, { signal: AbortSignal.timeout(8000) });
-  if (!reply.ok) throw new Error(reply.statusText);
-  return reply;
+class Unreachable extends Error {}
+
+/** `form` is json or arrayBuffer. Null if the server has nothing. */
+async function ask(name, query = {}, form = "json") {
+  try {
+    const reply = await fetch(`api/${name}?${new URLSearchParams(query)}`, { signal: AbortSignal.timeout(8000) });
+    if (!reply.ok) throw new Error(reply.statusText);
+    return reply.status === 204 ? null : await reply[form]();
+  } catch (error) {
+    throw new Unreachable(error.message);
+  }
 }
 
-const index = await (await ask("index")).json();
+const index = await ask("index");
 const [flagWords, exclusionWords] = [index.flags, index.exclusions].map((words) => new Map(Object.entries(words)));
 const [scene, gaugeCharts, loadCharts, history] = [new Scene(), new Waveforms("gauge-charts"), new Waveforms("load-charts"), new History("history")];
 let shown = null; // the settings of the structure, or undefined for the overview
@@ -35,7 +42,7 @@ function open(settings) {
 }
 
 async function drawOverview() {
-  const { run, problem, structures } = await (await ask("overview")).json();
+  const { run, problem, structures } = await ask("overview");
   if (run !== index.run) return location.reload();
   byId("overview").hidden = false;
   document.body.classList.remove("stale");
@@ -46,11 +53,8 @@ async function drawOverview() {
 
 async function drawStructure(settings) {
   const structure = settings.name;
-  const get = async (name, query) => (await ask(name, { structure, ...query })).json();
-  const getBinary = async (name, query) => {
-    const reply = await ask(name, { structure, ...query });
-    return reply.status === 204 ? null : reply.arrayBuffer();
-  };
+  const get = (name, query, form) => ask(name, { structure, ...query }, form);
+  const getBinary = (name, query) => get(name, query, "arrayBuffer");
   const state = await get("state");
   if (state.run !== index.run) return location.reload();
   byId("structure").hidden = false;
@@ -58,17 +62,18 @@ async function drawStructure(settings) {
   await scene.load(state, get, getBinary);
   const sensors = sensorHealth(state, scene.channels, settings.checks, exclusionWords);
   drawQuality(state, sensors, flagWords);
-  await scene.draw(state, settings, sensors, getBinary);
   await gaugeCharts.draw(state, state.readings.filter((each) => !each.axis), get);
+  await scene.draw(state, settings, sensors, gaugeCharts.select.value, getBinary);
   await loadCharts.draw(state, state.readings.filter((each) => each.axis), get);
   await history.draw(state, settings, get);
 }
 
 function drawLost(error) {
-  console.warn(error);
+  const isFault = !(error instanceof Unreachable);
+  if (isFault) reportError(error);
   document.body.classList.add("stale", "lost");
-  drawBanner("This page cannot reach vsense view. All that it shows is old.");
-  fill(byId("standing"), badge("unknown", "Limits not known"), badge("lost", "No connection"));
+  drawBanner(`${isFault ? `This page has failed: ${error.message}.` : "This page cannot reach vsense view."} All that it shows is old.`);
+  fill(byId("standing"), badge("unknown", "Limits not known"), badge("lost", isFault ? "Page failed" : "No connection"));
 }
 
 for (const name of ["hashchange", "resize", "change"]) addEventListener(name, () => wake());

@@ -9,7 +9,7 @@ export function drawModes({ modes }, { is_watched }) {
     [`Mode ${each.mode}`, each.seen !== modes.start && small(`seen ${moment(each.seen)}`)],
     `${figures(each.model_hz, 4)} Hz`,
     [`${figures(each.frequency_hz, 4)} Hz`, small(`damping ${percent(each.damping_ratio)}`)],
-    [`${each.deviation < 0 ? "−" : "+"}${percent(Math.abs(each.deviation))}`, small(`limit ±${percent(each.limit)}`)],
+    [`${each.deviation <= -0.0005 ? "−" : "+"}${percent(Math.abs(each.deviation))}`, small(`limit ±${percent(each.limit)}`)],
     each.mismatch ? badge("warning", "Changed") : badge("good", "Agrees"),
   ]);
   const none = !is_watched ? "They are not watched. That needs broadband in the config." : modes ? (modes.notes[0] ?? "None has been seen.") : "The first come after a few minutes of running.";

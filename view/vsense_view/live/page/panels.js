@@ -4,7 +4,8 @@ import { drawHistory, drawSpectrum, drawWaveform } from "./charts.js";
 import { byId, offer } from "./dom.js";
 import { quantityWords } from "./format.js";
 
-const PERIODS = { hour: "result, or the highest in 5 s", hours: "hour", days: "day", months: "month" };
+const PERIODS = { hour: "each result (the highest in 5 s)", hours: "each hour", days: "each day", months: "each month" };
+const LEAST_SECONDS = { hour: 60, hours: 6 * 3600, days: 7 * 86400, months: 183 * 86400 }; // along the axis
 
 const kindAndName = (key) => [key.slice(0, key.indexOf(" ")), key.slice(key.indexOf(" ") + 1)];
 
@@ -72,6 +73,13 @@ export class Waveforms extends Panel {
 }
 
 export class History extends Panel {
+  #span = "hour"; // that the user wants
+
+  constructor(id) {
+    super(id);
+    this.span.addEventListener("change", () => (this.#span = this.span.value));
+  }
+
   async draw(state, settings, get) {
     const readings = state.readings.filter((each) => each.kind !== "moment");
     const options = [
@@ -82,15 +90,16 @@ export class History extends Panel {
     if (!this.choose(options, readings[0])) return;
     const isHourly = /^(damage|mode) /.test(this.select.value);
     this.span.options[0].disabled = isHourly;
-    if (isHourly && this.span.value === "hour") this.span.value = "hours";
+    this.span.value = isHourly && this.#span === "hour" ? "hours" : this.#span;
     const [span, v] = [this.span.value, state.versions];
     const version = span === "hour" ? (v.broadband ?? Math.ceil(v.estimate / 4)) : v.history;
     await this.update([version, v.mesh], (query) => get("history", query), (series, kind, name) => {
       const reading = readingOf(state, kind, name);
       const unit = { mode: "Hz", damage: "", force: "N" }[kind] ?? reading?.unit ?? "";
       const absent = span === "hour" ? "Nothing has come since vsense view started." : "The daemon has no such history. It keeps one with broadband, fatigue or limits.";
-      const period = span === "hour" && kind === "force" ? `${PERIODS.hour}, on its largest axis` : PERIODS[span];
-      drawHistory(this.figures[0], series, { unit, limit: limitOf(reading), period, absent });
+      const period = span === "hour" && kind === "force" ? `${PERIODS.hour}, on its largest axis` : PERIODS[span] + (kind === "force" ? ", of the net force's size" : "");
+      const note = span === "hour" ? "" : "The last is still open, and can be 5 min behind.";
+      drawHistory(this.figures[0], series, { unit, limit: limitOf(reading), period, absent, note, leastSeconds: LEAST_SECONDS[span] });
     });
   }
 }

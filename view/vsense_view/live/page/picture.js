@@ -2,11 +2,12 @@
 
 import { dot, triple } from "../../drawing/camera.js";
 import { counting } from "../../drawing/painter.js";
-import { AROUND, Pen, drawTriad } from "../../drawing/rulers.js";
+import { Pen, drawTriad } from "../../drawing/rulers.js";
 import { amplitude } from "./format.js";
 
 export const BARE = "#c3ccd6";
 const [INK, SENSOR, GAUGE, FAULTY] = ["#1d2733", "#0a7d4f", "#1565c0", "#c01c28"];
+const BESIDE = [[1, 0], [-1, 0], [0, -1], [0, 1]]; // on a slant, a long label would end up by another marker
 const MOST_NAMED = 12; // sound sensors
 
 /** The plane for the painter, and whether a point is kept. The side that faces the viewer is taken away. */
@@ -56,8 +57,8 @@ function drawRing({ context }, [x, y]) {
   }
 }
 
-/** `gauges` are in order of importance, as the first get room for their labels first. */
-export function drawPicture(canvas, painter, camera, body, { pose, contours, worstWords, cut, sensors, gauges, tone }) {
+/** `gauges` are in order of importance, as the first get room for their labels first. Only the `named` have one. */
+export function drawPicture(canvas, painter, camera, body, { pose, contours, worstWords, cut, sensors, gauges, named, tone }) {
   const density = Math.min(Math.max(devicePixelRatio, 1), 2);
   const nodes = camera.projectAll(pose.nodes);
   const { plane, isKept } = cutting(camera, body, cut);
@@ -71,12 +72,12 @@ export function drawPicture(canvas, painter, camera, body, { pose, contours, wor
 
   const placed = (things) => things.map((thing) => ({ ...thing, at: pose.moved(thing.at) })).filter(({ at }) => isKept(at)).map((thing) => ({ ...thing, at: camera.project(thing.at) }));
   const [sound, faulty, marked] = [sensors.filter((each) => !each.faults.length), sensors.filter((each) => each.faults.length), gauges].map(placed);
-  for (const [things, form, colour, size] of [[sound, "circle", SENSOR, 9], [marked, "diamond", GAUGE, 13]]) {
+  for (const [things, form, colour, size] of [[sound, "circle", SENSOR, sensors.length > MOST_NAMED ? 6 : 9], [marked, "diamond", GAUGE, 13]]) {
     const places = Float32Array.from(things.flatMap((thing) => thing.at));
-    // Behind the body it is paler.
-    for (const pass of [{ through: true, alpha: 0.6 }, {}]) {
-      painter.dots(places, counting(things.length), { form, colour: "#ffffff", size: size + 5, lift: 20, ...pass });
-      painter.dots(places, counting(things.length), { form, colour, size, lift: 21, ...pass });
+    // Behind the body it is paler. With an alpha under 1, a marker's rim cannot hide its middle.
+    for (const pass of [{ through: true, alpha: 0.6 }, { alpha: 0.99 }]) {
+      painter.dots(places, counting(things.length), { form, colour: "#ffffff", size: size + 4, lift: 12, ...pass });
+      painter.dots(places, counting(things.length), { form, colour, size, lift: 12, ...pass });
     }
   }
 
@@ -90,12 +91,13 @@ export function drawPicture(canvas, painter, camera, body, { pose, contours, wor
   }
   if (contours && contours.worst !== null) {
     drawRing(pen, triple(nodes, contours.worst));
-    pen.label(worstWords, triple(nodes, contours.worst), AROUND, 12, INK);
+    pen.reserve(triple(nodes, contours.worst), 10);
+    pen.label(worstWords, triple(nodes, contours.worst), [[0, -1], ...BESIDE], 13, INK);
   }
   for (const { name, at: [x, y] } of faulty) {
     strokeTwice(pen, [[[x - 5, y - 5], [x + 5, y + 5]], [[x - 5, y + 5], [x + 5, y - 5]]], FAULTY);
-    pen.label(name, [x, y], AROUND, 9, FAULTY);
+    pen.label(name, [x, y], BESIDE, 9, FAULTY);
   }
-  for (const { name, at } of marked) pen.label(name, at, AROUND, 9, GAUGE);
-  for (const { name, at } of sensors.length > MOST_NAMED ? [] : sound) pen.label(name, at, AROUND, 7, SENSOR);
+  for (const { name, at } of marked.filter((each) => named.includes(each.name))) pen.label(name, at, BESIDE, 11, GAUGE);
+  for (const { name, at } of sensors.length > MOST_NAMED ? [] : sound) pen.label(name, at, BESIDE, 7, SENSOR);
 }

@@ -4,6 +4,7 @@ import { byId, element, fill, small } from "./dom.js";
 import { duration, life, limitValue, lives, moment, withUnit } from "./format.js";
 
 const LIMITS = { alarm: "Alarm", warning: "Warning", unknown: "Limits not known", ok: "Within limits", none: "No limits set" };
+const LISTED = 3; // raised limits, above the fold
 const DATA = {
   ok: ["good", "Data good"],
   degraded: ["doubt", "Data degraded"],
@@ -34,27 +35,33 @@ export function drawStanding({ standing, problem, alarms }) {
   fill(byId("standing"), limitBadge(standing.limits), dataBadge(data), standing.is_simulated && badge("none", "Simulated"));
   const raised = Object.entries(standing.raised).map(([name, level]) => {
     const { state, value, unit, since, [level]: limit } = alarms.limits[name];
-    const now = is_live && state !== "unknown" && value !== null ? `is ${limitValue(value, unit)}` : "when it was last known";
-    return element("li", level, limitBadge(level), element("span", "", element("b", "", name), ` ${now}. `, small(limit && `Level ${limitValue(limit, unit)}`, since && `since ${moment(since)}`)));
+    const isKnown = is_live && state !== "unknown" && value !== null;
+    const now = isKnown ? `is ${limitValue(value, unit)}` : "when it was last known";
+    const isHeld = isKnown && (unit === "years" ? value > limit : value < limit);
+    const facts = small(limit && `Level ${limitValue(limit, unit)}`, since && `since ${moment(since)}`, isHeld && "it stands until the value has kept 10% clear of that for a minute");
+    return element("li", level, limitBadge(level), element("span", "", element("b", "", name), ` ${now}. `, facts));
   });
   const changed = "A natural frequency has left the model's. Inspect the structure; if it is sound, calibrate.";
-  fill(byId("raised"), has_mismatch && element("li", "warning", badge("warning", "Changed"), element("span", "", changed)), raised.slice(0, 4), raised.length > 4 && element("li", "", `and ${raised.length - 4} more limits`));
+  const more = raised.length > LISTED && element("details", "", element("summary", "", `and ${raised.length - LISTED} more`), element("ul", "scroll", raised.slice(LISTED)));
+  fill(byId("raised"), has_mismatch && element("li", "warning", badge("warning", "Changed"), element("span", "", changed)), raised.slice(0, LISTED), more && element("li", "more", more));
 }
 
 function raisedWords({ raised, limits }) {
-  const names = Object.keys(raised);
-  const listed = names.slice(0, 3).join(", ") + (names.length > 3 ? ` and ${names.length - 3} more` : "");
-  return names.length > 0 && (limits === "unknown" ? `last known: ${Object.values(raised)[0]} on ${listed}` : listed);
+  const parts = ["alarm", "warning"].flatMap((level) => {
+    const names = Object.keys(raised).filter((name) => raised[name] === level);
+    return names.length ? `${level} on ${names.length > 2 ? `${names[0]} and ${names.length - 1} more` : names.join(" and ")}` : [];
+  });
+  return parts.length > 0 && (limits === Object.values(raised)[0] ? "" : "last known: ") + parts.join("; ");
 }
 
 /** One structure's cells in the overview. */
 export function overviewRow(standing) {
-  const { name, life: least, stress, is_live } = standing;
+  const { name, life: least, stress } = standing;
   return [
     [element("a", { href: `#${encodeURIComponent(name)}` }, name), standing.is_simulated && small("simulated")],
     [limitBadge(standing.limits), standing.has_mismatch && badge("warning", "Natural frequency changed"), small(raisedWords(standing))],
     least ? [element("b", "", life(least.years)), small(least.gauge, lives(least.interval))] : standing.has_fatigue ? "not known yet" : "not counted",
-    stress && is_live ? [element("b", "", withUnit(stress.total.peak, "Pa")), small(stress.name)] : "–",
+    stress ? [element("b", "", withUnit(stress.total.peak, "Pa")), small(stress.name)] : "–",
     dataBadge(standing.data),
   ];
 }

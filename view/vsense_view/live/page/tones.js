@@ -50,5 +50,5 @@ export function drawTones({ estimate, true_estimate, readings }, settings) {
   ];
   const titles = ["", ...tones.map((tone, k) => (tone ? speed(tone.frequency_hz) : `${speed(settings.tones[k])}: absent`))];
   const title = heading("Tones", estimate && `peak amplitudes, 90% intervals · ${moment(estimate.start)}`);
-  fill(byId("tones"), title, tones.some(Boolean) ? table(titles, [...gauges, ...loads, ...whole], "tall") : remark(estimate ? "No tone has an estimate." : "No window has come."));
+  fill(byId("tones"), title, tones.some(Boolean) ? table(titles, [...loads, ...gauges, ...whole], "tall") : remark(estimate ? "No tone has an estimate." : "No window has come."));
 }

@@ -1,7 +1,7 @@
 // The totals of the gauges and the loads against their limits, and the fatigue.
 
 import { byId, element, fill, heading, remark, small, table } from "./dom.js";
-import { between, damage, digits, duration, life, lives, quantityWords, withUnit } from "./format.js";
+import { between, damage, digits, duration, life, lives, moment, quantityWords, withUnit } from "./format.js";
 import { badge } from "./standing.js";
 
 const STATES = { alarm: "Alarm", warning: "Warning", unknown: "Not known", ok: "Within" };
@@ -29,11 +29,12 @@ function row({ kind, name, axis, quantity, total, true_peak, limit }, isLive, ha
     title,
     total ? [element("b", "", withUnit(total.peak, total.unit)), small(between(total.interval, total.peak), truth)] : "–",
     total ? withUnit(total.rms, total.unit, total.peak) : "–",
-    ...(hasLimits ? [limit ? [element("div", "limit", state, total && element("div", "", bullet(total, limit)))] : small("none set")] : []),
+    ...(hasLimits ? [limit ? [element("div", "limit", state, total && bullet(total, limit))] : small("none set")] : []),
   ];
 }
 
-export function drawTotals({ readings, standing, overdue }, { band }) {
+export function drawTotals({ readings, standing, overdue, segment, estimate }, { band }) {
+  const result = band ? segment : estimate;
   const scope = band ? `all vibration from ${band[0]} to ${band[1]} Hz` : "the sum of all tones";
   const waiting = band ? "No segment has an estimate. Each comes a few seconds after its end." : "No window has an estimate.";
   for (const [id, title, own] of [["gauges", "Stress and other gauges", readings.filter((each) => !each.axis)], ["loads", "Loads", readings.filter((each) => each.axis)]]) {
@@ -41,7 +42,7 @@ export function drawTotals({ readings, standing, overdue }, { band }) {
     const titles = ["", "Peak, 90% interval", "RMS", ...(hasLimits ? ["Limit"] : [])];
     const rows = own.map((each) => row(each, standing.is_live, hasLimits));
     const isEmpty = !own.some((each) => each.total);
-    fill(byId(id), heading(title, scope), rows.length > 0 && table(titles, rows, "totals"), isEmpty && remark(waiting));
+    fill(byId(id), heading(rows.length > 4 && id === "gauges" ? `${title} (${rows.length})` : title, scope, result && `${result.seconds} s from ${moment(result.start).slice(11)}`), rows.length > 0 && table(titles, rows, "totals"), isEmpty && remark(waiting));
     byId(id).hidden = !rows.length && (id === "loads" || readings.length > 0);
     byId(id).classList.toggle("old", overdue);
   }
@@ -58,5 +59,5 @@ export function drawFatigue({ fatigue, alarms, standing }, settings) {
   const counted = rows.length > 0 && `${duration(fatigue.counted_seconds)} counted, ${duration(fatigue.missing_seconds)} missing`;
   const notes = rows.length > 0 && element("details", "", element("summary", "", "What this leaves out"), fatigue.notes.map(remark));
   const none = settings.fatigue.length ? "Nothing has been counted yet." : "Fatigue is not counted: the config gives no gauge a curve.";
-  fill(byId("fatigue"), heading("Fatigue", counted), rows.length ? table(["", "Life left, 90% interval", "Damage, where 1 is the end"], rows) : remark(none), notes);
+  fill(byId("fatigue"), heading(rows.length > 4 ? `Fatigue (${rows.length})` : "Fatigue", counted), rows.length ? table(["", "Life left, 90% interval", "Damage, where 1 is the end"], rows, "lives") : remark(none), notes);
 }
