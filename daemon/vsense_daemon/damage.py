@@ -2,6 +2,7 @@
 
 import threading
 
+from vsense.fatigue.motion import Motion
 from vsense.fatigue.surface import damage_map
 from vsense.messages.damage import DamageField, encode_damage
 from vsense.totals.assessment import weakest_curve
@@ -14,7 +15,7 @@ _LONGEST_SECONDS = 3600.0  # of counted time, from one map to the next
 
 
 class DamageMaps:
-    """It belongs to the worker. A map is due when the counted time has doubled, and at least every hour."""
+    """It belongs to the worker. A map is due when the counted time has doubled, and then every hour."""
 
     def __init__(self, prepared: Prepared, publisher: Publisher, turns: Turns, totals: Totals) -> None:
         self._prepared, self._publisher, self._turns = prepared, publisher, turns
@@ -30,13 +31,19 @@ class DamageMaps:
         if totals.simulated != self._is_simulated:  # the totals have begun afresh
             self._is_simulated, self._mapped_seconds = totals.simulated, 0.0
             self._publisher.retain("damage", b"")
-        prepared, motion, last = self._prepared, totals.motion, self._mapped_seconds
+        motion, last = totals.motion, self._mapped_seconds
         if is_behind or not motion or last <= motion.seconds < last + min(last, _LONGEST_SECONDS):
             return
-        with self._turns.turn(interrupt), prepared.model_unchanged():
-            if not prepared.analyses.tally.can_map(motion):
-                return
-            found = damage_map(prepared.analyses.model, motion, weakest_curve(prepared.settings), ())
+        with self._turns.spare_time() as is_granted:
+            if is_granted:
+                with self._turns.turn(interrupt), self._prepared.model_unchanged():
+                    self._send(motion, digest)
+
+    def _send(self, motion: Motion, digest: str) -> None:
+        prepared = self._prepared
+        if not prepared.analyses.tally.can_map(motion):
+            return
+        found = damage_map(prepared.analyses.model, motion, weakest_curve(prepared.settings), ())
         self._mapped_seconds, kept = motion.seconds, ~found.left_out
         field = DamageField(
             prepared.name,

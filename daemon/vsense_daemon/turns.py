@@ -1,5 +1,6 @@
 """Solver threads take turns, so that however many have work, the network and web threads still get the GIL."""
 
+import math
 import os
 import threading
 import time
@@ -15,6 +16,7 @@ Each such turn doubles the time of those that begin beside it. Otherwise a slow 
 
 _SLOTS = min(max(os.cpu_count() or 1, 2), 4)  # two, so that one long solve delays nobody
 _LOOK_SECONDS = 0.5
+_SPARE_SHARE = 0.02  # of one core, for work that can wait
 
 
 class Interrupted(Exception):
@@ -28,6 +30,7 @@ class Turns:
         self._slots, self._clock, self._lock = slots, clock, threading.Lock()
         self._waiting: deque[threading.Event] = deque()  # one each, so that a free slot wakes only one thread
         self._ends: dict[threading.Event, float] = {}  # of the turns that have begun, overdue or not
+        self._spare_at = -math.inf
 
     @contextmanager
     def turn(self, interrupt: threading.Event) -> Iterator[None]:
@@ -48,6 +51,19 @@ class Turns:
                 if not called.is_set():
                     self._waiting.remove(called)
             self._call_next()
+
+    @contextmanager
+    def spare_time(self) -> Iterator[bool]:
+        """Whether work that can wait may be done now. All of it, of all threads, gets a small share of a core."""
+        with self._lock:
+            if is_granted := self._clock() >= self._spare_at:
+                self._spare_at = math.inf
+        began = time.thread_time()
+        try:
+            yield is_granted
+        finally:
+            if is_granted:
+                self._spare_at = self._clock() + (time.thread_time() - began) / _SPARE_SHARE
 
     def _call_next(self) -> None:
         with self._lock:

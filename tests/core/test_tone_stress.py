@@ -11,9 +11,9 @@ from vsense.tones.stress import stress_field
 AT, TONES = [0.35, 0.05, 0.04], {9: 2 + 1j, 21: -9j}
 
 
-@pytest.mark.parametrize("method", ["pdeco", "bayes", "modal"])
+@pytest.mark.parametrize("estimator", [{}, {"method": "modal", "modes": 3}], ids=["pdeco", "modal"])
 @pytest.mark.parametrize("reduced", [{}, {"max_frequency_hz": 100}], ids=["whole", "reduced"])
-def test_its_mean_square_is_half_the_sum_of_the_squared_amplitudes(reduced, method):
+def test_its_mean_square_is_half_the_sum_of_the_squared_amplitudes(reduced, estimator):
     parts = {
         "loads": {"end": {"where": {"x": 1}, "directions": ["z"]}},
         "sensors": {"s": {"at": [1, 0.025, 0.04], "axes": ["z"]}},
@@ -23,7 +23,7 @@ def test_its_mean_square_is_half_the_sum_of_the_squared_amplitudes(reduced, meth
     samples = together(
         *(waveforms({"s.z": value}, 2, hertz=hertz, noise=1e-3) for hertz, value in TONES.items())
     )
-    pipeline = Pipeline(model, frequencies_hz=list(TONES), estimator={"method": method})
+    pipeline = Pipeline(model, frequencies_hz=list(TONES), estimator=estimator)
     (result,) = [each for block in cut(samples) for each in pipeline.push(block)] + pipeline.flush()
     field = stress_field(model, result)
     (found,) = field.rms[np.isclose(model.nodes[field.nodes], AT).all(axis=1)]

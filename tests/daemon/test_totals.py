@@ -115,17 +115,21 @@ def test_alarms_are_unknown_without_data_and_real_data_replaces_simulated(broker
 
 @pytest.mark.slow
 def test_the_map_of_damage_is_retained_agrees_with_the_gauge_and_goes_with_a_reset(broker, daemons, config):
-    config["structures"]["plate"]["broadband"] = SETTINGS["broadband"] | {"seconds": 32}  # never late by that
+    # With long segments and no windows, the daemon is never behind.
+    config["structures"]["plate"] |= {
+        "frequencies_hz": [],
+        "broadband": SETTINGS["broadband"] | {"seconds": 32},
+    }
     daemon, peer = daemons(config), broker.peer("vsense/plate/damage", "vsense/plate/fatigue")
     daemon.wait_log("online at")
-    peer.send(cut(random_readings(72), 72 * 256, rate=256, start_ns=FIRST * 10**9))
+    peer.send(blocks_of(random_readings(72)))
     counted = latest(peer, "fatigue", decode_fatigue, lambda each: each.gauges)
     latest(peer, "damage", DamageDecoder().feed)
     peer = broker.peer("vsense/plate/damage")
     found, nodes = latest(peer, "damage", DamageDecoder().feed), gauged_bar().nodes
     assert (found.model, found.curve) == (counted.model, counted.gauges["root"].curve)
     assert nodes[found.nodes, 0].min() > 0.1  # the clamped cells are left out
-    (beside,) = found.damage_per_year[np.isclose(nodes[found.nodes], [0.15, 0.025 * 2, 0.04]).all(axis=1)]
+    (beside,) = found.damage_per_year[np.isclose(nodes[found.nodes], [0.15, 0.05, 0.04]).all(axis=1)]
     assert 0.3 < beside / counted.gauges["root"].damage_per_year < 1.2
     vsense("state", "reset", daemon.config_file, "--yes")
     wait_for(lambda: peer.payloads("damage")[-1] == b"", "the map to be taken back")

@@ -102,3 +102,15 @@ def test_a_failure_ends_the_turn():
     with pytest.raises(ZeroDivisionError), turns.turn(threading.Event()):
         raise ZeroDivisionError
     assert not turns._ends
+
+
+def test_work_that_can_wait_goes_one_at_a_time_and_takes_a_fiftieth_of_the_time(monkeypatch):
+    now, spent = [0.0], [0.0]
+    monkeypatch.setattr("time.thread_time", lambda: spent[0])
+    turns, granted = Turns(clock=lambda: now[0]), []
+    for now[0] in range(60):
+        with turns.spare_time() as is_granted, turns.spare_time() as beside_it:
+            granted += [now[0]] * is_granted
+            spent[0] += 0.5 * is_granted
+            assert not beside_it
+    assert granted == [0, 25, 50]

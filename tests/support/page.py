@@ -102,6 +102,17 @@ def bar_colours(page):
     return [[int(part) for part in re.findall(r"\d+", style)] for style in styles]
 
 
+def turn(page, pixels_right):
+    """Drags across the 3D picture. 150 pixels are a radian."""
+    page.locator("#scene").scroll_into_view_if_needed()
+    box = page.locator("#scene").bounding_box()
+    x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    page.mouse.move(x, y)
+    page.mouse.down()
+    page.mouse.move(x + pixels_right, y, steps=3)
+    page.mouse.up()
+
+
 def expect_to_fit_a_phone(page):
     page.set_viewport_size(PHONE)
     for chart in page.locator(".chart:visible").all():

@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from support import outside
 from support.browser import open_page
-from support.page import bar_colours, cells, expect_to_fit_a_phone, lines, numbers, pixels
+from support.page import bar_colours, cells, expect_to_fit_a_phone, lines, numbers, pixels, turn
 from support.processes import VSENSE
 from support.waiting import wait_for
 
@@ -81,5 +81,6 @@ def test_the_vessel_has_stress_contours_from_its_tone_and_a_load_inside():
         expect(page.locator("#gauges h2")).to_contain_text("the sum of all tones")
         expect_contours(page, "stress", "Von Mises")
         page.select_option("#cut", "1")
+        turn(page, 200)  # to face the wall that is loaded
         expect_contours(page, "load 0", "Load per area")
         expect_to_fit_a_phone(page)

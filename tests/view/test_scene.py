@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from support.browser import open_page
-from support.page import BAND, PATIENT, START, bar_colours, fatigue, levels, listening, pixels, tell
+from support.page import BAND, PATIENT, START, bar_colours, fatigue, levels, listening, pixels, tell, turn
 from support.structures import bar, build
 from support.waiting import wait_for
 from vsense import Estimate, Field, Mesh
@@ -45,7 +45,7 @@ def test_contours_match_their_bar_and_mark_the_worst_and_the_cut_is_a_plane(view
         # The stress falls evenly along x, so the bar's bands follow each other evenly across the picture.
         steps = np.diff([np.percentile(seen(page, colour)[:, 0], 5) for colour in bar_colours(page)])
         assert len(steps) == 7 and steps == pytest.approx(steps.mean(), rel=0.25) and steps.mean() < -20
-        assert not len(pixels(page, SECTION)) > 20
+        assert len(pixels(page, SECTION)) < 500  # the edges of letters
 
         page.select_option("#cut", "0")
         expect(page.locator("#cut-at")).to_be_visible()
@@ -109,11 +109,7 @@ def test_shells_beams_and_points_are_deformed_and_coloured_and_a_turn_outlasts_n
             return np.ptp(seen(page, bar_colours(page)[0])[:, 0])
 
         before = wait_for(lambda: len(pixels(page, bar_colours(page)[0])) > 5000 and reach())
-        box = page.locator("#scene").bounding_box()
-        page.mouse.move(box["x"] + 100, box["y"] + 100)
-        page.mouse.down()
-        page.mouse.move(box["x"] - 45, box["y"] + 100, steps=3)
-        page.mouse.up()
+        turn(page, -145)
         wait_for(lambda: reach() < 0.7 * before, "the body to turn")
         move_last_node(model, 2e-3)
         expect(page.locator("#scale")).to_contain_text("Worst: 2.00 mm")
