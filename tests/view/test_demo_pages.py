@@ -35,7 +35,7 @@ def demo_page(case, *arguments):
 
 def expect_the_truth(page, panel, name, within):
     value, low, high, truth = numbers(cells(page, panel, name).first, "truth")
-    assert low < value < high and value == pytest.approx(truth, rel=within)
+    assert low <= value <= high and low < high and value == pytest.approx(truth, rel=within)
 
 
 def expect_contours(page, choice, title):

@@ -89,11 +89,11 @@ def test_the_overview_puts_the_worst_first_and_keeps_data_quality_apart(viewer, 
         # A daemon that is killed leaves its last `alarms` with the broker.
         for name in ("worn", "zealous"):
             tell(peer, name, status=status("offline"))
-        expect(page.locator("#structures a")).to_have_text(["zealous", "yellow", "worn", "calm", "silent"])
         expect(cells(page, "structures", "zealous")).to_contain_text(
             ["Limits not knownlast known: alarm on toe", "9 years", "–", "Daemon offline"]
         )
         expect(cells(page, "structures", "worn").first).to_have_text("Limits not known")
+        expect(page.locator("#structures a")).to_have_text(["zealous", "yellow", "worn", "calm", "silent"])
         page.get_by_role("link", name="zealous").click()
         expect(page.locator("#banner")).to_contain_text("is not running. The numbers below are old.")
         expect(page.locator("#raised")).to_contain_text("Alarmtoe when it was last known")

@@ -22,6 +22,8 @@ SECTION, GAUGE_BEHIND, BARE = (115, 120, 128), (78, 143, 208), (195, 204, 214)
 
 
 def seen(page, *colours):
+    """In the picture that goes with the colour bar, which is drawn a frame later."""
+    page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
     return wait_for(lambda: len(found := pixels(page, *colours)) > 5 and [found], "the colour")[0]
 
 
@@ -83,9 +85,9 @@ def test_shells_beams_and_points_are_deformed_and_coloured_and_a_turn_outlasts_n
     estimate = Estimate(1, "plate", START, 2, "ok", (), {}, (Tone(5.3, 0, 0, 1e-3, {}, {}),))
     url, peer = viewer(**PATIENT), broker.peer()
 
-    def move_last_node(model, metres):
+    def move(model, metres):
         moved = np.zeros(model.nodes.shape, complex)
-        moved[-2:, 2] = metres
+        moved[:, 2] = np.linspace(metres, 0, len(moved))[::-1]
         tell(peer, field=encode_field(Field("plate", START, 5.3, moved, 4e4 * moved))[0])
 
     with open_page(url, 1100) as page:
@@ -95,7 +97,7 @@ def test_shells_beams_and_points_are_deformed_and_coloured_and_a_turn_outlasts_n
         for name, times in [("point", 75), ("masses", 30), ("bars", 370), ("shell", 150)]:
             model = thin_models[name]
             tell(peer, mesh=encode_mesh(replace(Mesh.of("plate", model), channels=()))["mesh"])
-            move_last_node(model, 1e-3)
+            move(model, 1e-3)
             expect(page.locator("#scale")).to_contain_text(f"Motion × {times}.")
             expect(page.locator("#scale")).to_contain_text("Worst: 1.00 mm")
             seen(page, bar_colours(page)[-1])
@@ -106,12 +108,11 @@ def test_shells_beams_and_points_are_deformed_and_coloured_and_a_turn_outlasts_n
                 page.select_option("#colour", "displacement 0")
 
         def reach():
-            return np.ptp(seen(page, bar_colours(page)[0])[:, 0])
+            return np.ptp(seen(page, *bar_colours(page))[:, 0])
 
-        before = wait_for(lambda: len(pixels(page, bar_colours(page)[0])) > 5000 and reach())
+        before = reach()
         turn(page, -145)
         wait_for(lambda: reach() < 0.7 * before, "the body to turn")
-        move_last_node(model, 2e-3)
+        move(model, 2e-3)
         expect(page.locator("#scale")).to_contain_text("Worst: 2.00 mm")
-        page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
         assert reach() < 0.7 * before

@@ -129,7 +129,7 @@ export class Scene {
       const kind = KINDS[name === "load" && field && !field.perArea ? "nodal" : name];
       const [contours, pose] = [values && contoursOf(values, !kind.unit), poseOf(this.body, name === "displacement" && field)];
       drawScale(kind, contours, this.body, pose.magnify, state.contours[number ?? name]);
-      this.field = { contours, pose, worstWords: contours && `worst ${valueWords(kind, contours.most)}` };
+      this.field = { contours, pose, worstWords: contours && `worst ${valueWords(kind, contours.most)}${name === "stress" ? " RMS" : ""}` };
       this.versions.field = version;
     }
     return { ...this.field, tone };
