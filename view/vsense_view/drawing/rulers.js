@@ -3,6 +3,7 @@
 import { boxCorners } from "./camera.js";
 
 export const AXIS_COLOURS = ["#d62728", "#1f8a2c", "#1f5fd6"];
+export const AROUND = [[0.8, -0.6], [-0.8, -0.6], [0.8, 0.6], [-0.8, 0.6], [0, -1], [0, 1], [1, 0], [-1, 0]]; // a label's directions
 const [RULE, FIGURES] = ["#aab5c2", "#5a6878"];
 
 /** Draws on a 2D canvas, and writes no label over another or beyond the edge. */
@@ -22,6 +23,11 @@ export class Pen {
     context.stroke();
   }
 
+  /** No label will cover this square. */
+  reserve(middle, half) {
+    this.#taken.push({ middle: middle.slice(0, 2), half: [half, half] });
+  }
+
   /** Beside `at`, in the first of the `directions` that has room. */
   label(text, at, directions, gap, colour) {
     const half = [this.context.measureText(text).width / 2 + 2, 7];
@@ -32,7 +38,7 @@ export class Pen {
       if (middle.some((part, k) => part < half[k] || part > sides[k] - half[k])) continue;
       if (this.#taken.some((other) => middle.every((part, k) => Math.abs(part - other.middle[k]) < half[k] + other.half[k]))) continue;
       this.#taken.push({ middle, half });
-      Object.assign(this.context, { strokeStyle: "#ffffffd0", lineWidth: 3, fillStyle: colour });
+      Object.assign(this.context, { strokeStyle: "#fff", lineWidth: 4, fillStyle: colour });
       this.context.strokeText(text, ...middle);
       return this.context.fillText(text, ...middle);
     }
