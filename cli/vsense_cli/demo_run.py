@@ -48,14 +48,14 @@ _FIRST_SOLVE_SECONDS = 30  # how much longer to wait at the end, if the daemon h
 
 def run_demo(case: str, seconds: float, broker_url: str | None, method: str, faults: list[str]) -> None:
     console, comparison, stop = Console(), Comparison(case), threading.Event()
-    estimator = validate(EstimatorSettings, {"method": method})
-    list(map(parse_fault, faults))  # refuses a wrong one before the slow part
+    validate(EstimatorSettings, {"method": method})  # these two refuse a wrong one before the slow part
+    list(map(parse_fault, faults))
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="vsense-demo-")))
         write_case(case, folder)
         broker = validate(BrokerSettings, {"url": broker_url or stack.enter_context(embedded_broker())})
         stack.enter_context(Client(broker, "demo", comparison.subscriptions, comparison.receive))
-        config = _build(case, folder, broker, estimator)
+        config = _build(case, folder, broker, method)
         comparison.expects_segments = bool(config.structures[case].broadband)
         page, _ = stack.enter_context(serve_page(config, "127.0.0.1:0"))
         on_termination(stop.set)
@@ -81,7 +81,7 @@ def run_demo(case: str, seconds: float, broker_url: str | None, method: str, fau
     console.print(comparison.summary())
 
 
-def _build(case: str, folder: Path, broker: BrokerSettings, estimator: EstimatorSettings) -> Config:
+def _build(case: str, folder: Path, broker: BrokerSettings, method: str) -> Config:
     config = load_config(folder / CONFIG_FILE)
     with progress(None) as report:
         model = build_model(load_structure(folder / f"{case}.yaml"), report=report)
@@ -93,7 +93,9 @@ def _build(case: str, folder: Path, broker: BrokerSettings, estimator: Estimator
         len(model.channels),
         model.assembler,
     )
-    config.structures[case] = config.structures[case].model_copy(update={"estimator": estimator})
+    settings = config.structures[case]
+    estimator = settings.estimator.model_copy(update={"method": method})
+    config.structures[case] = settings.model_copy(update={"estimator": estimator})
     # Through the cache, the simulator takes the model that the daemon has reduced.
     cache = (
         CacheSettings(directory=folder)

@@ -4,6 +4,9 @@ Each of them agrees with its neighbours, and together they look like another loa
 sensors are split in two in many ways. One part is multiplied by the complex factor that suits the model best, at the
 same overall size, and the evidence for that is compared with the evidence for the readings as they are. The best factor
 solves a 2 × 2 eigenproblem.
+
+That evidence is for a diffuse load. Where the sensors resolve the load's shape, a local load moves those near it more,
+just as a factor would. So there a factor's size counts only beyond what such a load can do.
 """
 
 from collections.abc import Collection, Sequence
@@ -22,6 +25,14 @@ _SUSPECT, _PROVEN, _MOST = 13.0, 20.0, 60.0  # gains in log evidence; the last c
 _MARGIN = 5.0  # over any other split
 _LEAST_ERROR = 0.12  # a factor nearer to 1 may be the model's error
 _PLAIN_ERROR = 0.3  # a group's factor counts for less if nearer to 1: ordinary gain errors can add up to it
+_RESOLVED, _FELT = (
+    12,
+    0.02,
+)  # more load patterns than this, of that share of the best one's gain, resolve a shape
+_LOCAL_FACTOR = (
+    3.0  # that a local load can give one sensor. Its logarithm falls with the fourth root of their number
+)
+_LOCAL_GAIN = 1.6  # in log evidence for each channel: more than a local load gives
 _CLEAR = 25.0  # a part's power over its noise's
 _FITS = 3.0  # the corrected readings' noise variance over the stated one
 
@@ -60,7 +71,8 @@ class GroupCheck:
         if not splits.size or (at_most.max(axis=1) - own).mean() < _SUSPECT:
             return None
         evidence, factors = _corrected(seen, members, splits)
-        errors, sizes = np.abs(np.log(factors)), splits.sum(axis=0)
+        sizes = splits.sum(axis=0)
+        errors = _errors(seen, evidence - own, factors, np.minimum(sizes, len(splits) - sizes))
         gains = np.maximum(evidence - own, 0) * (errors > _LEAST_ERROR)
         gains *= np.where(np.isin(sizes, (1, len(splits) - 1)), 1, np.minimum(errors / _PLAIN_ERROR, 1) ** 2)
         scores, totals = np.minimum(gains, _MOST).mean(axis=0), gains.mean(axis=0)
@@ -101,6 +113,14 @@ class GroupCheck:
         if not is_sized:
             return dict.fromkeys(rows, "clock" if is_late else "reversed")
         return {row: _reason(size, self._channels[row].quantity) for row in rows}
+
+
+def _errors(seen: Whitened, gains: Reals, factors: Complexes, fewer: Reals) -> Reals:
+    """|log factor|, less what a local load explains. `fewer` is the number of sensors on each split's small side."""
+    is_resolved = (seen.gains > _FELT * seen.gains[:, :1]).sum(axis=1, keepdims=True) > _RESOLVED
+    may_be_local = is_resolved & (gains < _LOCAL_GAIN * np.count_nonzero(seen.weights, axis=1)[:, None])
+    allowed = may_be_local * np.log(_LOCAL_FACTOR) / fewer**0.25
+    return np.asarray(np.hypot(np.maximum(np.abs(np.log(np.abs(factors))) - allowed, 0), np.angle(factors)))
 
 
 def _reason(size: float, quantity: str) -> str:
