@@ -62,7 +62,7 @@ def flags(vessel, readings):
 
 
 def test_healthy_sensors_do_not_disagree(flags):
-    assert not flags[0] and sum(flags[:LOADS]) <= 1
+    assert not any(flags[:LOADS])
 
 
 def test_a_reversed_half_still_does(flags):

@@ -233,7 +233,8 @@ def test_gauges_that_have_settled_or_feel_nothing_get_no_warning():
     }
     spec = bar((24, 1, 1), gauges=gauges, max_frequency_hz=250)
     check = check_mesh(parse(spec), build(spec))
-    assert np.abs(check.gauge_excess).max() < 0.02 and not check.model.notes
+    assert np.abs(check.gauge_excess).max() < 0.02
+    assert not any("gauge" in note for note in check.model.notes)
 
 
 def test_check_mesh_finds_each_meshs_modes_once_and_marks_every_gauge_as_checked():

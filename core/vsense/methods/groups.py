@@ -6,14 +6,15 @@ same overall size, and the evidence for that is compared with the evidence for t
 solves a 2 × 2 eigenproblem.
 
 That evidence is for a diffuse load. Where the sensors resolve the load's shape, a local load moves those near it more,
-just as a factor would. So there a factor's size counts only beyond what such a load can do.
+much as a factor would, but fades smoothly. So there a split must also beat every smooth swell of the readings.
 """
 
 from collections.abc import Collection, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import combinations
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from vsense.arrays import Complexes, Mask, Reals
 from vsense.methods.whitened import Whitened, squared
@@ -29,10 +30,10 @@ _RESOLVED, _FELT = (
     12,
     0.02,
 )  # more load patterns than this, of that share of the best one's gain, resolve a shape
-_LOCAL_FACTOR = (
-    3.0  # that a local load can give one sensor. Its logarithm falls with the fourth root of their number
-)
-_LOCAL_GAIN = 1.6  # in log evidence for each channel: more than a local load gives
+_SWELL_WIDTHS, _SWELL_HEIGHTS = (
+    (0.03, 0.1, 0.2, 0.4),
+    (1.3, 1.7, 2.5),
+)  # the widths are of the sensors' extent
 _CLEAR = 25.0  # a part's power over its noise's
 _FITS = 3.0  # the corrected readings' noise variance over the stated one
 
@@ -42,6 +43,15 @@ class GroupCheck:
         self._channels = channels
         self._sensors = np.array([channel.sensor for channel in channels])
         self._splits = lru_cache(16)(self._new_splits)
+
+    @cached_property
+    def _swells(self) -> Reals:
+        """(channels, swells): factors that fall as a Gaussian from a height at one sensor to 1."""
+        places = np.array([channel.at for channel in self._channels])
+        distances = cdist(places, np.unique(places, axis=0))
+        shares = distances / (distances.max() or 1)
+        bumps = np.hstack([np.exp(-((shares / width) ** 2) / 2) for width in _SWELL_WIDTHS])
+        return np.hstack([height**bumps for height in _SWELL_HEIGHTS])
 
     def _new_splits(self, used: bytes) -> tuple[Reals, Reals]:
         """(channels, sensors in use) and (those, splits), as 0 and 1."""
@@ -70,9 +80,11 @@ class GroupCheck:
         at_most = seen.evidence(seen.unexplained[..., :1] * squared(seen.beta).sum(axis=1)[:, None, None])[0]
         if not splits.size or (at_most.max(axis=1) - own).mean() < _SUSPECT:
             return None
+        is_resolved = (seen.gains > _FELT * seen.gains[:, :1]).sum(axis=1) > _RESOLVED
+        if is_resolved.any():
+            own = np.where(is_resolved[:, None], np.maximum(own, _without_swell(seen, self._swells)), own)
         evidence, factors = _corrected(seen, members, splits)
-        sizes = splits.sum(axis=0)
-        errors = _errors(seen, evidence - own, factors, np.minimum(sizes, len(splits) - sizes))
+        errors, sizes = np.abs(np.log(factors)), splits.sum(axis=0)
         gains = np.maximum(evidence - own, 0) * (errors > _LEAST_ERROR)
         gains *= np.where(np.isin(sizes, (1, len(splits) - 1)), 1, np.minimum(errors / _PLAIN_ERROR, 1) ** 2)
         scores, totals = np.minimum(gains, _MOST).mean(axis=0), gains.mean(axis=0)
@@ -115,17 +127,16 @@ class GroupCheck:
         return {row: _reason(size, self._channels[row].quantity) for row in rows}
 
 
-def _errors(seen: Whitened, gains: Reals, factors: Complexes, fewer: Reals) -> Reals:
-    """|log factor|, less what a local load explains. `fewer` is the number of sensors on each split's small side."""
-    is_resolved = (seen.gains > _FELT * seen.gains[:, :1]).sum(axis=1, keepdims=True) > _RESOLVED
-    may_be_local = is_resolved & (gains < _LOCAL_GAIN * np.count_nonzero(seen.weights, axis=1)[:, None])
-    allowed = may_be_local * np.log(_LOCAL_FACTOR) / fewer**0.25
-    return np.asarray(np.hypot(np.maximum(np.abs(np.log(np.abs(factors))) - allowed, 0), np.angle(factors)))
-
-
 def _reason(size: float, quantity: str) -> str:
     is_unit = any(abs(size / factor - 1) < _LEAST_ERROR for factor in wiring_factors(quantity))
     return "wrong_unit" if is_unit else "wrong_gain"
+
+
+def _without_swell(seen: Whitened, swells: Reals) -> Reals:
+    """(frequencies, 1): the best evidence for the readings over any of the `swells`, at the same overall size."""
+    powers = squared((seen.project * seen.values[:, None]) @ (1 / swells))
+    powers *= squared(seen.beta).sum(axis=1)[:, None, None] / (powers.sum(axis=1, keepdims=True) + 1e-300)
+    return np.asarray(seen.evidence(seen.unexplained @ powers)[0].max(axis=(1, 2))[:, None])
 
 
 def _corrected(seen: Whitened, members: Reals, splits: Reals) -> tuple[Reals, Complexes]:
