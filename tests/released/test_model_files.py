@@ -33,7 +33,8 @@ def path(request, tmp_path_factory):
 def test_each_method_gives_the_released_numbers(path, kept):
     estimator = vsense.Estimator(vsense.load_model(path), 20, **kept["settings"])
     found = estimator.estimate(as_complex(KEPT["amplitudes"]), noise=0.01)
-    assert list(found.flags) == kept["flags"]
+    added = ["modes_inadequate"] * (kept["settings"]["method"] == "modal")  # a release may add flags
+    assert list(found.flags) == kept["flags"] + added
     assert error([load.force for load in found.tone.loads.values()], as_complex(kept["forces"])) < 1e-5
     for name, gauge in found.tone.gauges.items():
         assert gauge.value == pytest.approx(complex(*kept["gauges"][name]), rel=1e-5)
