@@ -114,6 +114,7 @@ def test_a_day_without_a_drop_raises_nothing(calibrated_skid):
         calibrated_skid,
         channels=calibrated_skid.channels[rows],
         sensor_rows=calibrated_skid.sensor_rows[rows],
+        tilt_map=calibrated_skid.tilt_map[rows],
     )
     settings = PipelineSettings(broadband=BAND | {"high_hz": 100})
     framing, hertz = Framing.of(model, settings.broadband), np.fft.rfftfreq(180 * rate, 1 / rate)

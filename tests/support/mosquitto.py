@@ -1,5 +1,6 @@
 """A real broker on loopback, and a plain paho client for it."""
 
+import contextlib
 import getpass
 import json
 import shutil
@@ -37,9 +38,11 @@ class Mosquitto:
         assert self.process.poll() is None, (self.folder / "log").read_text()
 
     def stop(self):
-        if self.process:
+        """Mosquitto listens before its main loop has begun, and forgets a SIGTERM that comes in between."""
+        while self.process and self.process.poll() is None:
             self.process.terminate()
-            self.process.wait()
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self.process.wait(1)
 
     def peer(self, *topics, **options):
         self.peers.append(Peer(self.port, *topics, **options))
