@@ -29,6 +29,7 @@ def files(folder, model, readings, rate=RATE, **settings):
     return write_yaml(folder / "c.yaml", {"structures": {"it": structure}}), folder / "run.npz"
 
 
+@pytest.mark.slow
 def test_estimate_prints_segments_and_writes_their_waveforms_as_a_table(tmp_path):
     gauges = (replace(frame().gauges[0], name="=1+1"), frame().gauges[1])
     readings = frame_readings(frame(), FORCE) | {"temperature": np.ones(len(FORCE))}
@@ -55,12 +56,14 @@ def test_estimate_prints_segments_and_writes_their_waveforms_as_a_table(tmp_path
     ) < 0.005 * rms(true)
 
 
+@pytest.mark.slow
 def test_a_recording_shorter_than_the_margins_is_not_told_to_shorten_its_segments(tmp_path):
     readings = {name: samples[: 3 * RATE] for name, samples in frame_readings(frame(), FORCE).items()}
     said = vsense("estimate", *files(tmp_path, frame(), readings), status=2).stderr
     assert "Raise low_hz" in said and "broadband.seconds" not in said
 
 
+@pytest.mark.slow
 def test_estimate_writes_the_stress_fields_beside_the_tones_fields(tmp_path):
     spot = {"at": [0.2, 0.2, 0.01], "quantity": "von_mises"}
     plate = build(small_plate(gauges={"spot": spot}, damping={"ratio": 0.03}))
@@ -102,6 +105,7 @@ def test_earlier_waveforms_are_replaced(tmp_path, name):
     assert b"top.mx" in (tmp_path / name).read_bytes()
 
 
+@pytest.mark.slow
 def test_inspect_gives_the_frequency_below_which_a_gauge_is_lost_in_the_noise(tmp_path):
     """Far below the first mode, floor n moves by nF/k. The error is a tenth where the signal is 99 times the noise."""
     save_model(frame(), tmp_path / "m.npz")

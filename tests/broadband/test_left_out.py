@@ -13,6 +13,7 @@ def tone(hertz, newtons):
     return newtons * np.sin(2 * np.pi * hertz * TIMES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("force", "low_hz", "flagged"),
     [

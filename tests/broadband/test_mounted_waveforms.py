@@ -15,6 +15,7 @@ from vsense.model import Damping
 BAND = {"low_hz": 4, "high_hz": 110, "seconds": 4}
 
 
+@pytest.mark.slow
 def test_the_stress_is_right_where_the_diagonal_alone_is_not():
     model = mounted.reduced()
     force, readings, stress = mounted.shaken(model, 16)

@@ -44,6 +44,7 @@ def segments():
     return segments_of(frame(), blocks_of(FORCE))
 
 
+@pytest.mark.slow
 def test_segments_tile_time_and_give_the_force_and_the_gauges(segments):
     assert [(each.estimate.start_ns - START_NS) / 1e9 for each in segments] == [4, 8, 12, 16, 20, 24]
     assert {(each.estimate.status, each.estimate.kind, len(each.waveforms.times)) for each in segments} == {
@@ -117,6 +118,7 @@ def test_a_stopped_machine_gives_about_zero_and_not_amplified_noise(drift):
     assert {flag for each in found for flag in each.flags} <= ({"blind_band"} if drift else set())
 
 
+@pytest.mark.slow
 def test_one_sensor_is_enough_for_one_load():
     model = frame(("acceleration",) * 3)
     top = replace(model, channels=model.channels[:1], sensor_rows=model.sensor_rows[:1])
@@ -124,6 +126,7 @@ def test_one_sensor_is_enough_for_one_load():
     assert rms(misses(found, "top.x", random_force(2, high=30))) < 0.05 and found[0].estimate.status == "ok"
 
 
+@pytest.mark.slow
 def test_a_load_below_what_accelerometers_feel_is_named_and_a_probe_then_sees_it():
     times, band = np.arange(160 * RATE) / RATE, {"low_hz": 0.1, "high_hz": 50, "seconds": 32}
     force = random_force(4, 160) + 10 * np.sin(2 * np.pi * 0.2 * times)
@@ -189,6 +192,7 @@ def plate():
     return build(small_plate(gauges=STRESSES, damping={"ratio": 0.03}))
 
 
+@pytest.mark.slow
 def test_a_pure_tone_gives_the_tone_paths_amplitude_and_phase_and_its_stress_field(plate):
     amplitudes = dense_transfer(plate, 21.3)[1] @ uniform_load(plate, [0, 0, 40]) * np.exp(0.7j)
     blocks = cut(
@@ -245,6 +249,7 @@ def test_it_lowers_for_cuda_and_nothing_compiles_once_it_is_made(caplog):
     assert "Compiling" not in caplog.text
 
 
+@pytest.mark.slow
 def test_margins_follow_the_slowest_decay_and_a_short_segment_is_named(caplog):
     with caplog.at_level(logging.INFO):
         Pipeline(frame(ratio=0.005), broadband=BAND)

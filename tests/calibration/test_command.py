@@ -45,6 +45,7 @@ def test_inspect_and_run_say_once_that_a_model_is_uncalibrated(bench):
         assert "uncalibrated" not in words(vsense("run", bench.config, "--check"))
 
 
+@pytest.mark.slow
 def test_with_no_data_it_says_what_to_give(bench):
     assert "--frequencies 6.5,17.5" in vsense("calibrate", bench.config, "-o", bench.output, status=2).stderr
 

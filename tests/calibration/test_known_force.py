@@ -218,6 +218,7 @@ def test_a_mode_that_still_rings_from_the_blow_before_gives_no_scale(bench):
     )
 
 
+@pytest.mark.slow
 def test_a_shakers_random_force_will_do(bench):
     force = np.convolve(np.random.default_rng(2).standard_normal(100 * RATE), np.hanning(9), "same")
     check_frame(bench.run(record(bench.folder / "r.csv", force)), damping=0.15, scale=0.05)

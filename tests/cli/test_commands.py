@@ -10,6 +10,7 @@ import pytest
 from support.processes import VSENSE, config_for, vsense, write_yaml
 
 
+@pytest.mark.slow
 def test_the_files_from_init_work_unchanged(tmp_path):
     vsense("init", tmp_path / "new")
     vsense("build", "new/plate.yaml", "-o", "new/plate.npz", cwd=tmp_path)
@@ -27,6 +28,7 @@ def test_init_overwrites_nothing(tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -43,6 +45,7 @@ def test_bad_input_exits_with_2_and_a_message(arguments, message, tmp_path):
     assert message in done.stderr and not done.stdout
 
 
+@pytest.mark.slow
 def test_the_daemon_refuses_to_start_without_the_gpu_it_was_promised(small_plate_file, tmp_path):
     config = write_yaml(
         tmp_path / "config.yaml", config_for("mqtt://127.0.0.1:1", small_plate_file) | {"device": "gpu"}

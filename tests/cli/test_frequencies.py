@@ -7,6 +7,7 @@ import pytest
 from support.processes import vsense
 
 
+@pytest.mark.slow
 def test_inspect_takes_frequencies_with_units(small_plate_file):
     typed = ["1480 rpm", "1480RPM", "0.03kHz", "5.3 Hz", "5.3", "1e1"]
     done = vsense("inspect", small_plate_file, "--json", *(f"--frequency={text}" for text in typed))
@@ -14,6 +15,7 @@ def test_inspect_takes_frequencies_with_units(small_plate_file):
     assert found == pytest.approx([1480 / 60, 1480 / 60, 30, 5.3, 5.3, 10], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_place_gives_the_same_for_rpm_and_hertz(small_plate_file):
     in_rpm, in_hertz = (
         vsense("place", small_plate_file, "-n", 2, "--frequency", text) for text in ("300 rpm", 5)

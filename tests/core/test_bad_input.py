@@ -52,6 +52,7 @@ VALUES = st.recursive(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(st.sampled_from(["start", "rate_hz", "unit", "channels"]), VALUES)
 def test_any_value_in_any_field_is_decoded_or_refused(key, value):
@@ -97,6 +98,7 @@ ODD_BLOCKS = st.builds(
 )
 
 
+@pytest.mark.slow
 @given(st.lists(st.tuples(st.integers(0, 128), ODD_BLOCKS), max_size=6))
 def test_no_block_stops_the_pipeline_or_puts_nan_in_an_estimate(small_plate, good, odd):
     blocks, pipeline = good(), Pipeline(small_plate, frequencies_hz=5.3)

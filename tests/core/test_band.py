@@ -7,6 +7,7 @@ from vsense import Estimator, InputError
 from vsense.model.factor import Factors
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("centre", "track", "changes"),
     [

@@ -58,6 +58,7 @@ def plant(model, *loads, hertz=HERTZ, noise=0.005, seed=0):
     )
 
 
+@pytest.mark.slow
 def test_a_patch_is_located_with_its_width_force_and_field(model, estimator):
     readings, displacement, _ = plant(model, (0.63, 0.22, 0.08, 30 + 20j))
     solution = estimator.estimate(readings)
@@ -69,6 +70,7 @@ def test_a_patch_is_located_with_its_width_force_and_field(model, estimator):
     assert error(solution.force.sum(axis=0), solution.tone.loads["top"].force) < 1e-9
 
 
+@pytest.mark.slow
 def test_two_patches_are_told_apart(model, estimator):
     loads = [(0.35, 0.45, 0.05, 50), (0.85, 0.12, 0.05, -30j)]
     found = sorted(
@@ -82,6 +84,7 @@ def test_two_patches_are_told_apart(model, estimator):
         )
 
 
+@pytest.mark.slow
 def test_a_uniform_load_is_not_made_into_patches(model, estimator):
     load = estimator.estimate(plant(model, (0.5, 0.3, 1e3, 40))[0]).tone.loads["top"]
     assert load.patches == () and load.force[2] == pytest.approx(40, rel=0.02)
@@ -109,6 +112,7 @@ def test_the_loaded_one_of_two_regions_gets_the_force():
     assert loads["line"].force[2] == pytest.approx(40, rel=0.05) and abs(loads["edge"].force[2]) < 1
 
 
+@pytest.mark.slow
 def test_too_few_channels_give_a_flag_and_wide_intervals(model, estimator):
     readings = plant(model, (0.63, 0.22, 0.08, 40))[0]
     sure, unsure = (estimator.estimate(np.where(np.arange(20) < kept, readings, np.nan)) for kept in (20, 2))
@@ -116,11 +120,13 @@ def test_too_few_channels_give_a_flag_and_wide_intervals(model, estimator):
     assert "ambiguous_load" in unsure.flags and widths[1] > 5 * widths[0]
 
 
+@pytest.mark.slow
 def test_silence_gives_no_load(estimator):
     load = estimator.estimate(np.zeros(20)).tone.loads["top"]
     assert (load.force, load.force_interval[2]) == ((0, 0, 0), (0, 0))
 
 
+@pytest.mark.slow
 def test_it_tracks_two_tones_in_the_pipeline_without_compiling_or_factorising(model, caplog, monkeypatch):
     pipeline = Pipeline(model, frequencies_hz=[65], harmonics=[2], track=0.05, estimator={"method": "bayes"})
     planted = {
@@ -149,6 +155,7 @@ def test_it_tracks_two_tones_in_the_pipeline_without_compiling_or_factorising(mo
     }
 
 
+@pytest.mark.slow
 def test_it_lowers_for_cuda(estimator):
     method = estimator._solver.method
     given = (
@@ -175,6 +182,7 @@ def test_it_lowers_for_cuda(estimator):
             assert export.export(flat, platforms=["cuda"])(*leaves).platforms == ("cuda",)
 
 
+@pytest.mark.slow
 @pytest.mark.external
 def test_the_hammer_is_found_on_the_measured_beam():
     """Run with -s for the figures."""

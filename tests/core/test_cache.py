@@ -76,6 +76,7 @@ def test_the_entry_used_longest_ago_makes_room_and_other_files_stay(small_plate,
     assert computed == list("abcb") and len(list(tmp_path.iterdir())) == 3
 
 
+@pytest.mark.slow
 def test_a_cache_that_cannot_be_written_only_warns(small_plate_file, tmp_path):
     (tmp_path / "file").touch()
     config = config_for("mqtt://127.0.0.1:1", small_plate_file) | {"cache": {"directory": "file/below"}}

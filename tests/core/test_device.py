@@ -75,6 +75,7 @@ def test_the_iterations_objective_lowers_for_cuda(small_plate, dense_up_to, monk
     assert "callback" not in exported.mlir_module()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["pdeco", "pdeco-lbfgs"])
 def test_nothing_compiles_once_the_pipeline_is_made(small_plate, method, caplog):
     blocks = cut(waveforms(tip_load(small_plate), 4, noise=0.01))

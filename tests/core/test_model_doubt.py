@@ -45,6 +45,7 @@ def calibrated(model, *modes):
     return updated(model, CalibrationRecord("2026-01-01T00:00:00Z", ("a test",), modes))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "settings"),
     [
@@ -175,6 +176,7 @@ def test_measured_shapes_correct_the_modes_at_the_loads_and_gauges_too():
     assert with_shapes < without / 2
 
 
+@pytest.mark.slow
 def test_a_segments_intervals_hold_the_load_of_a_structure_that_is_softer_than_its_model():
     force = random_force(2)
     blocks = cut(frame_readings(frame(), force), 128, rate=RATE)
@@ -211,6 +213,7 @@ def test_the_real_frames_intervals_hold_its_force_before_any_calibration(floor, 
     assert np.mean(held) >= 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["pdeco", pytest.param("bayes", marks=pytest.mark.slow)])
 def test_on_a_free_bar_the_forces_interval_allows_for_uneven_mass(method):
     """Its net force is its mass times its centre's acceleration, and a wrong stiffness does not show in that."""

@@ -114,6 +114,7 @@ def tone_of(model, hertz, truth=None, **settings):
     return estimator.estimate(true[:-1], frequency_hz=hertz), true[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [mounted.whole, mounted.reduced])
 @pytest.mark.parametrize(
     "settings",

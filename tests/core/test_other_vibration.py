@@ -36,6 +36,7 @@ def test_the_share_is_that_of_the_mean_square_velocity(small_plate, hertz, ratio
     assert flagged == {ratio >= 1}
 
 
+@pytest.mark.slow
 def test_with_broadband_the_share_is_given_and_not_flagged(small_plate):
     band = {"low_hz": 3, "high_hz": 20}
     samples = with_another(small_plate, 12.2, 1)

@@ -115,6 +115,7 @@ def test_the_evidence_rule_maximises_the_marginal_likelihood(case, model_error):
     assert found == pytest.approx(np.exp(best.x[0]), rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_default_rule_survives_noise_ten_times_the_stated():
     model = build(
         plate(order=1, damping={"mass": 0.02 * 148.51}, loads={"tip": {"where": {"x": 1}, "basis": "nodal"}})

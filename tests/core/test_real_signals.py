@@ -185,6 +185,7 @@ def test_a_channel_returns_when_it_recovers(small_plate, kind):
     )
 
 
+@pytest.mark.slow
 def test_healthy_noisy_windows_exclude_nothing(small_plate):
     options = {"sensor_noise": 0.05, "amplitude_noise": 0.03, "rate_hz": 256, "block_seconds": 1}
     pairs = simulate(small_plate, seconds=2000, simulation=options, window={"hop_seconds": 2})
@@ -222,6 +223,7 @@ def test_each_doubt_raises_its_flag(small_plate, faults, options, settings, flag
     assert np.mean([flag in estimate.flags for estimate, _ in pairs]) > 0.8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("noise", "track"), [(0.005, 0), (0.005, 0.05), (0, 0)])
 def test_a_stopped_machine_gives_a_flag_and_no_load(small_plate, noise, track):
     for estimate, _ in simulate(
@@ -258,6 +260,7 @@ def test_close_tones_do_not_leak_into_each_other(small_plate):
     assert estimate.flags == ("no_signal",)  # for 20 Hz
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("off", [0.03, -0.03, 0.049])
 def test_tracking_follows_a_tone_and_its_harmonics(small_plate, off):
     pairs = simulate(small_plate, f"frequency:{off}", frequencies_hz=[5.3, 24], harmonics=[3, 8], track=0.05)

@@ -34,6 +34,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_it_is_within_half_a_per_cent_across_the_band_and_at_every_resonance(case):
     spec, top = CASES[case]
@@ -146,6 +147,7 @@ def test_a_drifting_tone_is_tracked(small_plate, reduced):
     assert (tone.frequency_hz, abs(tone.loads["tip"].force[2])) == pytest.approx((21.3, 40), rel=0.005)
 
 
+@pytest.mark.slow
 def test_inspect_and_place_say_what_they_say_of_the_whole_model(small_plate_file, reduced_file):
     files = reduced_file, small_plate_file
     found, whole = (json.loads(vsense("inspect", file, "--json", "--frequency", 20).stdout) for file in files)
@@ -174,6 +176,7 @@ def test_a_frequency_above_the_band_is_refused_with_the_remedy(reduced, use):
         use(reduced)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [["inspect"], ["place", "-n", 1]])
 def test_the_commands_refuse_it_too(reduced_file, command):
     assert "Set max_frequency_hz to 70" in vsense(*command, reduced_file, "--frequency", 70, status=2).stderr
@@ -214,6 +217,7 @@ def test_an_undamped_resonance_and_too_many_modes_are_refused():
         Estimator(model, 20, method="rom", modes=11)
 
 
+@pytest.mark.slow
 def test_check_mesh_compares_a_reduced_models_modes(tmp_path):
     done = vsense(
         "build",

@@ -115,6 +115,7 @@ def test_two_different_blocks_for_one_time_are_both_distrusted():
     assert len(windows) == 37 and not {good[60], rival} & used
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6))
 def test_blocks_out_of_order_give_the_same_windows(seed):
     good, rng = stream(), random.Random(seed)

@@ -21,6 +21,7 @@ def starts(estimates):
     return [(estimate.start_ns - START_NS) / 1e9 for estimate in estimates]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [1, 100, 256, 10240, {"a1": 16, "a2": 333, "a3": 1024, "a4": 1500}])
 def test_blocks_of_any_length_give_the_same_windows(pipeline, samples, size):
     estimates = run_through(pipeline, cut(samples, size))

@@ -49,6 +49,7 @@ def test_large_messages_are_cut_to_the_brokers_packet_limit(
         assert daemon.metric("vsense_connections_total") == 1
 
 
+@pytest.mark.slow
 def test_acknowledgements_keep_their_order_among_messages_that_are_rejected(
     broker, peer, daemons, small_plate_file, stream
 ):
@@ -63,6 +64,7 @@ def test_acknowledgements_keep_their_order_among_messages_that_are_rejected(
         other.check_acknowledgements()
 
 
+@pytest.mark.slow
 def test_a_short_session_expiry_is_reported_and_our_own_limits_are_stated(broker, daemons, small_plate_file):
     cpsens = {
         s: {"format": "cpsens", "topic": {a: f"daq/{s}/{a}/data" for a in "xyz"}} for s in ("a1", "a2", "a3")
@@ -78,6 +80,7 @@ def test_a_short_session_expiry_is_reported_and_our_own_limits_are_stated(broker
         assert other.filters_by_packet == [8, 8, 4]
 
 
+@pytest.mark.slow
 def test_a_filter_that_a_reload_removes_brings_nothing_more(broker, peer, daemons, small_plate_file, stream):
     daemon = daemons(config_for(broker.url, small_plate_file, sensors={"a1": {"topic": "old/a1"}}))
     peer.wait_online()
@@ -90,6 +93,7 @@ def test_a_filter_that_a_reload_removes_brings_nothing_more(broker, peer, daemon
     assert daemon.metric("vsense_rejected_messages_total") == 0
 
 
+@pytest.mark.slow
 def test_data_waits_for_metadata_that_comes_after_it(broker, peer, daemons, small_plate_file, stream):
     sensors = {"a4": {"format": "cpsens", "topic": {axis: f"daq/{axis}/data" for axis in "xyz"}}}
     daemon = daemons(config_for(broker.url, small_plate_file, sensors=sensors))

@@ -51,6 +51,7 @@ def test_alertmanager_routes_an_alert_to_a_person(severity, receiver):
     )
 
 
+@pytest.mark.slow
 def test_prometheus_scrapes_the_daemon_and_every_dashboard_query_has_data(
     broker, peer, daemons, stream, tmp_path
 ):

@@ -10,6 +10,7 @@ from support.processes import config_for, get, vsense
 from support.waiting import wait_for
 
 
+@pytest.mark.slow
 def test_nothing_is_acknowledged_or_published_before_it_is_synced(
     broker, peer, daemons, small_plate_file, stream, undisturbed, disk
 ):
@@ -28,6 +29,7 @@ def test_nothing_is_acknowledged_or_published_before_it_is_synced(
         wait_for(lambda: other.acknowledged == len(blocks))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["full", pytest.param("read-only", marks=pytest.mark.slow)])
 def test_a_failing_disk_stops_acknowledgements_is_reported_and_is_got_over(
     broker, peer, daemons, small_plate_file, stream, undisturbed, disk, kind
@@ -81,6 +83,7 @@ def test_a_daemon_that_starts_on_a_failing_disk_waits_for_it(
     assert peer.estimates(37) == undisturbed(blocks)
 
 
+@pytest.mark.slow
 def test_a_damaged_journal_is_set_aside_and_stays_reported(
     broker, peer, daemons, small_plate_file, stream, state_folder
 ):
@@ -141,6 +144,7 @@ def test_a_second_daemon_cannot_open_the_journal_nor_an_older_vsense(
     assert not list(state_folder.glob("*damaged*"))
 
 
+@pytest.mark.slow
 def test_a_journal_that_is_deleted_in_use_is_written_again(
     broker, peer, daemons, small_plate_file, stream, undisturbed, state_folder
 ):

@@ -123,6 +123,7 @@ def test_a_damaged_message_is_decoded_or_refused(valid, at, removed, inserted):
         assert all(0 <= block.start_ns < 2**63 for block in blocks)
 
 
+@pytest.mark.slow
 def test_three_formats_feed_one_structure_across_a_crash(
     broker, peer, daemons, small_plate, small_plate_file
 ):

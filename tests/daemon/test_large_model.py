@@ -6,6 +6,8 @@ import signal
 import sys
 from dataclasses import replace
 
+import pytest
+
 from support.processes import config_for
 from support.structures import build, small_plate
 from support.waveforms import as_json, run_through
@@ -21,6 +23,7 @@ MAPPING_ALL = (
 )
 
 
+@pytest.mark.slow
 def test_windows_wait_while_the_model_is_written_over(
     broker, peer, daemons, stream, small_plate_file, tmp_path
 ):

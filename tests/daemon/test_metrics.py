@@ -21,6 +21,7 @@ def initialize():
 """
 
 
+@pytest.mark.slow
 def test_tracked_harmonics_keep_their_own_labels(broker, peer, daemons, small_plate, small_plate_file):
     """At 10% over its speed, the fifth harmonic is nearer to where the sixth is configured, and so is the sixth."""
     parts = [
@@ -52,6 +53,7 @@ def test_loads_and_gauges_leave_the_metrics_once_input_stops(broker, peer, daemo
     assert daemon.metric("vsense_last_estimate_timestamp_seconds") > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("device", ["cpu", "gpu"])
 def test_the_cpu_starts_no_gpu_plugin_and_a_late_gpu_lets_systemd_try_again(
     broker, daemons, small_plate_file, tmp_path, device

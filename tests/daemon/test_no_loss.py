@@ -155,6 +155,7 @@ def test_a_sensor_that_returns_late_changes_no_window_that_is_done(
     assert peer.estimates(57) == undisturbed(blocks)
 
 
+@pytest.mark.slow
 def test_messages_without_times_are_used_once_after_a_cut_and_a_kill(
     broker, peer, daemons, small_plate, small_plate_file
 ):
@@ -209,6 +210,7 @@ def test_a_backlog_gives_the_live_results_and_thins_only_the_field(
     assert second.metric("vsense_fields_total", outcome="thinned") > 0
 
 
+@pytest.mark.slow
 def test_a_silent_sensor_holds_no_acknowledgements(
     broker, peer, daemons, small_plate_file, stream, undisturbed
 ):
@@ -222,6 +224,7 @@ def test_a_silent_sensor_holds_no_acknowledgements(
     assert daemon.metric("vsense_early_acknowledgements_total") == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", [1, 10])
 def test_a_receive_maximum_below_a_windows_blocks_holds_nothing_up(
     broker, peer, daemons, small_plate_file, stream, undisturbed, limit
@@ -259,6 +262,7 @@ def test_a_lost_session_is_reported_and_its_ids_are_not_reused(
     assert daemon.metric("vsense_lost_sessions_total") == 1 and "lost our session" in daemon.log
 
 
+@pytest.mark.slow
 def test_retained_repeated_and_stray_messages_do_no_harm(
     broker, peer, daemons, small_plate_file, stream, undisturbed
 ):

@@ -46,6 +46,7 @@ def in_process(broker, peer, small_plate_file):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnhandledThreadExceptionWarning")
 def test_a_dead_network_thread_ends_the_process(in_process, peer, stream, monkeypatch):
     monkeypatch.setattr(Receiver, "message", None)
@@ -68,6 +69,7 @@ def test_a_stuck_solver_ends_the_process_and_starves_the_watchdog(in_process, pe
     assert "WATCHDOG" in told[:first] and "WATCHDOG" not in told[first:] and told[-1] == "STOPPING"
 
 
+@pytest.mark.slow
 def test_a_slow_solve_holds_up_neither_input_nor_output_nor_the_status(
     in_process, broker, peer, stream, undisturbed, monkeypatch
 ):
@@ -165,6 +167,7 @@ def test_a_window_that_always_fails_is_reported_and_passed(in_process, peer, str
     ]
 
 
+@pytest.mark.slow
 def test_too_many_unconfirmed_estimates_leave_the_blocks_in_the_journal(
     in_process, peer, stream, undisturbed, monkeypatch
 ):

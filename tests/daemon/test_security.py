@@ -53,6 +53,7 @@ def secured(keys):
         yield broker
 
 
+@pytest.mark.slow
 def test_over_tls_under_the_shipped_rules_a_crash_and_a_long_outage_lose_nothing(
     secured, keys, daemons, small_plate_file, stream, undisturbed
 ):
@@ -95,6 +96,7 @@ def test_a_wrong_authority_password_or_key_fails_clearly(
     assert message in daemon.log and "battery" not in daemon.log and "Traceback" not in daemon.log
 
 
+@pytest.mark.slow
 def test_a_missing_client_certificate_is_suggested(secured, daemons, small_plate_file):
     daemon = daemons(
         config_for("", small_plate_file) | {"broker": secured.login | {"cert_file": None, "key_file": None}}

@@ -11,6 +11,7 @@ from support.waiting import wait_for
 from vsense.model import save_model
 
 
+@pytest.mark.slow
 def test_a_structure_that_cannot_load_leaves_the_others_running(
     broker, peer, daemons, small_plate_file, stream, tmp_path
 ):
@@ -31,11 +32,13 @@ def test_a_structure_that_cannot_load_leaves_the_others_running(
     assert daemon.metric("vsense_connections_total", structure="north") == 1
 
 
+@pytest.mark.slow
 def test_if_nothing_can_load_the_status_is_2(broker, daemons):
     daemon = daemons(config_for(broker.url, "absent.npz"))
     assert daemon.process.wait(60) == 2 and "Traceback" not in daemon.log
 
 
+@pytest.mark.slow
 def test_sighup_takes_a_new_model_and_refuses_a_bad_config(
     broker, peer, daemons, small_plate_file, stream, tmp_path
 ):
@@ -90,6 +93,7 @@ def test_a_reload_during_a_backlog_sends_no_window_again_with_other_numbers(
     assert {each["status"] for each in estimates} == {"ok"} and len({each["model"] for each in estimates}) > 1
 
 
+@pytest.mark.slow
 def test_two_daemons_on_one_structure_are_reported(broker, daemons, small_plate_file):
     config = config_for(broker.url, small_plate_file) | {"state": {"directory": "own"}}
     for daemon in [daemons(config) for _ in range(2)]:
@@ -97,6 +101,7 @@ def test_two_daemons_on_one_structure_are_reported(broker, daemons, small_plate_
         assert daemon.metric("vsense_takeovers_total") > 0
 
 
+@pytest.mark.slow
 def test_systemd_hears_of_start_up_readiness_progress_reload_and_stop(
     broker, daemons, small_plate_file, tmp_path
 ):

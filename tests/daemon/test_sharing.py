@@ -57,6 +57,7 @@ def test_tables_are_shared_only_with_the_same_file_band_and_estimator(loaded, tm
     assert all(tables(each) is not tables(first) for each in (*others, copy))
 
 
+@pytest.mark.slow
 def test_a_structure_that_shares_gives_what_it_would_alone(loaded, small_plate):
     blocks = cut(waveforms(tip_load(small_plate), 40, rate=128, noise=0.01), 128, rate=128)
 

@@ -91,6 +91,7 @@ def test_a_structure_moves_to_another_box_in_the_middle_of_a_window(
     )
 
 
+@pytest.mark.slow
 def test_restoring_takes_the_totals_back_and_keeps_newer_samples(config, state_folder, stream, tmp_path):
     write(state_folder, stream(2)[:10], {"sum": b"1"})
     vsense("state", "backup", config, "-o", tmp_path / "backup")
@@ -99,6 +100,7 @@ def test_restoring_takes_the_totals_back_and_keeps_newer_samples(config, state_f
     assert write(state_folder, []) == ({"sum": b"1"}, 30)
 
 
+@pytest.mark.slow
 def test_bad_files_and_names_are_refused_and_nothing_changes(
     config, state_folder, stream, tmp_path, small_plate_file
 ):
@@ -139,6 +141,7 @@ def test_an_export_gives_the_daemons_numbers(broker, peer, daemons, small_plate_
     assert forces(again) == pytest.approx(forces(live.values())[:16], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_an_export_keeps_each_sensors_clock_through_jitter_gaps_and_wrong_times(
     config, state_folder, small_plate, tmp_path
 ):

@@ -10,6 +10,7 @@ from support.waiting import wait_for
 QUICK = {"idle_seconds": 0.5, "window": {"seconds": 1, "hop_seconds": 0.25, "max_wait_seconds": 0.5}}
 
 
+@pytest.mark.slow
 def test_a_burst_gives_its_estimate_before_the_next_one_and_only_once(
     broker, peer, daemons, small_plate, small_plate_file
 ):
@@ -24,6 +25,7 @@ def test_a_burst_gives_its_estimate_before_the_next_one_and_only_once(
     assert [start[14:22] for start in peer.estimates(2)] == ["00:00.13", "10:00.13"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("reason", "words"),
     [("too_short", "under four cycles"), ("rate_too_low", "Nyquist"), ("no_estimate", "between two units")],

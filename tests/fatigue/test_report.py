@@ -14,6 +14,7 @@ BAND = {"low_hz": 4, "high_hz": 80, "seconds": 8}
 NAME = "<img src=x>&"
 
 
+@pytest.mark.slow
 def test_the_map_is_the_counted_damage_at_a_gauge_and_finds_the_root_without_the_clamp():
     model = build(BAR | {"gauges": {"root": ROOT | {"at": [0.35, 0.025, 0.04]}}})
     found = assessed(model, random_readings(200), 256, broadband=BAND, fatigue={"root": {"curve": CUBIC}})

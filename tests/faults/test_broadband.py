@@ -32,6 +32,7 @@ def run(model, *faults):
     return found, np.abs(np.subtract(ratios, 1)).max(initial=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("faults", [[], ["no_dc"], ["no_dc", "offset:0.4"], ["offset:0.4"]], ids=str)
 def test_healthy_sensors_pass(model, faults):
     found, error = run(model, *faults)

@@ -29,6 +29,7 @@ def force_for(model, inertia, **settings):
     return estimator.estimate({"s.z": reading}).tone.loads["tip"].force[2].real
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "settings"),
     [
@@ -72,6 +73,7 @@ def test_beams_and_shells_tilt_too(mesh, tmp_path):
     assert force_for(model, 0.02 * 0.01**3 / 12) == pytest.approx(100, rel=0.02)
 
 
+@pytest.mark.slow
 def test_broadband_allows_for_tilt():
     force, hertz = random_force(0, seconds=64, low=1, high=2), np.fft.rfftfreq(64 * 256, 1 / 256)
     flexibility = 1 / (3 * 210e9 * 0.05 * 0.04**3 / 12 * (1 + 0.04j))

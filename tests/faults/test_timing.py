@@ -127,6 +127,7 @@ def within(windows):
     }
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.sampled_from([0.5, 2, 5]))
 def test_every_block_of_a_recording_ends_in_a_window_or_a_count(small_plate, seed, hop):
     bench = Bench(small_plate)
@@ -135,6 +136,7 @@ def test_every_block_of_a_recording_ends_in_a_window_or_a_count(small_plate, see
     assert len(used) + target.dropped.total() == len(blocks)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.sampled_from([0.5, 2, 5]))
 def test_in_a_stream_only_the_newest_blocks_are_in_no_window_and_no_count(small_plate, seed, hop):
     bench = Bench(small_plate)

@@ -169,6 +169,7 @@ def test_mixed_kinds_rates_and_a_clock_that_is_off():
     assert np.isnan(found.densities[found.frequencies_hz > 18, :2]).all() and not found.gains
 
 
+@pytest.mark.slow
 def test_lost_blocks_an_outage_and_dead_channels():
     readings = TOWER.readings(shaking(13, 300))
     readings["f1.x"][:], readings["f2.y"][100 * RATE :] = 0, np.nan

@@ -53,6 +53,7 @@ def verdicts(*towers, **changes):
     return [each.mismatch for each in messages_of(cut(periods(*towers), RATE, rate=RATE), **changes)]
 
 
+@pytest.mark.slow
 def test_a_drop_is_confirmed_in_two_periods_and_a_stop_neither_raises_nor_clears_it():
     towers = (None, SOUND, CRACKED, None, CRACKED, None, None, SOUND, None, SOUND)
     messages = messages_of(cut(periods(*towers), RATE, rate=RATE))

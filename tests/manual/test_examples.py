@@ -13,12 +13,14 @@ def example(name, *arguments):
     return [sys.executable, ROOT / "examples" / name, *map(str, arguments)]
 
 
+@pytest.mark.slow
 def test_the_api_example_finds_the_same_force_from_amplitudes_and_from_samples(small_plate_file):
     text = subprocess.check_output(example("api.py", small_plate_file), text=True)
     forces = [float(force) for force in re.findall(r"([\d.]+) N", text)]
     assert forces == pytest.approx([40] * 4, rel=0.1) and max(forces) - min(forces) < 0.5
 
 
+@pytest.mark.slow
 def test_the_subscriber_hears_of_the_load_that_the_publisher_sends(
     broker, daemons, small_plate_file, tmp_path
 ):

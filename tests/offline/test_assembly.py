@@ -25,6 +25,7 @@ def test_the_papers_plate_has_its_size_and_first_frequency(assembler):
     assert model.mass_kg == pytest.approx(1.0 * 0.6 * 0.01 * 7850)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [1, 2])
 def test_the_assemblers_agree_on_the_plate(fenicsx, order):
     first, second = (build(plate(order=order), name) for name in ("fenicsx", "scikit-fem"))
@@ -55,6 +56,7 @@ def test_a_slender_cantilever_has_eulers_first_frequency():
     assert model.natural_frequencies_hz[0] == pytest.approx(expected, rel=3e-4)
 
 
+@pytest.mark.slow
 def test_building_leaves_a_broken_pipe_harmless():
     outside.gmsh()
     program = """

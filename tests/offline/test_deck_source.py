@@ -219,6 +219,7 @@ def test_an_axisymmetric_model_is_the_whole_ring(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_it_finds_as_many_modes_as_the_band_needs(tmp_path):
     model = from_deck(
         tmp_path, grid("B32R", [1.0], [40]) + STEEL + SECTION + CLAMP, max_frequency_hz=6000, **AT_TIP

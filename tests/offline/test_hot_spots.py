@@ -30,6 +30,7 @@ def static(model):
     return {name: value.real for name, value in readings_under(model, 0.01, [0, 0, 1]).items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [30, 20])
 def test_a_hot_spot_gives_beam_theory_whatever_the_size_of_the_other_cells(tmp_path, size):
     model = build(strip(tmp_path, size=size))
@@ -48,6 +49,7 @@ def test_it_is_the_line_through_the_stresses_at_four_tenths_and_one_thickness():
     assert rows[2] == pytest.approx(rows[0] + (rows[0] - rows[1]) * 0.4 / 0.6, abs=1e-9 * np.abs(rows).max())
 
 
+@pytest.mark.slow
 def test_a_toe_whose_height_is_rounded_into_the_wall_is_read_on_the_surface(tmp_path):
     gauges = {f"{y}_{z}": HOT_SPOT | {"at": [90, y, z]} for y in (11, 17, 23) for z in (10, 9.7, 9)}
     found = static(build(strip(tmp_path, gauges, size=6, refine_gauges=False)))
@@ -55,6 +57,7 @@ def test_a_toe_whose_height_is_rounded_into_the_wall_is_read_on_the_surface(tmp_
         assert [found[f"{y}_9.7"], found[f"{y}_9"]] == pytest.approx([found[f"{y}_10"]] * 2, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_nearest_point_to_one_above_a_flat_face_of_tetrahedra_is_straight_below_it(tmp_path):
     mesh = make_mesh(parse(strip(tmp_path, {}, refine=[{"near": [95, 20, 10], "radius": 9, "size": 3}])))
     locator = Locator(mesh)
@@ -81,6 +84,7 @@ def test_the_richer_mesh_keeps_a_bodys_feet():
     assert xs == pytest.approx([*np.linspace(0.2, 0.4, 5), *np.linspace(0.6, 0.8, 5)])
 
 
+@pytest.mark.slow
 def test_on_a_decks_shells_it_is_the_bending_stress_at_the_toe(tmp_path):
     deck = grid("S8R", [0.2, 0.04], [50, 2]) + STEEL.replace("0.3", "0.")
     deck += "*SHELL SECTION,ELSET=E,MATERIAL=STEEL\n0.01\n*BOUNDARY\nROOT,1,6\n"
@@ -184,6 +188,7 @@ def checked(tmp_path_factory):
     return build(spec), load_model(folder / "strip.npz"), done
 
 
+@pytest.mark.slow
 def test_check_mesh_names_the_gauge_at_a_corner_and_keeps_each_ones_doubt(checked):
     _, model, done = checked
     toe, far = model.gauges
@@ -202,6 +207,7 @@ def test_a_tones_interval_then_holds_beam_theory(checked):
     )
 
 
+@pytest.mark.slow
 def test_so_are_a_segments_intervals_and_the_damages_wider(checked):
     wave = 40 * np.sin(2 * np.pi * 40 * np.arange(16 * RATE) / RATE)
     shape = readings_under(checked[0], 40, [0, 0, 1])
@@ -225,6 +231,7 @@ def test_so_are_a_segments_intervals_and_the_damages_wider(checked):
     assert toe.damage_interval[1] == pytest.approx(toe.damage * (1 + error) ** 3, rel=0.1)
 
 
+@pytest.mark.slow
 def test_gauges_that_have_settled_or_feel_nothing_get_no_warning():
     gauges = {
         "top": {"at": [0.31, 0.02, 0.04], "quantity": "stress", "direction": "x"},

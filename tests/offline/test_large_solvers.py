@@ -131,6 +131,7 @@ def on_two_processes(folder, spec, second=""):
     return subprocess.run(command, capture_output=True, text=True, timeout=200)
 
 
+@pytest.mark.slow
 @needs_mumps
 def test_two_processes_build_what_one_does_and_say_it_once(tmp_path, all_large):
     done = on_two_processes(tmp_path, PLATE)
@@ -140,6 +141,7 @@ def test_two_processes_build_what_one_does_and_say_it_once(tmp_path, all_large):
     assert_same(load_model(tmp_path / "plate.npz"), build(PLATE), 150, 1e-5)
 
 
+@pytest.mark.slow
 @needs_mumps
 @pytest.mark.parametrize(
     ("spec", "second", "status", "message"),

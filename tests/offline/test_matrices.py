@@ -66,6 +66,7 @@ def test_three_masses_on_springs_have_the_closed_forms_frequencies(tmp_path, for
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("top", [None, 40], ids=["whole", "reduced"])
 @pytest.mark.parametrize(
     "settings",
@@ -83,6 +84,7 @@ def test_they_give_the_force(tmp_path, top, settings):
     assert error(found.displacement[:, 0], motion) < 0.002
 
 
+@pytest.mark.slow
 def test_the_commands_take_one_mass_on_a_spring(tmp_path):
     keys = {
         "sensors": {"s": {"at": [0, 0, 0.6]}},

@@ -125,6 +125,7 @@ def test_subdividing_keeps_the_shape_and_the_groups(tmp_path, kind):
     assert fine.volumes().min() > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["tetra10", "hexahedron20"])
 def test_the_assemblers_agree_on_curved_cells(tmp_path, kind):
     spec = meshed(quarter(tmp_path, kind, "a.msh"), sensors={"s": {"at": [1, 0, 0]}})

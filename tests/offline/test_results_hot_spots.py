@@ -31,6 +31,7 @@ def solved(request, tmp_path_factory):
     return files, *((0.005, 0.01) if request.param else (0.04, 0.04))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("direction", "toe"), [("x", 0.498), ("-x", 0.502), ("x", 0.505)])
 def test_it_is_that_of_the_deck_and_of_beam_theory(solved, direction, toe):
     files, height, thickness = solved
@@ -44,6 +45,7 @@ def test_it_is_that_of_the_deck_and_of_beam_theory(solved, direction, toe):
     assert ["thicknesses long" in " ".join(model.notes) for model in (results, deck)] == [True, True]
 
 
+@pytest.mark.slow
 def test_a_path_that_leaves_the_surface_is_refused(solved):
     files, height, thickness = solved
     with pytest.raises(InputError, match="needs the surface"):
@@ -79,6 +81,7 @@ def welded(tmp_path_factory):
     return model, kept | {"results": {"file": str(folder / "strip.frd")}, "mass_unit": "t"}
 
 
+@pytest.mark.slow
 def test_at_a_weld_in_tetrahedra_it_is_the_meshs_even_if_the_toes_height_is_rounded(welded):
     model, spec = welded
     results = build(spec)

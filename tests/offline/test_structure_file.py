@@ -152,6 +152,7 @@ def test_a_truncated_damaged_foreign_or_newer_model_file_is_refused(
         load_model(path)
 
 
+@pytest.mark.slow
 def test_linear_elements_get_a_warning_and_the_mesh_check_shows_why(tmp_path):
     path = write_yaml(tmp_path / "plate.yaml", plate(order=1))
     done = vsense("build", path)
@@ -161,11 +162,13 @@ def test_linear_elements_get_a_warning_and_the_mesh_check_shows_why(tmp_path):
     assert "too coarse from mode 1" in " ".join(vsense("inspect", tmp_path / "plate.npz").stdout.split())
 
 
+@pytest.mark.slow
 def test_a_converged_mesh_passes_the_check(tmp_path):
     done = vsense("build", write_yaml(tmp_path / "bar.yaml", bar((20, 2, 2))), "--check-mesh")
     assert "difference" in done.stdout and "warning" not in done.stderr
 
 
+@pytest.mark.slow
 def test_inspect_says_what_the_sensors_can_see(tmp_path):
     vsense(
         "build", write_yaml(tmp_path / "plate.yaml", plate((12, 6, 1), loads={"tip": {"where": {"x": 1}}}))

@@ -97,6 +97,7 @@ def test_a_file_whose_stresses_do_not_fit_is_refused(tmp_path, damage):
         load_model(tmp_path / "a.npz")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cells", "section", "inertia"),
     [
@@ -140,6 +141,7 @@ def test_a_frd_without_stresses_has_none_and_says_when_only_its_static_case_lack
     assert any("stress field has no values in the static cases" in note for note in notes)
 
 
+@pytest.mark.slow
 def test_a_tilted_nastran_shell_has_beam_theory_on_one_of_its_faces():
     pytest.importorskip("pyyeti")
     files = {"file": "strip_modes.op2", "mesh": "strip_modes.bdf", "static_files": "strip_static.op2"}

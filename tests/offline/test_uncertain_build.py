@@ -77,6 +77,7 @@ def free_bar(mass=1.0, uncertain=False):
     return cantilever(supports=[], masses=[{"at": [1, 0, 0], "mass": 4 * mass, "uncertain": uncertain}])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("structure", "values"),
     [

@@ -66,6 +66,7 @@ def test_the_values_are_recovered_and_beat_frequencies_alone(model, truth):
     assert (own < alone / 5).all()
 
 
+@pytest.mark.slow
 def test_a_known_force_tells_the_mass_from_the_stiffness(model, truth):
     record, modes = measured(model, truth, range(4)), []
     for each in record.modes:
@@ -89,6 +90,7 @@ def test_a_known_force_tells_the_mass_from_the_stiffness(model, truth):
     assert ratios_of(later) == pytest.approx(ratios_of(scaled), rel=0.01)
 
 
+@pytest.mark.slow
 def test_calibrating_again_starts_from_the_stated_values(model, truth, tmp_path):
     once = calibrated_with_parameters(model, measured(model, truth, range(6)))
     earlier = calibrated_with_parameters(model, measured(model, build(cantilever(0.9, 3, 0.9)), range(6)))
@@ -103,6 +105,7 @@ def test_calibrating_again_starts_from_the_stated_values(model, truth, tmp_path)
     assert len(twice.calibration.sources) == 2
 
 
+@pytest.mark.slow
 def test_the_modes_of_an_earlier_calibration_still_count(model, truth):
     first = calibrated_with_parameters(model, measured(model, truth, range(6)))
     second = calibrated_with_parameters(first, measured(first, truth, [0]))
@@ -158,6 +161,7 @@ def test_an_unmarked_modulus_is_not_blamed_on_the_support():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("real", "count", "name", "words"),
     [
@@ -194,6 +198,7 @@ def test_a_model_with_no_marks_is_only_updated(truth):
     assert calibrated_with_parameters(model, record).calibration == updated(model, record).calibration
 
 
+@pytest.mark.slow
 def test_measured_shapes_narrow_the_support(model):
     truth = build(cantilever(support=0.1))
     record, rows = measured(model, truth, [0, 2]), truth.sensor_rows.toarray()

@@ -48,6 +48,7 @@ def assert_same(found, expected):
         )
 
 
+@pytest.mark.slow
 def test_run_estimate_and_replay_give_the_same_numbers(broker, daemons, small_plate_file, samples, tmp_path):
     config = config_for(broker.url, small_plate_file, ("plate", "replayed"))
     # The file holds a1 in halves of a g, which only this structure's settings undo.
@@ -69,6 +70,7 @@ def test_run_estimate_and_replay_give_the_same_numbers(broker, daemons, small_pl
     assert_same([live | own for live in peer.estimates(WINDOWS).values()], from_file)
 
 
+@pytest.mark.slow
 def test_the_table_and_the_fields_hold_the_planted_load(small_plate, samples, tmp_path):
     model = replace(
         small_plate, gauges=(replace(small_plate.gauges[0], name="=1+1"), *small_plate.gauges[1:])
@@ -108,6 +110,7 @@ def test_the_table_and_the_fields_hold_the_planted_load(small_plate, samples, tm
     assert np.array_equal(mesh.cells_dict[model.cell_type], model.cells)
 
 
+@pytest.mark.slow
 def test_bad_input_stops_before_any_output(small_plate_file, samples, tmp_path):
     config = write_yaml(tmp_path / "config.yaml", config_for(NO_BROKER, small_plate_file))
     good, short = write_csv(tmp_path / "good.csv", samples), write_csv(tmp_path / "short.csv", samples, 512)
@@ -127,6 +130,7 @@ def test_bad_input_stops_before_any_output(small_plate_file, samples, tmp_path):
     assert not list(tmp_path.glob("*out.csv*"))
 
 
+@pytest.mark.slow
 def test_what_cannot_be_replayed_is_refused(broker, small_plate_file, samples, tmp_path):
     sensors = {"a1": {"format": "cpsens", "topic": {"z": "cpsens/d1/m1/1/acc/raw/data"}}}
     config = write_yaml(tmp_path / "config.yaml", config_for(broker.url, small_plate_file, sensors=sensors))

@@ -170,6 +170,7 @@ def test_uff_is_mapped_by_node_and_direction_and_spectra_are_refused(read, tmp_p
         read(path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "count"),
     [
@@ -198,6 +199,7 @@ def test_memory_does_not_grow_with_the_file(name, count, open_recording, tmp_pat
     assert peak(2 * count) - peak(count) < 4 * count  # the samples alone take 16 bytes a row
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", FILES)
 def test_a_damaged_file_is_read_or_refused_and_nothing_else(name, read, tmp_path):

@@ -27,6 +27,7 @@ def path(request, tmp_path_factory):
     return built
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kept", KEPT["estimates"], ids=lambda kept: "-".join(map(str, kept["settings"].values()))
 )

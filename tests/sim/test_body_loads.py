@@ -94,6 +94,7 @@ def test_a_simulated_tone_comes_back_about_the_stated_point():
     assert six(estimate.tones[0].loads["pump"]) == pytest.approx(LOAD, rel=0.01)
 
 
+@pytest.mark.slow
 def test_broadband_gives_the_six_waveforms_of_a_simulated_run_up():
     band = {"low_hz": 4, "high_hz": 35, "seconds": 4}
     load = {"force": LOAD[:3].tolist(), "moment": LOAD[3:].tolist(), "from_hz": 8, "to_hz": 25, "seconds": 5}

@@ -121,6 +121,7 @@ def test_a_random_load_has_the_stated_rms_band_and_corner():
     assert density[(hertz < 2.7) | (hertz > 40.3)].max() < 1e-8 * density.max()
 
 
+@pytest.mark.slow
 def test_blows_have_the_stated_peak_duration_and_rate():
     force = force_of(record(simulator(BLOWS, options={"block_seconds": 100}), 600))
     tops, found = signal.find_peaks(force, height=500, width=1)
@@ -170,6 +171,7 @@ def test_a_sensor_at_its_own_rate_or_with_a_fast_clock_reads_the_same_motion():
     assert error(read["a"][::3], plain["a"][::4]) < 1e-6 and error(read["v"][::5], plain["v"][::4]) < 1e-6
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow():
     blocks = simulator(EVERYTHING, options={"rate_hz": 128, "block_seconds": 50}).blocks()
     tracemalloc.start()

@@ -98,6 +98,7 @@ def test_a_load_that_the_region_cannot_take_is_refused(small_plate):
         simulator(small_plate, loads={"tip": {"force": [1, 0, 0]}})
 
 
+@pytest.mark.slow
 def test_the_command_publishes_blocks_and_truth_faster_than_real_time(broker, small_plate_file, tmp_path):
     peer = broker.peer("vsense/#")
     config = write_yaml(tmp_path / "config.yaml", config_for(broker.url, small_plate_file))

@@ -78,6 +78,7 @@ def test_every_figure_is_written(folder):
     assert {path.stem for path in folder.glob("*.html")} == {"plate", "pipe", "vessel", "noise"}
 
 
+@pytest.mark.slow
 def test_the_iteration_is_reported_beside_the_closed_form(tmp_path):
     done = vsense("study", "-o", tmp_path, "--case", "plate", "--part", "lbfgs", "--json")
     entry = json.loads(done.stdout)["plate"]["table"]["pdeco-lbfgs"]

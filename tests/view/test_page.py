@@ -58,6 +58,7 @@ def estimate(small_plate):
     return message | {"tones": tones, "status": "degraded", "flags": ["near_resonance", MARKUP]}
 
 
+@pytest.mark.slow
 def test_the_overview_puts_the_worst_first_and_keeps_data_quality_apart(viewer, broker):
     url, peer = viewer(["calm", "silent", "worn", "yellow", "zealous"], **BAND), broker.peer()
     with open_page(url) as page:
@@ -100,6 +101,7 @@ def test_the_overview_puts_the_worst_first_and_keeps_data_quality_apart(viewer, 
         expect(page.locator("#gauges .badge")).to_have_text("Not known")
 
 
+@pytest.mark.slow
 def test_all_tones_show_with_their_sum_names_stay_text_and_the_page_says_when_it_is_cut_off(
     viewer, broker, estimate
 ):
@@ -130,6 +132,7 @@ def test_all_tones_show_with_their_sum_names_stay_text_and_the_page_says_when_it
         expect(page.locator("#standing")).to_contain_text("No daemon")
 
 
+@pytest.mark.slow
 def test_one_to_fifty_gauges_fit_a_desk_and_a_phone_with_the_worst_first(viewer, broker, small_plate):
     url, peer, heights = viewer(**BAND), broker.peer(), []
     with open_page(url) as page:
@@ -166,6 +169,7 @@ def test_one_to_fifty_gauges_fit_a_desk_and_a_phone_with_the_worst_first(viewer,
         assert marks == pytest.approx([67 / 20, 67 / 35], rel=0.01)
 
 
+@pytest.mark.slow
 def test_life_natural_frequencies_and_history_are_those_of_the_messages(viewer, broker):
     def periods(*starts):
         return [
@@ -205,6 +209,7 @@ def test_life_natural_frequencies_and_history_are_those_of_the_messages(viewer, 
             wait_for(lambda: lines(page, "history").get(line, [0, 0])[1] == pytest.approx(values), span)  # noqa: B023
 
 
+@pytest.mark.slow
 def test_a_page_on_loopback_answers_only_to_loopbacks_names(viewer):
     url = viewer(**PATIENT)
     assert get(url)[0] == 200

@@ -53,6 +53,7 @@ def plotted(tmp_path):
     return plot
 
 
+@pytest.mark.slow
 def test_the_plot_opens_with_no_network_and_shows_a_mode(small_plate_file, tmp_path):
     vsense("inspect", small_plate_file, "--plot", tmp_path / "model.html")
     with open_page((tmp_path / "model.html").as_uri()) as page:
@@ -64,6 +65,7 @@ def test_the_plot_opens_with_no_network_and_shows_a_mode(small_plate_file, tmp_p
         assert extent(page, MOVING)[0] > 500  # the free end, on the right
 
 
+@pytest.mark.slow
 def test_a_groups_name_shows_where_it_is_and_the_body_names_its_groups(plotted, thin_models):
     with open_page(plotted(thin_models["shell"])) as page:
         assert not extent(page, CHOSEN)
@@ -87,6 +89,7 @@ def test_a_groups_name_shows_where_it_is_and_the_body_names_its_groups(plotted, 
         assert list(map(float, at)) == pytest.approx([1.5, 0.5, 0], abs=0.01)
 
 
+@pytest.mark.slow
 def test_bars_and_masses_are_drawn_picked_and_deformed(plotted, thin_models):
     with open_page(plotted(thin_models["point"])) as page:
         page.get_by_label("Next mode").click()
@@ -104,6 +107,7 @@ def test_bars_and_masses_are_drawn_picked_and_deformed(plotted, thin_models):
             assert extent(page, MOVING) and not extent(page, CHOSEN)
 
 
+@pytest.mark.slow
 def test_a_phone_shows_a_hundred_modes_and_hundreds_of_groups(plotted, shell_with, tmp_path):
     model = shell_with(modes=125)
     groups = {
@@ -154,6 +158,7 @@ def test_a_phone_shows_a_hundred_modes_and_hundreds_of_groups(plotted, shell_wit
         assert extent(page, MOVING)
 
 
+@pytest.mark.slow
 def test_names_stay_text(plotted, shell_with):
     model = shell_with(name=MARKUP, groups={MARKUP: np.arange(153)}, notes=(MARKUP,))
     model = replace(model, channels=(replace(model.channels[0], sensor=MARKUP, at=(1, 0.5, 0)),))

@@ -27,6 +27,7 @@ def seen(page, *colours):
     return wait_for(lambda: len(found := pixels(page, *colours)) > 5 and [found], "the colour")[0]
 
 
+@pytest.mark.slow
 def test_contours_match_their_bar_and_mark_the_worst_and_the_cut_is_a_plane(viewer, broker):
     block = build(bar((4, 2, 2), size=(1.0, 0.5, 0.5)))
     mesh = replace(Mesh.of("plate", block), gauges=(Gauge("toe", (0.6, 0.25, 0), "stress"),))
@@ -79,6 +80,7 @@ def test_contours_match_their_bar_and_mark_the_worst_and_the_cut_is_a_plane(view
             expect(page.locator("#colour option")).to_have_text(["stress"])
 
 
+@pytest.mark.slow
 def test_shells_beams_and_points_are_deformed_and_coloured_and_a_turn_outlasts_new_data(
     viewer, broker, thin_models
 ):

@@ -39,6 +39,7 @@ def waveforms(scale=1.0, start=START):
     return encode_waveforms(Waveforms("plate", "", start, 512, samples))[0]
 
 
+@pytest.mark.slow
 def test_a_structure_with_no_tones_shows_its_segments_on_a_desk_and_a_phone(viewer, broker, small_plate):
     url, peer = viewer(**BAND, sensors={"a2": {"check": True}}), broker.peer()
     found = levels(status="degraded", flags=("blind_band", MARKUP), excluded={"a3.z": "flat"})
